@@ -1,0 +1,70 @@
+cmake_minimum_required(VERSION 3.25)
+project(deltawarden VERSION 0.1.0 DESCRIPTION "A gate in front of Delta Lake tables" LANGUAGES C)
+
+option(DW_TESTS "Build the unit tests and test tools" OFF)
+option(DW_WERROR "Treat warnings as errors" OFF)
+set(DW_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined or thread")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_FLAGS_RELEASE "-O2 -D_FORTIFY_SOURCE=3")
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 DW_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wmissing-prototypes
+                    -Wno-missing-field-initializers $<$<BOOL:${DW_WERROR}>:-Werror>
+                    -fPIE -fstack-protector-strong -fstack-clash-protection)
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+  add_compile_options(-fcf-protection)
+endif()
+add_link_options(-pie LINKER:-z,relro,-z,now,-z,noexecstack,--as-needed)
+if(DW_SANITIZE)
+  add_compile_options(-fsanitize=${DW_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${DW_SANITIZE})
+endif()
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+foreach(package jansson libcurl libcrypto expat libzstd snappy liblz4 zlib libbrotlidec libfyaml
+                libmicrohttpd libsystemd)
+  pkg_check_modules(${package} REQUIRED IMPORTED_TARGET ${package})
+endforeach()
+
+# One library for each folder. The arguments after the folder are all that it may use.
+function(dw_layer name folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.c)
+  list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+  if(NOT sources)
+    add_library(${name} INTERFACE)
+    target_link_libraries(${name} INTERFACE ${ARGN})
+    return()
+  endif()
+  add_library(${name} STATIC ${sources})
+  target_include_directories(${name} PUBLIC include PRIVATE ${folder})
+  target_link_libraries(${name} PUBLIC ${ARGN})
+endfunction()
+
+dw_layer(dw_base core/base PkgConfig::jansson Threads::Threads m)
+dw_layer(dw_storage storage dw_base PkgConfig::libcurl PkgConfig::libcrypto PkgConfig::expat)
+dw_layer(dw_schema core/schema dw_base)
+dw_layer(dw_parquet core/parquet dw_base PkgConfig::libzstd PkgConfig::snappy PkgConfig::liblz4
+         PkgConfig::zlib PkgConfig::libbrotlidec)
+dw_layer(dw_log core/log dw_schema dw_parquet)
+dw_layer(dw_gate core/gate dw_log)
+dw_layer(dw_table core/table dw_gate)
+dw_layer(dw_config config dw_schema PkgConfig::libfyaml)
+dw_layer(dw_daemon daemon dw_table dw_config dw_storage PkgConfig::libmicrohttpd
+         PkgConfig::libsystemd)
+
+if(EXISTS ${PROJECT_SOURCE_DIR}/daemon/main.c)
+  add_executable(deltawarden daemon/main.c)
+  target_link_libraries(deltawarden PRIVATE dw_daemon)
+endif()
+
+if(DW_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,52 @@
+/* Errors: what happened, where, and what to do next. Reporting allocates nothing. */
+#pragma once
+
+#include <stdbool.h>
+
+#define DW_CHECKED __attribute__((warn_unused_result))
+#define DW_PRINTF(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
+#define DW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define dw_cleanup(fn) __attribute__((cleanup(fn)))
+
+/* Returns from the caller when `call` fails. */
+#define DW_TRY(call)                                                                               \
+    do {                                                                                           \
+        dw_code tried_ = (call);                                                                   \
+        if (tried_ != DW_OK)                                                                       \
+            return tried_;                                                                         \
+    } while (0)
+
+/* The kind of a failure. It decides the exit code and the HTTP status. */
+typedef enum {
+    DW_OK,
+    DW_REFUSED,     /* the gate said no; findings say why */
+    DW_INVALID,     /* the caller's request or configuration is malformed */
+    DW_TOO_LARGE,   /* past a limit in dw/limits.h */
+    DW_FORBIDDEN,   /* the caller's role does not cover this */
+    DW_CONFLICT,    /* another writer got there first */
+    DW_BUSY,        /* a queue is full; try again shortly */
+    DW_NOT_FOUND,   /* no such table, version or file */
+    DW_CORRUPT,     /* stored bytes break their format */
+    DW_UNSUPPORTED, /* stored bytes need a feature that we lack */
+    DW_STORAGE,     /* the store failed, and nothing was committed */
+    DW_UNKNOWN,     /* a commit may or may not have landed */
+    DW_CANCELLED,
+} dw_code;
+
+typedef struct {
+    dw_code code;
+    const char *id; /* a string literal such as "log_gap"; users see it as `code` */
+    char message[768];
+    char hint[512];
+} dw_error;
+
+/* Overwrites *err and clears its hint. Never pass a secret. */
+void dw_error_set(dw_error *err, dw_code code, const char *id, const char *format, ...)
+    DW_PRINTF(4, 5);
+
+/* dw_error_set() as an expression whose value is `code`, visibly so to the static analyser. */
+#define dw_fail(err, code, id, ...) (dw_error_set(err, code, id, __VA_ARGS__), (dw_code)(code))
+
+/* Both return err->code. The context goes in front of the message: "context: message". */
+dw_code dw_error_hint(dw_error *err, const char *format, ...) DW_PRINTF(2, 3);
+dw_code dw_error_context(dw_error *err, const char *format, ...) DW_PRINTF(2, 3);

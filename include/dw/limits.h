@@ -1,0 +1,16 @@
+/* Bounds on what a file or a request can make us hold. docs/reliability.md lists them. */
+#pragma once
+
+#include <stdint.h>
+
+#define DW_MIB ((int64_t)1 << 20)
+
+#define DW_MAX_REQUEST_BYTES (256 * DW_MIB)
+#define DW_MAX_LOG_FILE_BYTES (2047 * DW_MIB)
+#define DW_MAX_COMMIT_ACTIONS 1000000
+#define DW_MAX_JSON_DEPTH 512
+#define DW_MAX_TYPE_DEPTH 100
+#define DW_MAX_COLUMNS 100000
+#define DW_MAX_FOOTER_BYTES (256 * DW_MIB)
+#define DW_MAX_PAGE_BYTES (256 * DW_MIB) /* compressed or not */
+#define DW_MAX_QUEUED_APPENDS 1024       /* for one table */

@@ -1,0 +1,102 @@
+/* The store: files or objects under one root. It knows nothing of Delta.
+ *
+ * A key is a decoded path below the root, such as "city=New York/a.parquet". A driver refuses a
+ * key that would leave the root with DW_INVALID and the id "path_outside_table". A missing key is
+ * DW_NOT_FOUND. Every operation may be called from any thread. */
+#pragma once
+
+#include "dw/memory.h"
+
+typedef struct dw_store dw_store;
+typedef struct dw_reader dw_reader;
+typedef struct dw_writer dw_writer;
+
+typedef struct {
+    int64_t size;
+    int64_t modified_ms;
+} dw_file_info;
+
+typedef struct {
+    const char *name;  /* within the listed folder */
+    dw_file_info info; /* filled only if asked for: on a disk it costs a call per entry */
+    bool is_folder;
+} dw_entry;
+
+/* Empty when zeroed. Release with dw_listing_free(). */
+typedef struct {
+    DW_VECTOR(dw_entry) entries; /* sorted by name, bytewise */
+    dw_arena names;
+} dw_listing;
+
+typedef struct {
+    const char *folder; /* "" is the root; no trailing slash. A missing folder is empty */
+    const char *after;  /* only names that sort after this; NULL for all */
+    bool with_info;
+} dw_list_query;
+
+typedef enum {
+    DW_PUT_UNKNOWN, /* may have landed, or may land later; *err holds the cause */
+    DW_PUT_CREATED, /* our bytes are complete and durable */
+    DW_PUT_EXISTS,  /* the key is taken, and this call wrote nothing */
+} dw_put_outcome;
+
+/* An open file. One thread at a time, except that `read` may be called from several. */
+struct dw_reader {
+    dw_file_info info;
+    /* Exactly `size` bytes, or an error. */
+    dw_code (*read)(dw_reader *, int64_t offset, size_t size, void *out, dw_error *);
+    void (*close)(dw_reader *);
+};
+
+/* A file being written in bounded memory. It is invisible until `finish` succeeds. */
+struct dw_writer {
+    int64_t size; /* bytes so far */
+    dw_code (*write)(dw_writer *, dw_str bytes, dw_error *);
+    /* Appends a range of `from`, which may belong to another store. */
+    dw_code (*copy)(dw_writer *, dw_reader *from, int64_t offset, int64_t size, dw_error *);
+    /* Publishes the file durably, never replacing one: a taken key is DW_CONFLICT. */
+    dw_code (*finish)(dw_writer *, dw_error *);
+    void (*close)(dw_writer *); /* discards the file unless it was finished */
+};
+
+typedef struct {
+    /* Appends the whole file to *out. One larger than `limit` is DW_TOO_LARGE. */
+    dw_code (*get)(dw_store *, const char *key, int64_t limit, dw_buf *out, dw_error *);
+    dw_code (*stat)(dw_store *, const char *key, dw_file_info *out, dw_error *);
+    /* A remote driver learns the size by fetching the file's tail, and serves reads from that
+     * tail, so that a footer costs one request. `size_hint` is the expected size, or -1. */
+    dw_code (*open)(dw_store *, const char *key, int64_t size_hint, dw_reader **out, dw_error *);
+    dw_code (*list)(dw_store *, const dw_list_query *, dw_listing *out, dw_error *);
+    /* DW_OK sets *out. Any other code guarantees that nothing was or will be written. A request
+     * that may have been applied is never resent here: that is DW_PUT_UNKNOWN. */
+    dw_code (*put_if_absent)(dw_store *, const char *key, dw_str body, dw_put_outcome *out,
+                             dw_error *);
+    dw_code (*replace)(dw_store *, const char *key, dw_str body, dw_error *); /* atomic, durable */
+    dw_code (*create)(dw_store *, const char *key, dw_writer **out, dw_error *);
+    /* Makes a file that someone else wrote, and its name, survive a power cut. */
+    dw_code (*make_durable)(dw_store *, const char *key, dw_error *);
+    dw_code (*remove)(dw_store *, const char *key, dw_error *); /* a missing key is no error */
+    /* The key of a decoded absolute path or URL; false if it lies outside the root. No I/O. */
+    bool (*key_of)(dw_store *, const char *location, dw_buf *key);
+    void (*close)(dw_store *);
+} dw_store_ops;
+
+struct dw_store {
+    const dw_store_ops *ops;
+    const char *uri;        /* canonical, without secrets or a trailing slash */
+    const char *local_path; /* the root folder, or NULL if the store is remote */
+    size_t parallelism;     /* how many reads are worth having in flight */
+};
+
+void dw_listing_add(dw_listing *listing, dw_str name, dw_file_info info, bool is_folder);
+void dw_listing_sort(dw_listing *listing);
+void dw_listing_free(dw_listing *listing);
+
+/* Implements dw_writer.copy with read and write. */
+dw_code dw_writer_copy_buffered(dw_writer *writer, dw_reader *from, int64_t offset, int64_t size,
+                                dw_error *err) DW_CHECKED;
+
+/* For dw_cleanup(). Each accepts a pointer to NULL, and leaves NULL. */
+void dw_store_closep(dw_store **store);
+void dw_reader_closep(dw_reader **reader);
+void dw_writer_closep(dw_writer **writer);

@@ -1,0 +1,132 @@
+/* A table and the operations that commit to it. Upkeep is in dw/upkeep.h, audits in dw/audit.h.
+ *
+ * Every function may be called from any thread, and blocks until its answer is durable. Writes to
+ * one table take turns; appends that wait together share a commit. */
+#pragma once
+
+#include "dw/findings.h"
+#include "dw/policy.h"
+#include "dw/store.h"
+
+typedef struct dw_table dw_table;
+
+/* A version that the table has just moved to. Valid only during the callback. */
+typedef struct {
+    int64_t version;
+    int64_t timestamp_ms;
+    bool ours;             /* written through this dw_table */
+    const char *operation; /* from commitInfo; "" if it names none */
+    size_t adds, removes;
+    size_t requests; /* how many appends shared it */
+    bool changed_metadata;
+    const dw_findings *findings; /* the gate's, on another writer's commit */
+} dw_commit_event;
+
+/* Called with the table locked: they must not call back into it. Either may be NULL. */
+typedef struct {
+    void *context;
+    void (*on_commit)(void *context, const dw_commit_event *event);
+    /* A fault of the log itself, such as a gap or an overwritten commit. */
+    void (*on_findings)(void *context, const dw_findings *findings);
+} dw_table_observer;
+
+/* Takes ownership of `store`, and reads nothing yet. With an observer, other writers' commits go
+ * through the gate as they are read. `policy` and `observer` are copied and may be NULL. */
+dw_table *dw_table_open(dw_store *store, const dw_policy *policy,
+                        const dw_table_observer *observer);
+void dw_table_closep(dw_table **table); /* no call may be in flight */
+void dw_table_set_policy(dw_table *table, const dw_policy *policy);
+dw_store *dw_table_store(const dw_table *table);
+
+/* Loads the table, or reads the commits made since. When there are none it costs one request. */
+dw_code dw_table_refresh(dw_table *table, dw_error *err) DW_CHECKED;
+
+/* Reports an error finding if a recent commit no longer has the bytes that we read or wrote.
+ * With `version` -1 it checks all that are remembered, and looks for commits past a gap. */
+dw_code dw_table_verify_log(dw_table *table, int64_t version, dw_error *err) DW_CHECKED;
+
+/* What is known without I/O or waiting. */
+typedef struct {
+    int64_t version; /* -1 until loaded */
+    int64_t num_files, size_bytes;
+    size_t queued_appends;
+    bool has_history;    /* some column has delta.typeChanges */
+    bool checkpoint_due; /* the table's checkpoint interval has passed */
+} dw_table_summary;
+dw_table_summary dw_table_summarize(dw_table *table);
+
+/* The `status` object at `version`, or at the newest for -1. Besides the design's keys it has
+ * `location`, `partition_columns` and `findings`. The caller releases *out. */
+dw_code dw_table_status(dw_table *table, int64_t version, json_t **out, dw_error *err) DW_CHECKED;
+
+/* Who asks, and how. The zero value is an anonymous administrator. */
+typedef struct {
+    const char *caller;          /* goes into commitInfo; may be NULL */
+    const char *idempotency_key; /* may be NULL */
+    bool append_only;            /* anything but adding rows is DW_FORBIDDEN */
+    bool dry_run;
+    bool constraints_enforced; /* the job states that it enforced the table's SQL rules */
+} dw_call;
+
+/* Empty when zeroed. Release with dw_outcome_free(), whatever the operation returned.
+ *
+ * On success `reply` has `version`, `committed` (false for a dry run, a duplicate, or nothing to
+ * do) and `dry_run`; and, where they apply, `duplicate`, `added_files`, `removed_files`,
+ * `schema_changes` [{column, change, from, to}], `protocol_change` {from, to} and `locks_out`
+ * [text]. `findings` holds a refusal's reasons, or a success's warnings and notes. */
+typedef struct {
+    json_t *reply;
+    dw_findings findings;
+} dw_outcome;
+void dw_outcome_free(dw_outcome *outcome);
+
+typedef struct {
+    dw_str schema_json; /* a Delta schema, or absent if `like` is set */
+    dw_reader *like;    /* a Parquet file; borrowed */
+    const char *const *partition_columns;
+    size_t partition_count;
+    bool enable;
+} dw_create_request;
+dw_code dw_table_create(dw_table *table, const dw_call *call, const dw_create_request *request,
+                        dw_outcome *out, dw_error *err) DW_CHECKED;
+
+dw_code dw_table_enable(dw_table *table, const dw_call *call, dw_outcome *out, dw_error *err)
+    DW_CHECKED;
+
+typedef struct {
+    const char *column; /* as in Spark SQL */
+    const char *type;   /* as in the log or in SQL */
+} dw_widen_change;
+
+typedef struct {
+    const dw_widen_change *changes;
+    size_t change_count;
+    bool enable;
+} dw_widen_request;
+dw_code dw_table_widen(dw_table *table, const dw_call *call, const dw_widen_request *request,
+                       dw_outcome *out, dw_error *err) DW_CHECKED;
+
+typedef struct {
+    dw_str actions;       /* as saved or sent; only a verbatim commit must be strict JSON lines */
+    int64_t read_version; /* what the job saw; -1 for the newest */
+    bool verbatim;        /* exactly these bytes at read_version + 1 */
+    bool creates;         /* verbatim only: version 0, whatever read_version says */
+} dw_commit_request;
+dw_code dw_table_commit(dw_table *table, const dw_call *call, const dw_commit_request *request,
+                        dw_outcome *out, dw_error *err) DW_CHECKED;
+
+typedef struct {
+    const char *path;        /* a key, or an absolute location inside the table */
+    dw_reader *source;       /* borrowed. If set, the file is copied in and `path` only names it */
+    const json_t *partition; /* {column: text, number or null}; NULL to read key=value folders */
+} dw_append_file;
+
+typedef struct {
+    const dw_append_file *files;
+    size_t file_count;
+    bool evolve, upcast;
+    const char *txn_app; /* NULL for none */
+    int64_t txn_version;
+} dw_append_request;
+dw_code dw_table_append(dw_table *table, const dw_call *call, const dw_append_request *request,
+                        dw_outcome *out, dw_error *err) DW_CHECKED;

@@ -1,0 +1,45 @@
+/* Small text conversions that every layer shares. */
+#pragma once
+
+#include "dw/memory.h"
+
+bool dw_parse_int(dw_str text, int64_t *out); /* all of `text`: an optional '-' and digits */
+
+/* Removes the next line from *rest and returns it without its LF or CRLF. False at the end. */
+bool dw_next_line(dw_str *rest, dw_str *line);
+dw_str dw_trim(dw_str text);
+
+/* Removes one code point from the front of *rest. For bad UTF-8, removes a byte and returns -1. */
+int32_t dw_utf8_next(dw_str *rest);
+void dw_utf8_put(dw_buf *out, uint32_t code_point);
+bool dw_utf8_is_valid(dw_str text);
+
+/* Appends `text` in lower case, for comparing column names as Spark does. */
+void dw_fold_case(dw_buf *out, dw_str text);
+bool dw_equal_folded(dw_str a, dw_str b);
+
+/* Appends `text` with control characters and bad UTF-8 spelled out, safe for a terminal or log. */
+void dw_put_printable(dw_buf *out, dw_str text);
+
+/* Percent-encodes all but letters, digits, "-._~" and the characters in `keep`. */
+void dw_percent_encode(dw_buf *out, dw_str text, const char *keep);
+bool dw_percent_decode(dw_buf *out, dw_str text); /* false if a stray '%' was kept as it is */
+
+/* Keeps the candidate closest to a misspelt word. Start with {.word = ...}; `best` stays NULL
+ * unless one is close enough to suggest. It borrows the candidate. */
+typedef struct {
+    const char *word;
+    const char *best;
+    size_t distance;
+} dw_suggestion;
+void dw_suggest(dw_suggestion *suggestion, const char *candidate);
+
+/* "1.5 MiB", in the caller's space. */
+typedef struct {
+    char text[24];
+} dw_size_text;
+dw_size_text dw_format_size(int64_t bytes);
+
+/* Appends a file that a person saved as UTF-8: without a byte-order mark, converted from UTF-16
+ * or UTF-32. Bytes that are not UTF-8 stay, for the caller to judge where they stand. */
+dw_code dw_decode_saved_text(dw_str saved, dw_buf *out, dw_error *err) DW_CHECKED;

@@ -1,0 +1,53 @@
+/* Upkeep: what finishes a widening. Calls and outcomes are as in dw/table.h. */
+#pragma once
+
+#include "dw/table.h"
+
+typedef struct {
+    const char *step; /* a literal, such as "reading footers" or "rewriting" */
+    int64_t files_done, files_total;
+    int64_t bytes_done, bytes_total;
+} dw_progress;
+
+/* `report` may be called from any thread, one call at a time. It returns false to cancel, which
+ * ends the operation with DW_CANCELLED and keeps what was committed. NULL means no reports. */
+typedef struct {
+    void *context;
+    bool (*report)(void *context, const dw_progress *progress);
+} dw_monitor;
+
+dw_code dw_table_prune(dw_table *table, const dw_call *call, dw_outcome *out, dw_error *err)
+    DW_CHECKED;
+dw_code dw_table_repair(dw_table *table, const dw_call *call, dw_outcome *out, dw_error *err)
+    DW_CHECKED;
+
+/* Does not hold up commits. */
+dw_code dw_table_checkpoint(dw_table *table, const dw_call *call, dw_outcome *out, dw_error *err)
+    DW_CHECKED;
+
+/* The live files that are narrower than the schema, by footer. Footers already seen are not read
+ * again, and a table without history costs nothing. */
+typedef struct {
+    int64_t files, bytes;
+    bool prunable; /* dw_table_prune() would remove some history */
+} dw_backlog;
+dw_code dw_table_backlog(dw_table *table, dw_backlog *out, dw_error *err) DW_CHECKED;
+
+dw_code dw_table_rewrite(dw_table *table, const dw_call *call, bool prune,
+                         const dw_monitor *monitor, dw_outcome *out, dw_error *err) DW_CHECKED;
+
+/* The steps of a rewrite, for a cluster. Plan appends up to `units` JSON lines, balanced by bytes.
+ * Work takes some of those lines, writes files, commits nothing, and appends result lines. Finish
+ * takes result lines, repeated or not, checks their footers and commits. */
+dw_code dw_table_rewrite_plan(dw_table *table, size_t units, dw_buf *out, dw_error *err) DW_CHECKED;
+dw_code dw_table_rewrite_work(dw_table *table, dw_str units, const dw_monitor *monitor, dw_buf *out,
+                              dw_error *err) DW_CHECKED;
+dw_code dw_table_rewrite_finish(dw_table *table, const dw_call *call, dw_str results, bool prune,
+                                dw_outcome *out, dw_error *err) DW_CHECKED;
+
+typedef struct {
+    bool truncate_history;
+    int64_t retain_ms; /* -1 for the default */
+} dw_drop_request;
+dw_code dw_table_drop_feature(dw_table *table, const dw_call *call, const dw_drop_request *request,
+                              const dw_monitor *monitor, dw_outcome *out, dw_error *err) DW_CHECKED;
