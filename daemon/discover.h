@@ -1,0 +1,27 @@
+/* Finding and naming tables. */
+#pragma once
+
+#include "dw/store.h"
+
+/* What a person typed, without trailing slashes or a last `_delta_log`. Release with free(). */
+char *dw_table_location(const char *typed) DW_NONNULL;
+
+/* The last folder of a store's root, which names its table. Release with free(). */
+char *dw_table_default_name(const dw_store *store) DW_NONNULL;
+
+typedef struct {
+    const char *folder;    /* below the root; "" if the root is itself a table */
+    const char *location;  /* for dw_store_open() */
+    const dw_error *error; /* NULL for a table; else this folder could not be listed */
+} dw_discovered;
+
+/* Empty when zeroed. Release with dw_discovery_free(). */
+typedef struct {
+    DW_VECTOR(dw_discovered) found; /* sorted by folder */
+    dw_arena text;
+} dw_discovery;
+
+/* Finds the folders that hold a `_delta_log`, at one listing a folder. It does not look inside a
+ * table or a hidden folder. It fails only if the root itself cannot be listed. */
+dw_code dw_discover_tables(dw_store *root, dw_discovery *out, dw_error *err) DW_CHECKED;
+void dw_discovery_free(dw_discovery *discovery);
