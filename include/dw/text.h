@@ -5,6 +5,8 @@
 
 bool dw_parse_int(dw_str text, int64_t *out); /* all of `text`: an optional '-' and digits */
 
+int dw_hex_digit(char c); /* its value, or -1 */
+
 /* Removes the next line from *rest and returns it without its LF or CRLF. False at the end. */
 bool dw_next_line(dw_str *rest, dw_str *line);
 dw_str dw_trim(dw_str text);

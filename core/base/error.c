@@ -1,0 +1,44 @@
+#include "dw/error.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+void dw_error_set(dw_error *err, dw_code code, const char *id, const char *format, ...)
+{
+    char message[sizeof err->message]; /* the arguments may point into *err */
+    va_list args;
+    va_start(args, format);
+    vsnprintf(message, sizeof message, format, args);
+    va_end(args);
+    memcpy(err->message, message, strlen(message) + 1);
+    err->code = code;
+    err->id = id;
+    err->hint[0] = '\0';
+}
+
+dw_code dw_error_hint(dw_error *err, const char *format, ...)
+{
+    char hint[sizeof err->hint];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(hint, sizeof hint, format, args);
+    va_end(args);
+    memcpy(err->hint, hint, strlen(hint) + 1);
+    return err->code;
+}
+
+dw_code dw_error_context(dw_error *err, const char *format, ...)
+{
+    char context[sizeof err->message / 2]; /* a long path must leave room for the cause */
+    char joined[sizeof context + sizeof err->message + 2];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(context, sizeof context, format, args);
+    va_end(args);
+    snprintf(joined, sizeof joined, "%s: %s", context, err->message);
+    size_t size = strnlen(joined, sizeof err->message - 1);
+    memcpy(err->message, joined, size);
+    err->message[size] = '\0';
+    return err->code;
+}

@@ -1,0 +1,56 @@
+#include "dw/memory.h"
+
+#include <stdlib.h>
+
+static void (*out_of_memory_handler)(void);
+
+void dw_on_out_of_memory(void (*handler)(void))
+{
+    out_of_memory_handler = handler;
+}
+
+void dw_out_of_memory(void)
+{
+    if (out_of_memory_handler)
+        out_of_memory_handler();
+    abort();
+}
+
+void *dw_alloc(size_t count, size_t size)
+{
+    void *block = calloc(count ? count : 1, size ? size : 1);
+    if (!block)
+        dw_out_of_memory();
+    return block;
+}
+
+void *dw_realloc(void *block, size_t count, size_t size)
+{
+    void *moved = reallocarray(block, count ? count : 1, size ? size : 1);
+    if (!moved)
+        dw_out_of_memory();
+    return moved;
+}
+
+char *dw_strdup(const char *text)
+{
+    size_t size = strlen(text) + 1;
+    return memcpy(dw_realloc(NULL, size, 1), text, size);
+}
+
+void dw_freep(void *pointer_to_block)
+{
+    void *block;
+    memcpy(&block, pointer_to_block, sizeof block);
+    free(block);
+}
+
+void *dw_vector_grow(void *items, size_t count, size_t *capacity, size_t size)
+{
+    if (count >= *capacity) {
+        *capacity = count < 4 ? 4 : count + count / 2;
+        items = dw_realloc(items, *capacity, size);
+    }
+    memset((char *)items + count * size, 0, size);
+    return items;
+}

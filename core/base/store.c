@@ -1,0 +1,64 @@
+/* What every store driver and its callers share. */
+#include "dw/store.h"
+
+#include <stdlib.h>
+
+void dw_listing_add(dw_listing *listing, dw_str name, dw_file_info info, bool is_folder)
+{
+    *dw_vector_push(&listing->entries) =
+        (dw_entry){dw_arena_copy(&listing->names, name), info, is_folder};
+}
+
+static int compare_entries(const void *a, const void *b)
+{
+    return strcmp(((const dw_entry *)a)->name, ((const dw_entry *)b)->name);
+}
+
+void dw_listing_sort(dw_listing *listing)
+{
+    if (listing->entries.count > 1)
+        qsort(listing->entries.items, listing->entries.count, sizeof(dw_entry), compare_entries);
+}
+
+void dw_listing_free(dw_listing *listing)
+{
+    free(listing->entries.items);
+    dw_arena_free(&listing->names);
+    *listing = (dw_listing){0};
+}
+
+dw_code dw_writer_copy_buffered(dw_writer *writer, dw_reader *from, int64_t offset, int64_t size,
+                                dw_error *err)
+{
+    const int64_t largest_piece = 8 << 20; /* large, because a remote read is a round trip */
+    dw_cleanup(dw_buf_free) dw_buf space = {0};
+    while (size > 0) {
+        size_t piece = (size_t)(size < largest_piece ? size : largest_piece);
+        DW_TRY(from->read(from, offset, piece, dw_buf_reserve(&space, piece), err));
+        DW_TRY(writer->write(writer, (dw_str){space.data, piece}, err));
+        offset += (int64_t)piece;
+        size -= (int64_t)piece;
+    }
+    return DW_OK;
+}
+
+void dw_store_closep(dw_store **store)
+{
+    if (*store)
+        (*store)->ops->close(*store);
+    *store = NULL;
+}
+
+void dw_reader_closep(dw_reader **reader)
+{
+    if (*reader)
+        (*reader)->close(*reader);
+    *reader = NULL;
+}
+
+void dw_writer_closep(dw_writer **writer)
+{
+    if (*writer)
+        (*writer)->close(*writer);
+    *writer = NULL;
+}

@@ -1,0 +1,62 @@
+#include "dw/system.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+static int64_t read_clock_us(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
+}
+
+int64_t dw_now_ms(void)
+{
+    return read_clock_us(CLOCK_REALTIME) / 1000;
+}
+
+int64_t dw_monotonic_us(void)
+{
+    return read_clock_us(CLOCK_MONOTONIC);
+}
+
+void dw_sleep_us(int64_t microseconds)
+{
+    struct timespec left = {microseconds / 1000000, microseconds % 1000000 * 1000};
+    while (nanosleep(&left, &left) != 0 && errno == EINTR)
+        continue;
+}
+
+uint64_t dw_random(void)
+{
+    /* One system call serves several draws. */
+    static _Thread_local uint64_t pool[16];
+    static _Thread_local size_t left;
+    if (left == 0) {
+        arc4random_buf(pool, sizeof pool);
+        left = DW_COUNT(pool);
+    }
+    return pool[--left];
+}
+
+dw_uuid dw_uuid_new(void)
+{
+    uint64_t high = dw_random(), low = dw_random();
+    dw_uuid uuid;
+    snprintf(uuid.text, sizeof uuid.text, "%08x-%04x-4%03x-%04x-%012llx", (unsigned)(high >> 32),
+             (unsigned)(high >> 16 & 0xffff), (unsigned)(high & 0xfff),
+             (unsigned)(0x8000 | (low >> 48 & 0x3fff)),
+             (unsigned long long)(low & 0xffffffffffffU));
+    return uuid;
+}
+
+size_t dw_cpu_count(void)
+{
+    cpu_set_t usable;
+    if (sched_getaffinity(0, sizeof usable, &usable) != 0)
+        return 1;
+    return (size_t)CPU_COUNT(&usable);
+}
