@@ -42,6 +42,7 @@ typedef enum {
     DW_ARGUMENT_FLAG,
     DW_ARGUMENT_INTEGER,
     DW_ARGUMENT_NUMBER,
+    DW_ARGUMENT_TEXT,
     DW_ARGUMENT_LIST,
     DW_ARGUMENT_OBJECT,
 } dw_argument_kind;
@@ -65,7 +66,7 @@ typedef struct {
     bool takes_body;
     bool is_job;
     dw_code (*run)(const dw_request *, dw_outcome *, dw_error *);
-    dw_argument arguments[8]; /* ends at a NULL name */
+    dw_argument arguments[9]; /* ends at a NULL name */
 } dw_operation;
 
 extern const dw_operation dw_operations[];               /* ends at a NULL name */

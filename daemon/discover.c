@@ -1,0 +1,146 @@
+#include "discover.h"
+
+#include "dw/system.h"
+
+#include <stdlib.h>
+
+#define LOG_FOLDER "_delta_log"
+#define MAX_FOLDER_DEPTH 32 /* also ends a cycle of symbolic links */
+
+static dw_str without_trailing_slashes(dw_str text)
+{
+    while (text.size > 1 && dw_str_ends(text, "/") && !dw_str_ends(text, ":///"))
+        text.size--;
+    return text;
+}
+
+char *dw_table_location(const char *typed)
+{
+    dw_str location = without_trailing_slashes(dw_str_of(typed));
+    if (dw_str_is(location, LOG_FOLDER))
+        return dw_strdup(".");
+    if (dw_str_ends(location, "/" LOG_FOLDER))
+        location.size -= strlen(LOG_FOLDER);
+    char *copy = dw_strdup(typed);
+    copy[without_trailing_slashes(location).size] = '\0';
+    return copy;
+}
+
+char *dw_table_default_name(const dw_store *store)
+{
+    const char *root = store->local_path ? store->local_path : store->uri;
+    const char *slash = strrchr(root, '/');
+    const char *last = slash ? slash + 1 : root;
+    return dw_strdup(*last ? last : "table");
+}
+
+typedef struct {
+    const char *folder;
+    dw_listing listing;
+    dw_error *error; /* NULL if it was listed */
+} visit;
+
+/* The folders at one depth, which are listed in parallel. */
+typedef struct {
+    dw_store *root;
+    DW_VECTOR(visit) visits;
+} level;
+
+static bool holds_log(const dw_listing *listing)
+{
+    for (size_t i = 0; i < listing->entries.count; i++)
+        if (listing->entries.items[i].is_folder &&
+            strcmp(listing->entries.items[i].name, LOG_FOLDER) == 0)
+            return true;
+    return false;
+}
+
+/* A lake has many data files, so only the names of folders are kept. */
+static dw_code list_subfolders(void *context, size_t index, dw_error *unused)
+{
+    (void)unused;
+    level *current = context;
+    visit *item = &current->visits.items[index];
+    dw_cleanup(dw_listing_free) dw_listing all = {0};
+    dw_list_query query = {.folder = item->folder};
+    dw_error err = {0};
+    if (current->root->ops->list(current->root, &query, &all, &err) != DW_OK) {
+        item->error = dw_alloc(1, sizeof err);
+        *item->error = err;
+        return DW_OK;
+    }
+    for (size_t i = 0; i < all.entries.count; i++) {
+        const dw_entry *entry = &all.entries.items[i];
+        if (entry->is_folder && entry->name[0] != '.')
+            dw_listing_add(&item->listing, dw_str_of(entry->name), entry->info, true);
+    }
+    return DW_OK;
+}
+
+static void add_found(dw_discovery *out, const dw_store *root, const visit *item)
+{
+    dw_discovered *found = dw_vector_push(&out->found);
+    const char *base = root->local_path ? root->local_path : root->uri;
+    found->folder = item->folder;
+    found->location =
+        dw_arena_printf(&out->text, "%s%s%s", base, *item->folder ? "/" : "", item->folder);
+    if (item->error)
+        found->error =
+            memcpy(dw_arena_alloc(&out->text, 1, sizeof(dw_error)), item->error, sizeof(dw_error));
+}
+
+static void queue_subfolders(level *next, const visit *item, dw_arena *text)
+{
+    for (size_t i = 0; i < item->listing.entries.count; i++)
+        dw_vector_push(&next->visits)->folder =
+            dw_arena_printf(text, "%s%s%s", item->folder, *item->folder ? "/" : "",
+                            item->listing.entries.items[i].name);
+}
+
+static void level_free(level *current)
+{
+    for (size_t i = 0; i < current->visits.count; i++) {
+        dw_listing_free(&current->visits.items[i].listing);
+        free(current->visits.items[i].error);
+    }
+    free(current->visits.items);
+}
+
+static int by_folder(const void *a, const void *b)
+{
+    return strcmp(((const dw_discovered *)a)->folder, ((const dw_discovered *)b)->folder);
+}
+
+dw_code dw_discover_tables(dw_store *root, dw_discovery *out, dw_error *err)
+{
+    dw_cleanup(level_free) level current = {.root = root};
+    dw_vector_push(&current.visits)->folder = "";
+    for (int depth = 0; depth <= MAX_FOLDER_DEPTH && current.visits.count > 0; depth++) {
+        DW_TRY(
+            dw_parallel(current.visits.count, root->parallelism, list_subfolders, &current, err));
+        if (depth == 0 && current.visits.items[0].error) {
+            *err = *current.visits.items[0].error;
+            return err->code;
+        }
+        level next = {.root = root};
+        for (size_t i = 0; i < current.visits.count; i++) {
+            const visit *item = &current.visits.items[i];
+            if (item->error || holds_log(&item->listing))
+                add_found(out, root, item);
+            else
+                queue_subfolders(&next, item, &out->text);
+        }
+        level_free(&current);
+        current = next;
+    }
+    if (out->found.count > 1)
+        qsort(out->found.items, out->found.count, sizeof *out->found.items, by_folder);
+    return DW_OK;
+}
+
+void dw_discovery_free(dw_discovery *discovery)
+{
+    free(discovery->found.items);
+    dw_arena_free(&discovery->text);
+    *discovery = (dw_discovery){0};
+}
