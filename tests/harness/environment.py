@@ -1,0 +1,63 @@
+"""Where things are, and an environment from which no cloud can be reached."""
+
+import os
+import socket
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / os.environ.get("DW_BUILD", "build/release")
+BINARY = BUILD / "deltawarden"
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "deltawarden"
+SHARED = ROOT.parent / "shared"
+
+CLOUD_PREFIXES = ("AWS_", "AZURE_", "GOOGLE_", "GCE_", "CLOUDSDK_", "IDENTITY_", "MSI_")
+ENDPOINT_VARIABLES = (
+    "AWS_ENDPOINT_URL",
+    "AWS_ENDPOINT_URL_STS",
+    "AWS_EC2_METADATA_SERVICE_ENDPOINT",
+    "AZURE_STORAGE_ENDPOINT",
+    "AZURE_AUTHORITY_HOST",
+    "AZURE_POD_IDENTITY_AUTHORITY_HOST",
+    "STORAGE_EMULATOR_HOST",
+)
+CREDENTIAL_FILE_VARIABLES = ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "CLOUDSDK_CONFIG")
+
+
+def isolate():
+    """Points every cloud default at a loopback port that refuses connections.
+
+    The port stays reserved for as long as the caller keeps the returned socket.
+    """
+    dead_end = socket.socket()
+    dead_end.bind(("127.0.0.1", 0))
+    address = f"127.0.0.1:{dead_end.getsockname()[1]}"
+    for name in list(os.environ):
+        if name.startswith((*CLOUD_PREFIXES, "DELTAWARDEN_")) or name == "NO_COLOR":
+            del os.environ[name]
+    os.environ.update(dict.fromkeys(ENDPOINT_VARIABLES, f"http://{address}"))
+    os.environ.update(dict.fromkeys(CREDENTIAL_FILE_VARIABLES, "/nonexistent"))
+    os.environ.update(AWS_EC2_METADATA_DISABLED="true", GCE_METADATA_HOST=address, TZ="UTC")
+    time.tzset()
+    return dead_end
+
+
+def need(found, what):
+    """Returns `found` if it is true. Otherwise skips the test, or fails it under CI."""
+    if found:
+        return found
+    if os.environ.get("CI"):
+        pytest.fail(f"{what} is missing")
+    pytest.skip(f"{what} is missing; ./dev test installs it")
+
+
+def wait_until(condition, what="the condition", timeout=30):
+    """Polls until `condition()` is true, and returns its value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            pytest.fail(f"waited {timeout} s for {what}")
+        time.sleep(0.02)
+    return value
