@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(deltawarden VERSION 0.1.0 DESCRIPTION "A gate in front of Delta Lake tables" LANGUAGES C)
 
 option(DW_TESTS "Build the unit tests and test tools" OFF)
+option(DW_FUZZ "With DW_TESTS and Clang, build the libFuzzer targets" OFF)
 option(DW_WERROR "Treat warnings as errors" OFF)
 set(DW_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined or thread")
 
@@ -24,6 +25,9 @@ add_link_options(-pie LINKER:-z,relro,-z,now,-z,noexecstack,--as-needed)
 if(DW_SANITIZE)
   add_compile_options(-fsanitize=${DW_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${DW_SANITIZE})
+endif()
+if(DW_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
 find_package(Threads REQUIRED)
