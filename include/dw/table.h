@@ -45,6 +45,10 @@ dw_code dw_table_refresh(dw_table *table, dw_error *err) DW_CHECKED;
  * With `version` -1 it checks all that are remembered, and looks for commits past a gap. */
 dw_code dw_table_verify_log(dw_table *table, int64_t version, dw_error *err) DW_CHECKED;
 
+/* Says that another writer is trying to commit `version`, as its temporary file shows. If it loses
+ * that version to us, our commits leave gaps until it gets through. Never waits. */
+void dw_table_note_rival(dw_table *table, int64_t version);
+
 /* What is known without I/O or waiting. */
 typedef struct {
     int64_t version; /* -1 until loaded */
