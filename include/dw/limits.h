@@ -11,6 +11,9 @@
 #define DW_MAX_JSON_DEPTH 512
 #define DW_MAX_TYPE_DEPTH 100
 #define DW_MAX_COLUMNS 100000
+#define DW_MAX_PARQUET_DEPTH 255    /* a list or a map takes two levels */
+#define DW_MAX_PARQUET_NODES 400000 /* groups and leaves */
+#define DW_MAX_FOOTER_LIST 1000000  /* row groups, or metadata entries */
 #define DW_MAX_FOOTER_BYTES (256 * DW_MIB)
 #define DW_MAX_PAGE_BYTES (256 * DW_MIB) /* compressed or not */
 #define DW_MAX_QUEUED_APPENDS 1024       /* for one table */
