@@ -12,12 +12,14 @@ from harness import Table, deltars_rows, duckdb_rows, run, sorted_rows
 from harness.spark import spark_rows
 from harness.upkeep import checkpoint_versions, copy_from_checkpoint, copy_table, type_history
 
+COLUMNS = """id int, x float, inner struct<n: smallint, name: string>, tags array<int>,
+    prices map<string, decimal(5,2)>, day date"""
 ROWS = """SELECT CAST(id AS int) AS id, CAST(id / 10 AS float) AS x,
     named_struct('n', CAST(id AS smallint), 'name', concat('row ', id)) AS inner,
     IF(id % 5 = 0, NULL, array(CAST(id AS int), NULL)) AS tags,
     map('price', CAST(id / 4 AS decimal(5,2))) AS prices,
     date_add(DATE '2024-03-01', CAST(id % 2 AS int)) AS day
-    FROM range({}, {}, 1, 1)"""
+    FROM range(0, 20, 1, 1)"""
 WIDENING = (
     *("id", "long", "x", "double", "inner.n", "integer", "tags.element", "long"),
     *("prices.value", "decimal(12,4)", "day", "timestamp_ntz", "--enable"),
@@ -28,8 +30,9 @@ IDENTITY = "_metadata.row_id AS row_id, _metadata.row_commit_version AS row_vers
 def create(spark, path, layout, **properties):
     table = Table(path)
     listed = ", ".join(f"'delta.{name}' = '{value}'" for name, value in properties.items())
-    spark.sql(f"""CREATE TABLE delta.`{table}` USING delta {layout} TBLPROPERTIES ({listed})
-        AS {ROWS.format(0, 20)}""")
+    spark.sql(f"""CREATE TABLE delta.`{table}` ({COLUMNS}) USING delta {layout}
+        TBLPROPERTIES ({listed})""")
+    spark.sql(f"INSERT INTO delta.`{table}` {ROWS}")
     return table
 
 
@@ -82,7 +85,7 @@ def test_rows_and_row_ids_survive_each_step_with_every_feature_on(spark, tmp_pat
     for row in expected:
         row["inner"]["label"] = row["inner"].pop("name")
     assert len({row["row_id"] for row in expected}) == 20
-    assert {row["row_version"] for row in expected} == {0, 1}
+    assert {row["row_version"] for row in expected} == {1, 2}
 
     def assert_unchanged(candidate):
         assert spark_rows(spark, candidate, columns=f"*, {IDENTITY}") == expected
