@@ -4,6 +4,11 @@
 #include "dw/parquet.h"
 #include "thrift.h"
 
+static inline void dw_stats_mark_bounded(dw_parquet_stats *stats)
+{
+    stats->has_min = stats->has_max = stats->min_is_exact = stats->max_is_exact = true;
+}
+
 /* Adds `part` to `total`, which starts zeroed. A part that holds values but lacks a bound removes
  * that bound for good. */
 void dw_stats_merge(dw_parquet_stats *total, const dw_parquet_stats *part,

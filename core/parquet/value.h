@@ -19,6 +19,12 @@ dw_value_kind dw_value_kind_of(const dw_parquet_type *type);
 /* Bytes of one value; 0 for BYTE_ARRAY, and 1 for a boolean. */
 size_t dw_value_width(const dw_parquet_type *type);
 
+/* Whether batches hold this type in `bytes`. */
+static inline bool dw_value_is_sliced(const dw_parquet_type *type)
+{
+    return type->physical == DW_PQ_INT96 || type->physical >= DW_PQ_BYTE_ARRAY;
+}
+
 __int128 dw_power_of_ten(int exponent); /* up to DW_MAX_DECIMAL_DIGITS */
 
 /* `stored` is one value without a length prefix. False if its size is wrong, or if it is a decimal

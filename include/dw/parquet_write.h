@@ -10,7 +10,7 @@
 typedef struct dw_parquet_writer dw_parquet_writer;
 typedef struct dw_parquet_column dw_parquet_column; /* owned by its writer */
 
-/* Borrows `out`, and never finishes or closes it. Any codec but LZO and Brotli. */
+/* Borrows `out`, and never finishes or closes it. Any codec but LZO. */
 dw_parquet_writer *dw_parquet_writer_new(dw_writer *out, dw_parquet_codec codec) DW_NONNULL;
 void dw_parquet_writer_free(dw_parquet_writer *writer); /* accepts NULL */
 void dw_parquet_writer_freep(dw_parquet_writer **writer);

@@ -1,0 +1,156 @@
+#include "chunk_reader.h"
+
+#include "codec.h"
+
+#include <inttypes.h>
+
+void dw_chunk_reader_start(dw_chunk_reader *reader, const dw_parquet_footer *footer,
+                           size_t row_group, size_t leaf)
+{
+    reader->leaf = footer->leaves[leaf];
+    reader->chunk = &footer->row_groups[row_group].chunks[leaf];
+    reader->offset = reader->chunk->offset;
+    reader->entries_left = reader->chunk->entry_count;
+    reader->row_count = footer->row_groups[row_group].row_count;
+    reader->rows_seen = 0;
+    reader->left_in_page = 0;
+    reader->dictionary.is_loaded = false;
+    memset(reader->repetition, 0, sizeof reader->repetition);
+    memset(reader->definition, 0, sizeof reader->definition);
+}
+
+/* The page's body after any version 2 levels, in `space` unless it was stored uncompressed. */
+static dw_code decompress(const dw_chunk_reader *reader, dw_buf *space, dw_str *out, dw_error *err)
+{
+    const dw_page *page = &reader->page;
+    size_t levels = (size_t)page->repetition_size + (size_t)page->definition_size;
+    dw_str packed = {page->body.data + levels, page->body.size - levels};
+    if (reader->chunk->codec == DW_PQ_UNCOMPRESSED || page->values_are_uncompressed) {
+        *out = packed;
+        return DW_OK;
+    }
+    DW_TRY(dw_codec_check(reader->chunk->codec, err));
+    size_t size = (size_t)page->uncompressed_size - levels;
+    space->size = 0;
+    if (!dw_decompress(reader->chunk->codec, packed, dw_buf_reserve(space, size), size))
+        return dw_parquet_corrupt(err, "a page does not decompress to its %zu bytes", size);
+    space->size = size;
+    *out = dw_buf_str(space);
+    return DW_OK;
+}
+
+static dw_code open_dictionary(dw_chunk_reader *reader, dw_error *err)
+{
+    dw_dictionary *dictionary = &reader->dictionary;
+    const dw_page *page = &reader->page;
+    if (dictionary->is_loaded || reader->entries_left != reader->chunk->entry_count)
+        return dw_parquet_corrupt(err, "a dictionary page is not the first page");
+    if (page->encoding != ENCODING_PLAIN && page->encoding != ENCODING_PLAIN_DICTIONARY)
+        return dw_parquet_unsupported(err, "dictionary encoding %d is not supported",
+                                      page->encoding);
+    dw_str plain = {0};
+    dictionary->plain.size = 0;
+    DW_TRY(decompress(reader, &dictionary->plain, &plain, err));
+    if (dictionary->plain.size == 0)
+        dw_buf_put(&dictionary->plain, plain);
+    return dw_dictionary_load(dictionary, &reader->leaf->type, (size_t)page->entry_count, err);
+}
+
+static dw_rle take_v1_levels(dw_cursor *in, int32_t encoding, uint8_t max, size_t count)
+{
+    unsigned width = dw_bit_width(max);
+    if (max == 0)
+        return (dw_rle){0};
+    if (encoding == ENCODING_BIT_PACKED)
+        return dw_rle_start_legacy(dw_cursor_take(in, (count * width + 7) / 8), width, count);
+    if (encoding != ENCODING_RLE)
+        dw_cursor_fail(in);
+    return dw_rle_start(dw_cursor_sized(in), width);
+}
+
+static dw_code open_data(dw_chunk_reader *reader, dw_error *err)
+{
+    const dw_page *page = &reader->page;
+    const dw_parquet_node *leaf = reader->leaf;
+    size_t count = (size_t)page->entry_count;
+    if (page->entry_count > reader->entries_left)
+        return dw_parquet_corrupt(err, "its pages hold more values than the footer states");
+    dw_str plain = {0};
+    DW_TRY(decompress(reader, &reader->plain, &plain, err));
+    if (page->type == PAGE_DATA_V2) {
+        dw_str repetition = {page->body.data, (size_t)page->repetition_size};
+        dw_str definition = {repetition.data + repetition.size, (size_t)page->definition_size};
+        reader->repetition_levels = dw_rle_start(repetition, dw_bit_width(leaf->repetition_level));
+        reader->definition_levels = dw_rle_start(definition, dw_bit_width(leaf->definition));
+    } else {
+        dw_cursor in = dw_cursor_of(plain);
+        reader->repetition_levels =
+            take_v1_levels(&in, page->repetition_encoding, leaf->repetition_level, count);
+        reader->definition_levels =
+            take_v1_levels(&in, page->definition_encoding, leaf->definition, count);
+        if (in.failed)
+            return dw_parquet_corrupt(err, "a page's levels are malformed");
+        plain = (dw_str){in.next, dw_cursor_left(&in)};
+    }
+    DW_TRY(dw_decoder_start(&reader->decoder, &leaf->type, page->encoding, &reader->dictionary,
+                            plain, err));
+    reader->entries_left -= page->entry_count;
+    reader->left_in_page = count;
+    return DW_OK;
+}
+
+static dw_code refuse_row_count(const dw_chunk_reader *reader, dw_error *err)
+{
+    return dw_parquet_corrupt(err, "its pages do not hold the row group's %" PRId64 " rows",
+                              reader->row_count);
+}
+
+dw_code dw_chunk_next_page(dw_chunk_reader *reader, bool *found, dw_error *err)
+{
+    int64_t end = reader->chunk->offset + reader->chunk->size;
+    dw_page *page = &reader->page;
+    *found = reader->entries_left > 0;
+    while (*found) {
+        if (reader->offset == end)
+            return dw_parquet_corrupt(err, "its pages hold fewer values than the footer states");
+        DW_TRY(dw_page_read(&reader->window, &reader->offset, end, page, err));
+        if (page->type == PAGE_DICTIONARY)
+            return open_dictionary(reader, err);
+        if (page->type != PAGE_INDEX && page->entry_count > 0)
+            return open_data(reader, err);
+    }
+    return reader->rows_seen == reader->row_count ? DW_OK : refuse_row_count(reader, err);
+}
+
+dw_code dw_chunk_read(dw_chunk_reader *reader, dw_parquet_batch *out, dw_error *err)
+{
+    const dw_parquet_node *leaf = reader->leaf;
+    size_t count = dw_smaller(reader->left_in_page, reader->decoder.batch_limit);
+    size_t rows = leaf->repetition_level ? 0 : count, values = leaf->definition ? 0 : count;
+    if ((leaf->repetition_level &&
+         !dw_rle_read_levels(&reader->repetition_levels, reader->repetition, count,
+                             leaf->repetition_level, 0, &rows)) ||
+        (leaf->definition &&
+         !dw_rle_read_levels(&reader->definition_levels, reader->definition, count,
+                             leaf->definition, leaf->definition, &values)))
+        return dw_parquet_corrupt(err, "a page's levels are malformed");
+    if (count > 0 && reader->rows_seen == 0 && reader->repetition[0] != 0)
+        return dw_parquet_corrupt(err, "a row group starts in the middle of a row");
+    reader->rows_seen += (int64_t)rows;
+    if (reader->rows_seen > reader->row_count)
+        return refuse_row_count(reader, err);
+    if (values > 0 && !reader->decoder.read(&reader->decoder, &reader->values, values))
+        return dw_parquet_corrupt(err, "a page's values are malformed");
+    reader->left_in_page -= count;
+    *out = (dw_parquet_batch){count, values, reader->repetition, reader->definition,
+                              .values = &reader->values};
+    return DW_OK;
+}
+
+void dw_chunk_reader_free(dw_chunk_reader *reader)
+{
+    dw_dictionary_free(&reader->dictionary);
+    dw_window_free(&reader->window);
+    dw_buf_free(&reader->plain);
+    dw_decoder_free(&reader->decoder);
+}

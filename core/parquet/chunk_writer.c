@@ -1,0 +1,210 @@
+#include "chunk_writer.h"
+
+#include "codec.h"
+#include "delta.h"
+#include "stats.h"
+#include "value.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+void dw_column_start(dw_parquet_column *column, const dw_parquet_node *leaf, int32_t codec)
+{
+    column->leaf = leaf;
+    column->encoding = ENCODING_PLAIN;
+    column->chunk = (dw_chunk_summary){.codec = codec};
+    column->index.count = 0;
+    column->pages.size = 0;
+}
+
+static void append_page(dw_parquet_column *column, const dw_page *page)
+{
+    size_t before = column->pages.size;
+    dw_page_write(&column->pages, page);
+    int64_t size = (int64_t)(column->pages.size - before);
+    column->chunk.size += size;
+    column->chunk.uncompressed_size += size - (int64_t)page->body.size + page->uncompressed_size;
+    column->chunk.page_counts[page->type][page->encoding]++;
+}
+
+void dw_column_add_page(dw_parquet_column *column, const dw_page *page, const dw_page_tally *tally)
+{
+    dw_chunk_summary *chunk = &column->chunk;
+    int64_t offset = chunk->size;
+    append_page(column, page);
+    *dw_vector_push(&column->index) =
+        (dw_page_summary){offset, chunk->size - offset, chunk->row_count, tally->stats};
+    chunk->row_count += tally->row_count;
+    chunk->splits_a_row |= tally->starts_inside_row;
+    dw_stats_merge(&chunk->stats, &tally->stats, &column->leaf->type);
+}
+
+static void compress_body(dw_parquet_column *column, dw_str plain, dw_page *page)
+{
+    column->packed.size = 0;
+    dw_compress(column->chunk.codec, plain, &column->packed);
+    page->uncompressed_size = (int32_t)plain.size;
+    page->body = dw_buf_str(&column->packed);
+    page->has_checksum = true;
+    page->checksum = dw_page_checksum(page->body);
+}
+
+void dw_column_add_dictionary(dw_parquet_column *column, dw_str plain, size_t count,
+                              int32_t encoding)
+{
+    dw_page page = {.type = PAGE_DICTIONARY, .entry_count = (int32_t)count, .encoding = encoding};
+    compress_body(column, plain, &page);
+    append_page(column, &page);
+    column->chunk.dictionary_size = column->chunk.size;
+}
+
+static void encode_levels(dw_buf *out, const dw_buf *levels, uint8_t max)
+{
+    uint32_t size = 0;
+    size_t start = out->size;
+    if (max == 0)
+        return;
+    dw_buf_append(out, &size, sizeof size);
+    dw_rle_write_levels(out, dw_buf_str(levels), dw_bit_width(max));
+    size = (uint32_t)(out->size - start - sizeof size);
+    memcpy(out->data + start, &size, sizeof size);
+}
+
+static void encode_booleans(dw_buf *out, dw_str booleans)
+{
+    size_t size = (booleans.size + 7) / 8;
+    uint8_t *bits = memset(dw_buf_reserve(out, size), 0, size);
+    for (size_t i = 0; i < booleans.size; i++)
+        bits[i / 8] |= (uint8_t)((booleans.data[i] != 0) << (i % 8));
+    out->size += size;
+}
+
+static void encode_stream_split(dw_buf *out, dw_str plain, size_t width)
+{
+    char *next = dw_buf_reserve(out, plain.size);
+    for (size_t byte = 0; byte < width; byte++)
+        for (size_t at = byte; at < plain.size; at += width)
+            *next++ = plain.data[at];
+    out->size += plain.size;
+}
+
+static void encode_values(dw_buf *out, const dw_parquet_column *column)
+{
+    const dw_parquet_type *type = &column->leaf->type;
+    dw_str plain = dw_buf_str(&column->values);
+    if (type->physical == DW_PQ_BOOLEAN)
+        encode_booleans(out, plain);
+    else if (column->encoding == ENCODING_DELTA)
+        dw_delta_write(out, plain, dw_value_width(type));
+    else if (column->encoding == ENCODING_STREAM_SPLIT)
+        encode_stream_split(out, plain, dw_value_width(type));
+    else
+        dw_buf_put(out, plain);
+}
+
+void dw_column_close_page(dw_parquet_column *column)
+{
+    if (column->tally.stats.entry_count == 0)
+        return;
+    column->plain.size = 0;
+    encode_levels(&column->plain, &column->repetition, column->leaf->repetition_level);
+    encode_levels(&column->plain, &column->definition, column->leaf->definition);
+    encode_values(&column->plain, column);
+    dw_page page = {.type = PAGE_DATA,
+                    .entry_count = (int32_t)column->tally.stats.entry_count,
+                    .encoding = column->encoding,
+                    .definition_encoding = ENCODING_RLE,
+                    .repetition_encoding = ENCODING_RLE};
+    compress_body(column, dw_buf_str(&column->plain), &page);
+    dw_column_add_page(column, &page, &column->tally);
+    column->repetition.size = column->definition.size = column->values.size = 0;
+    column->tally = (dw_page_tally){0};
+}
+
+void dw_column_free(dw_parquet_column *column)
+{
+    dw_buf_free(&column->repetition);
+    dw_buf_free(&column->definition);
+    dw_buf_free(&column->values);
+    dw_buf_free(&column->pages);
+    dw_buf_free(&column->plain);
+    dw_buf_free(&column->packed);
+    free(column->index.items);
+    *column = (dw_parquet_column){0};
+}
+
+static inline void put_levels(dw_buf *levels, int level, size_t count)
+{
+    if (count == 1 && levels->size + 1 < levels->capacity)
+        levels->data[levels->size] = (char)level;
+    else
+        memset(dw_buf_reserve(levels, count), level, count);
+    levels->size += count;
+}
+
+static inline void put_entries(dw_parquet_column *column, int repetition, int definition,
+                               size_t count)
+{
+    if (repetition == 0 && dw_column_page_is_full(column))
+        dw_column_close_page(column);
+    if (column->leaf->repetition_level)
+        put_levels(&column->repetition, repetition, count);
+    put_levels(&column->definition, definition, count);
+    column->tally.stats.entry_count += (int64_t)count;
+    column->tally.row_count += repetition == 0 ? (int64_t)count : 0;
+}
+
+void dw_parquet_put_nulls(dw_parquet_column *column, int repetition, int definition, size_t count)
+{
+    enum {
+        LONGEST_RUN = 32 * 1024
+    };
+    for (size_t step; count > 0; count -= step) {
+        step = dw_smaller(count, LONGEST_RUN);
+        put_entries(column, repetition, definition, step);
+        column->tally.stats.null_count += (int64_t)step;
+    }
+}
+
+static void put_length(dw_parquet_column *column, size_t size)
+{
+    uint32_t length = (uint32_t)size;
+    if (column->leaf->type.physical == DW_PQ_BYTE_ARRAY)
+        dw_buf_append(&column->values, &length, sizeof length);
+}
+
+void dw_parquet_put_integer(dw_parquet_column *column, int repetition, __int128 value)
+{
+    put_entries(column, repetition, column->leaf->definition, 1);
+    put_length(column, sizeof value);
+    dw_value_encode(&column->values, &column->leaf->type, &(dw_parquet_value){.integer = value});
+    dw_parquet_stats *stats = &column->tally.stats;
+    if (!stats->has_min || value < stats->min.integer)
+        stats->min.integer = value;
+    if (!stats->has_max || value > stats->max.integer)
+        stats->max.integer = value;
+    dw_stats_mark_bounded(stats);
+}
+
+void dw_parquet_put_real(dw_parquet_column *column, int repetition, double value)
+{
+    put_entries(column, repetition, column->leaf->definition, 1);
+    dw_value_encode(&column->values, &column->leaf->type, &(dw_parquet_value){.real = value});
+    dw_parquet_stats *stats = &column->tally.stats;
+    if (isnan(value)) {
+        stats->nan_count++;
+        return;
+    }
+    if (!stats->has_min || value < stats->min.real)
+        stats->min.real = value;
+    if (!stats->has_max || value > stats->max.real)
+        stats->max.real = value;
+    dw_stats_mark_bounded(stats);
+}
+
+void dw_parquet_put_bytes(dw_parquet_column *column, int repetition, dw_str value)
+{
+    put_entries(column, repetition, column->leaf->definition, 1);
+    put_length(column, value.size);
+    dw_buf_put(&column->values, value);
+}

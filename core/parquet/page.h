@@ -1,0 +1,31 @@
+/* A page as it is stored: its header and its compressed body. */
+#pragma once
+
+#include "format.h"
+#include "window.h"
+
+typedef struct {
+    int32_t type;
+    int32_t uncompressed_size;
+    bool has_checksum;
+    uint32_t checksum;
+    int32_t entry_count, encoding;
+    int32_t definition_encoding, repetition_encoding; /* version 1 */
+    int32_t definition_size, repetition_size;         /* version 2, as are the next three */
+    int32_t null_count, row_count;
+    bool values_are_uncompressed;
+    dw_str body;
+} dw_page;
+
+/* Reads the page at *offset, which must end by `end`, and moves *offset past it. Checks its sizes
+ * and its checksum. The body is valid until the window is used again. */
+dw_code dw_page_read(dw_window *window, int64_t *offset, int64_t end, dw_page *out, dw_error *err)
+    DW_CHECKED;
+
+/* Appends the header, which has no statistics, and the body. */
+void dw_page_write(dw_buf *out, const dw_page *page);
+
+static inline bool dw_page_uses_dictionary(const dw_page *page)
+{
+    return page->encoding == ENCODING_PLAIN_DICTIONARY || page->encoding == ENCODING_RLE_DICTIONARY;
+}
