@@ -1,0 +1,125 @@
+#include "driver.h"
+
+#include "dw/text.h"
+
+#include <inttypes.h>
+#include <stdatomic.h>
+
+/* Azure reads a backslash as a slash, so either ends a step. */
+static bool climbs(const char *key)
+{
+    for (const char *step = key;; step++) {
+        size_t size = strcspn(step, "/\\");
+        if (dw_str_is((dw_str){step, size}, ".."))
+            return true;
+        step += size;
+        if (!*step)
+            return false;
+    }
+}
+
+dw_code dw_folder_check(const char *folder, dw_error *err)
+{
+    return *folder == '/' || climbs(folder) ? dw_fail_outside(folder, err) : DW_OK;
+}
+
+dw_code dw_key_check(const char *key, dw_error *err)
+{
+    DW_TRY(dw_folder_check(key, err));
+    const char *slash = strrchr(key, '/');
+    const char *name = slash ? slash + 1 : key;
+    if (!*name || strcmp(name, ".") == 0)
+        return dw_fail(err, DW_INVALID, "not_a_file", "the path '%s' does not name a file", key);
+    return DW_OK;
+}
+
+/* Removes the next step that is neither empty nor "." from *rest. Empty at the end. */
+static dw_str next_step(dw_str *rest)
+{
+    while (rest->size > 0) {
+        const char *slash = memchr(rest->data, '/', rest->size);
+        dw_str step = {rest->data, slash ? (size_t)(slash - rest->data) : rest->size};
+        size_t used = step.size + (slash != NULL);
+        *rest = (dw_str){rest->data + used, rest->size - used};
+        if (step.size > 0 && !dw_str_is(step, "."))
+            return step;
+    }
+    return DW_STR("");
+}
+
+bool dw_key_below(dw_str root, dw_str path, dw_buf *key)
+{
+    for (dw_str step; (step = next_step(&root)).size > 0;)
+        if (!dw_str_equal(step, next_step(&path)))
+            return false;
+    size_t start = key->size;
+    for (dw_str step; (step = next_step(&path)).size > 0;) {
+        if (key->size > start)
+            dw_buf_putc(key, '/');
+        dw_buf_put(key, step);
+    }
+    if (climbs(dw_buf_cstr(key) + start))
+        key->size = start;
+    return key->size > start;
+}
+
+dw_code dw_range_check(const dw_reader *reader, const char *key, int64_t offset, size_t size,
+                       dw_error *err)
+{
+    if (offset >= 0 && offset <= reader->info.size &&
+        size <= (uint64_t)(reader->info.size - offset))
+        return DW_OK;
+    return dw_fail(err, DW_CORRUPT, "read_past_end",
+                   "%s has %" PRId64 " bytes, but %zu were needed at offset %" PRId64, key,
+                   reader->info.size, size, offset);
+}
+
+dw_code dw_fail_outside(const char *key, dw_error *err)
+{
+    dw_error_set(err, DW_INVALID, "path_outside_table", "the path '%s' leads outside the table",
+                 key);
+    dw_error_hint(err, "keep files inside the table's folder, and name them without '..' or a "
+                       "symbolic link that leaves it");
+    return DW_INVALID;
+}
+
+dw_code dw_fail_missing(const dw_store *store, const char *key, dw_error *err)
+{
+    return dw_fail(err, DW_NOT_FOUND, "file_not_found", "%s/%s does not exist", store->uri, key);
+}
+
+dw_code dw_fail_taken(const dw_store *store, const char *key, dw_error *err)
+{
+    return dw_fail(err, DW_CONFLICT, "file_exists", "%s/%s exists already", store->uri, key);
+}
+
+dw_code dw_fail_too_large(const dw_store *store, const char *key, int64_t limit, dw_error *err)
+{
+    return dw_fail(err, DW_TOO_LARGE, "file_too_large", "%s/%s is larger than the limit of %s",
+                   store->uri, key, dw_format_size(limit).text);
+}
+
+dw_code dw_fail_read_only(const dw_store *store, const char *key, dw_error *err)
+{
+    return dw_fail(err, DW_STORAGE, "read_only",
+                   "cannot write %s/%s: the table was opened for reading only", store->uri, key);
+}
+
+static const char *const driver_names[] = {"local", "s3", "azure", "gcs"};
+static const char *const kind_names[] = {"read", "stat", "list", "write", "delete", "credentials"};
+static _Atomic uint64_t counts[DW_COUNT(driver_names)][DW_COUNT(kind_names)];
+
+void dw_count_request(dw_driver driver, dw_request_kind kind)
+{
+    atomic_fetch_add_explicit(&counts[driver][kind], 1, memory_order_relaxed);
+}
+
+void dw_store_request_counts(dw_request_count_visitor visit, void *context)
+{
+    for (size_t driver = 0; driver < DW_COUNT(driver_names); driver++)
+        for (size_t kind = 0; kind < DW_COUNT(kind_names); kind++) {
+            uint64_t count = atomic_load_explicit(&counts[driver][kind], memory_order_relaxed);
+            if (count > 0)
+                visit(context, driver_names[driver], kind_names[kind], count);
+        }
+}

@@ -1,0 +1,145 @@
+#include "local/local.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+typedef struct {
+    dw_reader base;
+    const dw_store *store;
+    int fd;
+    char key[];
+} local_reader;
+
+static const char *remedy_for(int cause)
+{
+    switch (cause) {
+    case EACCES:
+    case EPERM:
+        return "give this user access to the table's folders and files";
+    case EROFS:
+        return "mount the folder for writing; under systemd, list it in ReadWritePaths=";
+    case ENOSPC:
+    case EDQUOT:
+        return "free some space on that disk, then try again";
+    case EMFILE:
+    case ENFILE:
+        return "raise the limit on open files";
+    default:
+        return "check the table's folder and its disk, then try again";
+    }
+}
+
+dw_code dw_local_fail(const dw_store *store, const char *action, const char *key, dw_error *err)
+{
+    int cause = errno;
+    if (cause == EXDEV)
+        return dw_fail_outside(key, err);
+    const char *id = cause == EACCES || cause == EPERM    ? "access_denied"
+                     : cause == ENOSPC || cause == EDQUOT ? "disk_full"
+                                                          : "io_error";
+    char space[128];
+    dw_error_set(err, DW_STORAGE, id, "cannot %s %s/%s: %s", action, store->uri, key,
+                 strerror_r(cause, space, sizeof space));
+    dw_error_hint(err, "%s", remedy_for(cause));
+    return DW_STORAGE;
+}
+
+dw_file_info dw_local_info(const struct stat *status)
+{
+    return (dw_file_info){status->st_size,
+                          status->st_mtim.tv_sec * 1000 + status->st_mtim.tv_nsec / 1000000};
+}
+
+static dw_code fail_not_a_file(const dw_store *store, const char *key, dw_error *err)
+{
+    return dw_fail(err, DW_INVALID, "not_a_file", "%s/%s is not a regular file", store->uri, key);
+}
+
+dw_code dw_local_open_file(const dw_store *store, const char *key, int flags, int *fd,
+                           dw_file_info *info, dw_error *err)
+{
+    DW_TRY(dw_key_check(key, err));
+    if (!(flags & O_PATH))
+        flags |= O_NONBLOCK | O_NOCTTY;
+    dw_fd_auto file = dw_open_beneath(store->local_path, key, flags);
+    if (file < 0 && (errno == ENOENT || errno == ENOTDIR || errno == ENAMETOOLONG))
+        return dw_fail_missing(store, key, err);
+    if (file < 0 && (errno == ENXIO || errno == ELOOP)) /* a socket, or a cycle of links */
+        return fail_not_a_file(store, key, err);
+    struct stat status;
+    if (file < 0 || fstat(file, &status) != 0)
+        return dw_local_fail(store, "open", key, err);
+    if (!S_ISREG(status.st_mode))
+        return fail_not_a_file(store, key, err);
+    *info = dw_local_info(&status);
+    *fd = file;
+    file = -1;
+    return DW_OK;
+}
+
+static dw_code read_exactly(const dw_store *store, const char *key, int fd, int64_t offset,
+                            size_t size, char *out, dw_error *err)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t got = pread(fd, out + done, size - done, offset + (int64_t)done);
+        if (got < 0 && errno != EINTR)
+            return dw_local_fail(store, "read", key, err);
+        if (got == 0)
+            return dw_fail(err, DW_STORAGE, "file_changed", "%s/%s shrank while it was being read",
+                           store->uri, key);
+        done += got > 0 ? (size_t)got : 0;
+    }
+    return DW_OK;
+}
+
+dw_code dw_local_get(dw_store *store, const char *key, int64_t limit, dw_buf *out, dw_error *err)
+{
+    dw_count_request(DW_DRIVER_LOCAL, DW_REQUEST_READ);
+    dw_fd_auto fd = -1;
+    dw_file_info info = {0};
+    DW_TRY(dw_local_open_file(store, key, O_RDONLY, &fd, &info, err));
+    if (info.size > limit)
+        return dw_fail_too_large(store, key, limit, err);
+    size_t size = (size_t)info.size;
+    DW_TRY(read_exactly(store, key, fd, 0, size, dw_buf_reserve(out, size), err));
+    out->size += size;
+    return DW_OK;
+}
+
+static dw_code reader_read(dw_reader *base, int64_t offset, size_t size, void *out, dw_error *err)
+{
+    local_reader *reader = (local_reader *)base;
+    DW_TRY(dw_range_check(base, reader->key, offset, size, err));
+    return read_exactly(reader->store, reader->key, reader->fd, offset, size, out, err);
+}
+
+static void reader_close(dw_reader *base)
+{
+    close(((local_reader *)base)->fd);
+    free(base);
+}
+
+dw_code dw_local_open_reader(dw_store *store, const char *key, int64_t size_hint, dw_reader **out,
+                             dw_error *err)
+{
+    (void)size_hint;
+    dw_count_request(DW_DRIVER_LOCAL, DW_REQUEST_READ);
+    int fd = -1;
+    dw_file_info info = {0};
+    DW_TRY(dw_local_open_file(store, key, O_RDONLY, &fd, &info, err));
+    size_t key_size = strlen(key) + 1;
+    local_reader *reader = dw_alloc(1, sizeof *reader + key_size);
+    reader->base = (dw_reader){.info = info, .read = reader_read, .close = reader_close};
+    reader->store = store;
+    reader->fd = fd;
+    memcpy(reader->key, key, key_size);
+    *out = &reader->base;
+    return DW_OK;
+}
+
+int dw_local_reader_fd(const dw_reader *reader)
+{
+    return reader->read == reader_read ? ((const local_reader *)reader)->fd : -1;
+}

@@ -1,0 +1,256 @@
+#include "local/staged.h"
+
+#include "dw/system.h"
+#include "dw/text.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <strings.h>
+#include <unistd.h>
+
+typedef struct {
+    dw_store base;
+    char *root;
+    char *real_root; /* with links resolved; NULL if it did not exist when the store was opened */
+    bool read_only;
+} local_store;
+
+static dw_code check_writable(const dw_store *store, const char *key, dw_error *err)
+{
+    return ((const local_store *)store)->read_only ? dw_fail_read_only(store, key, err) : DW_OK;
+}
+
+static dw_code local_stat(dw_store *store, const char *key, dw_file_info *out, dw_error *err)
+{
+    dw_count_request(DW_DRIVER_LOCAL, DW_REQUEST_STAT);
+    dw_fd_auto fd = -1;
+    return dw_local_open_file(store, key, O_PATH, &fd, out, err);
+}
+
+/* A link that leaves the table is listed as an empty file, so that reading it says what is wrong.
+ */
+static void describe_link(const dw_store *store, const char *folder, const char *name,
+                          struct stat *status)
+{
+    dw_cleanup(dw_buf_free) dw_buf key = {0};
+    dw_buf_printf(&key, "%s%s%s", folder, *folder ? "/" : "", name);
+    dw_fd_auto fd = dw_open_beneath(store->local_path, dw_buf_cstr(&key), O_PATH);
+    if (fd < 0 || fstat(fd, status) != 0)
+        *status = (struct stat){0};
+}
+
+static int add_entry(const dw_store *store, const dw_list_query *query, int folder,
+                     const struct dirent *entry, dw_listing *out)
+{
+    struct stat status = {.st_mode = DTTOIF(entry->d_type)};
+    if ((query->with_info || entry->d_type == DT_UNKNOWN) &&
+        fstatat(folder, entry->d_name, &status, AT_SYMLINK_NOFOLLOW) != 0)
+        return errno == ENOENT ? 0 : -1;
+    if (S_ISLNK(status.st_mode))
+        describe_link(store, query->folder, entry->d_name, &status);
+    dw_listing_add(out, dw_str_of(entry->d_name), dw_local_info(&status), S_ISDIR(status.st_mode));
+    return 0;
+}
+
+static int read_entries(const local_store *store, const dw_list_query *query, DIR *folder,
+                        dw_listing *out)
+{
+    for (;;) {
+        errno = 0;
+        const struct dirent *entry = readdir(folder);
+        if (!entry)
+            return errno ? -1 : 0;
+        const char *name = entry->d_name;
+        if (dw_staged_is_temporary(name)) {
+            if (!store->read_only)
+                dw_staged_remove_if_stale(dirfd(folder), name);
+        } else if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0 &&
+                   (!query->after || strcmp(name, query->after) > 0) &&
+                   add_entry(&store->base, query, dirfd(folder), entry, out) != 0) {
+            return -1;
+        }
+    }
+}
+
+static dw_code local_list(dw_store *store, const dw_list_query *query, dw_listing *out,
+                          dw_error *err)
+{
+    DW_TRY(dw_folder_check(query->folder, err));
+    dw_count_request(DW_DRIVER_LOCAL, DW_REQUEST_LIST);
+    dw_fd_auto fd = dw_open_beneath(store->local_path, query->folder, O_RDONLY | O_DIRECTORY);
+    if (fd < 0 && (errno == ENOENT || errno == ENOTDIR))
+        return DW_OK;
+    DIR *folder = fd < 0 ? NULL : fdopendir(fd);
+    if (!folder)
+        return dw_local_fail(store, "list", query->folder, err);
+    fd = -1; /* closedir() closes it */
+    dw_code code = read_entries((local_store *)store, query, folder, out) == 0
+                       ? DW_OK
+                       : dw_local_fail(store, "list", query->folder, err);
+    closedir(folder);
+    dw_listing_sort(out);
+    return code;
+}
+
+static dw_code stage(dw_staged *staged, dw_store *store, const char *key, dw_str body,
+                     dw_error *err)
+{
+    DW_TRY(check_writable(store, key, err));
+    DW_TRY(dw_staged_open(staged, store, key, false, err));
+    return dw_staged_write(staged, body, err);
+}
+
+static dw_code local_put_if_absent(dw_store *store, const char *key, dw_str body,
+                                   dw_put_outcome *out, dw_error *err)
+{
+    dw_cleanup(dw_staged_discard) dw_staged staged = DW_STAGED_NONE;
+    DW_TRY(stage(&staged, store, key, body, err));
+    return dw_staged_publish(&staged, out, err);
+}
+
+static dw_code local_replace(dw_store *store, const char *key, dw_str body, dw_error *err)
+{
+    dw_cleanup(dw_staged_discard) dw_staged staged = DW_STAGED_NONE;
+    DW_TRY(stage(&staged, store, key, body, err));
+    return dw_staged_replace(&staged, err);
+}
+
+static dw_code local_create(dw_store *store, const char *key, dw_writer **out, dw_error *err)
+{
+    DW_TRY(check_writable(store, key, err));
+    return dw_local_create_writer(store, key, out, err);
+}
+
+static dw_code local_make_durable(dw_store *store, const char *key, dw_error *err)
+{
+    dw_fd_auto fd = -1;
+    dw_file_info info;
+    DW_TRY(dw_local_open_file(store, key, O_RDONLY, &fd, &info, err));
+    if (((local_store *)store)->read_only)
+        return DW_OK;
+    if (fdatasync(fd) != 0 || dw_folder_sync_path(store->local_path, key) != 0)
+        return dw_local_fail(store, "sync", key, err);
+    return DW_OK;
+}
+
+static dw_code local_remove(dw_store *store, const char *key, dw_error *err)
+{
+    DW_TRY(check_writable(store, key, err));
+    DW_TRY(dw_key_check(key, err));
+    dw_count_request(DW_DRIVER_LOCAL, DW_REQUEST_DELETE);
+    dw_cleanup(dw_freep) char *parent = dw_strdup(key);
+    const char *slash = strrchr(key, '/');
+    parent[slash ? slash - key : 0] = '\0';
+    dw_fd_auto folder = dw_open_beneath(store->local_path, parent, O_PATH | O_DIRECTORY);
+    if (folder >= 0 && unlinkat(folder, slash ? slash + 1 : key, 0) == 0)
+        return DW_OK;
+    return errno == ENOENT || errno == ENOTDIR ? DW_OK : dw_local_fail(store, "remove", key, err);
+}
+
+/* The path of "file:/a", "file:///a" or "file://localhost/a". NULL for anything else. */
+static const char *path_of_url(const char *url)
+{
+    if (strncasecmp(url, "file://localhost/", 17) == 0)
+        return url + 16;
+    if (strncasecmp(url, "file://", 7) == 0)
+        return url[7] == '/' ? url + 7 : NULL;
+    return strncasecmp(url, "file:/", 6) == 0 ? url + 5 : NULL;
+}
+
+static bool local_key_of(dw_store *base, const char *location, dw_buf *key)
+{
+    const local_store *store = (local_store *)base;
+    dw_str path = dw_str_of(*location == '/' ? location : path_of_url(location));
+    return path.data &&
+           (dw_key_below(dw_str_of(store->root), path, key) ||
+            (store->real_root && dw_key_below(dw_str_of(store->real_root), path, key)));
+}
+
+static void local_close(dw_store *base)
+{
+    local_store *store = (local_store *)base;
+    free(store->root);
+    free(store->real_root);
+    free(store);
+}
+
+static const dw_store_ops local_ops = {
+    .get = dw_local_get,
+    .stat = local_stat,
+    .open = dw_local_open_reader,
+    .list = local_list,
+    .put_if_absent = local_put_if_absent,
+    .replace = local_replace,
+    .create = local_create,
+    .make_durable = local_make_durable,
+    .remove = local_remove,
+    .key_of = local_key_of,
+    .close = local_close,
+};
+
+/* After a link, ".." means the parent of the link's target. */
+static void climb(dw_buf *path)
+{
+    dw_cleanup(dw_freep) char *real = realpath(dw_buf_cstr(path), NULL);
+    if (real) {
+        path->size = 0;
+        dw_buf_puts(path, real);
+    }
+    while (path->size > 0 && path->data[--path->size] != '/')
+        continue;
+}
+
+/* Links stay in the path, so that repointing one moves the store with it. */
+static char *tidy_path(char *absolute)
+{
+    dw_buf path = {0};
+    for (const char *step; (step = strsep(&absolute, "/"));) {
+        if (strcmp(step, "..") == 0)
+            climb(&path);
+        else if (*step && strcmp(step, ".") != 0)
+            dw_buf_printf(&path, "/%s", step);
+    }
+    if (path.size == 0)
+        dw_buf_putc(&path, '/');
+    return dw_buf_cstr(&path);
+}
+
+static dw_code absolute_path(const char *location, dw_buf *out, dw_error *err)
+{
+    if (strncasecmp(location, "file:/", 6) == 0) {
+        const char *path = path_of_url(location);
+        if (path)
+            dw_percent_decode(out, dw_str_of(path));
+        if (path && strlen(dw_buf_cstr(out)) == out->size)
+            return DW_OK;
+        dw_error_set(err, DW_INVALID, "bad_location", "%s is not a path on this machine", location);
+        return dw_error_hint(err, "a file URL has three slashes, as in file:///srv/lake/orders");
+    }
+    if (*location != '/') {
+        dw_cleanup(dw_freep) char *current = getcwd(NULL, 0);
+        if (!current)
+            return dw_fail(err, DW_INVALID, "bad_location",
+                           "%s is relative, and the current folder no longer exists", location);
+        dw_buf_printf(out, "%s/", current);
+    }
+    dw_buf_puts(out, location);
+    return DW_OK;
+}
+
+dw_code dw_local_open(const char *location, bool read_only, dw_store **out, dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf path = {0};
+    DW_TRY(absolute_path(location, &path, err));
+    local_store *store = dw_alloc(1, sizeof *store);
+    store->root = tidy_path(dw_buf_cstr(&path));
+    store->real_root = realpath(store->root, NULL);
+    store->read_only = read_only;
+    store->base = (dw_store){.ops = &local_ops,
+                             .uri = store->root,
+                             .local_path = store->root,
+                             .parallelism = dw_cpu_count()};
+    *out = &store->base;
+    return DW_OK;
+}
