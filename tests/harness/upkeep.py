@@ -3,11 +3,15 @@
 import json
 import re
 import shutil
+import struct
 from urllib.parse import unquote
 
 import pyarrow.parquet as pq
 
-from harness.tables import Table
+from harness.program import run
+from harness.tables import Table, now_ms
+
+Z85 = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#"
 
 
 def copy_table(table, path):
@@ -59,3 +63,53 @@ def stats_of(add):
 def data_files(table):
     """The Parquet files on disk, live or not, outside the log."""
     return {path for path in table.path.rglob("*.parquet") if table.log not in path.parents}
+
+
+def ids(rows):
+    return [row["id"] for row in rows]
+
+
+def features(table):
+    protocol = run("status", table, "--json").json["protocol"]
+    return {*protocol.get("readerFeatures", ()), *protocol.get("writerFeatures", ())}
+
+
+def assert_healthy(table):
+    findings = run("audit", table, "--deep", "--json").json["tables"][0]["findings"]
+    assert [finding for finding in findings if finding["severity"] != "note"] == []
+
+
+def removal(add, **members):
+    """The remove action for the body of an add."""
+    kept = {key: add[key] for key in ("path", "deletionVector") if key in add}
+    return {"remove": {**kept, "deletionTimestamp": now_ms(), "dataChange": True, **members}}
+
+
+def inline_vector(rows):
+    """A deletion vector of a few sorted row indexes below 65,536."""
+    magic, cookie, data_offset = 1681511377, 12346, 16
+    header = struct.pack("<iqiIIHHI", magic, 1, 0, cookie, 1, 0, len(rows) - 1, data_offset)
+    bitmap = header + struct.pack(f"<{len(rows)}H", *rows)
+    words = struct.iter_unpack(">I", bitmap + bytes(-len(bitmap) % 4))
+    text = "".join(Z85[word // 85**place % 85] for (word,) in words for place in range(4, -1, -1))
+    sizes = {"sizeInBytes": len(bitmap), "cardinality": len(rows)}
+    return {"storageType": "i", "pathOrInlineDv": text, **sizes}
+
+
+def delete_rows(table, add, rows):
+    """Gives a live file a new deletion vector, as another writer would. Returns the new body."""
+    stats = json.dumps(stats_of(add) | {"tightBounds": False})
+    marked = add | {"deletionVector": inline_vector(rows), "stats": stats}
+    table.commit(removal(add), {"add": marked})
+    return marked
+
+
+def widen_as_spark_does(table, **types):
+    """Changes top-level types and records that, but mends no file's bounds or partition values."""
+    changed = table.schema
+    for column in changed["fields"]:
+        if wide := types.get(column["name"]):
+            history = column["metadata"].setdefault("delta.typeChanges", [])
+            history.append({"fromType": column["type"], "toType": wide})
+            column["type"] = wide
+    table.commit(table.metadata_action(changed))

@@ -10,7 +10,7 @@ from deltalake import write_deltalake
 
 from harness import Table, deltars_rows, duckdb_rows, run, sorted_rows
 from harness.spark import spark_rows
-from harness.upkeep import checkpoint_versions, copy_from_checkpoint, copy_table, type_history
+from harness.upkeep import assert_healthy, features, checkpoint_versions, copy_from_checkpoint, copy_table, type_history
 
 COLUMNS = """id int, x float, inner struct<n: smallint, name: string>, tags array<int>,
     prices map<string, decimal(5,2)>, day date"""
@@ -44,18 +44,8 @@ def rows_once_widened(spark, table, more=""):
     return spark_rows(spark, table, columns=casts + more)
 
 
-def without_identity(rows):
-    return [{key: row[key] for key in row if not key.startswith("row_")} for row in rows]
-
-
-def features(table):
-    protocol = run("status", table, "--json").json["protocol"]
-    return {*protocol.get("readerFeatures", ()), *protocol.get("writerFeatures", ())}
-
-
-def assert_healthy(table):
-    findings = run("audit", table, "--deep", "--json").json["tables"][0]["findings"]
-    assert [finding for finding in findings if finding["severity"] != "note"] == []
+def without(rows, *columns):
+    return [{key: row[key] for key in row if key not in columns} for row in rows]
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +79,9 @@ def test_rows_and_row_ids_survive_each_step_with_every_feature_on(spark, tmp_pat
 
     def assert_unchanged(candidate):
         assert spark_rows(spark, candidate, columns=f"*, {IDENTITY}") == expected
-        assert duckdb_rows(candidate) == without_identity(expected)
+        # DuckDB reads the partition columns of any table mapped by name as null.
+        found = duckdb_rows(candidate, columns="* EXCLUDE day")
+        assert found == without(expected, "day", "row_id", "row_version")
 
     run("widen", table, *WIDENING)
     assert_unchanged(table)
@@ -132,7 +124,7 @@ def test_a_clustered_table_mapped_by_id_drops_the_preview_feature(spark, tmp_pat
     run("drop-feature", table)
     assert not any(name.startswith("typeWidening") for name in features(table))
     assert spark_rows(spark, table, columns=f"*, {IDENTITY}") == expected
-    assert duckdb_rows(table) == without_identity(expected)
+    assert duckdb_rows(table) == without(expected, "row_id", "row_version")
     assert_healthy(table)
 
 

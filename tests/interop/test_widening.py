@@ -4,7 +4,7 @@ import pytest
 
 from harness import Table, duckdb_rows, run
 from harness.spark import spark_rows
-from harness.upkeep import checkpoint_versions, copy_table, type_history
+from harness.upkeep import checkpoint_versions, copy_table, ids, type_history
 
 EXTREMES = {
     "tinyint": ("-128", "127"),
@@ -109,10 +109,6 @@ def widened(narrow, serve, tmp_path):
     reply = daemon.post("/v1/tables/orders/widen", {"changes": changes}, status=200)
     assert reply.json["version"] == narrow.version + 1
     return table, daemon
-
-
-def ids(rows):
-    return [row["id"] for row in rows]
 
 
 def test_schema_and_history_equal_those_of_sparks_own_alter(widened, widened_by_spark):
