@@ -1,0 +1,188 @@
+/* `append`: finds each FILE, and brings in those that lie outside the table. */
+#include "cli/commands.h"
+#include "cli/input.h"
+#include "cli/screen.h"
+#include "cli/session.h"
+#include "dw/storage.h"
+#include "dw/system.h"
+#include "dw/text.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+typedef struct {
+    dw_session session;
+    dw_store *remote_store; /* the storage of a daemon's table, reached with our own credentials */
+    dw_sources opened;
+    dw_reader **sources; /* for each file, NULL if it lies inside the table */
+    json_t *paths;
+    dw_words copies; /* the keys that we made in `remote_store` */
+    dw_arena text;
+} appending;
+
+static void appending_free(appending *job)
+{
+    dw_session_close(&job->session);
+    dw_store_closep(&job->remote_store);
+    dw_sources_close(&job->opened);
+    free(job->copies.items);
+    dw_arena_free(&job->text);
+}
+
+static dw_code read_txn(const dw_invocation *in, json_t *arguments, dw_error *err)
+{
+    const char *txn = dw_option_value(in, DW_OPT_TXN);
+    if (!txn)
+        return DW_OK;
+    const char *colon = strrchr(txn, ':');
+    int64_t version;
+    if (!colon || colon == txn || !dw_parse_int(dw_str_of(colon + 1), &version))
+        return dw_fail_usage(in, err, "--txn takes APP:N, as in loader:17, not '%s'", txn);
+    json_object_set_new(arguments, "txn",
+                        json_pack("{s:s%, s:I}", "appId", txn, (size_t)(colon - txn), "version",
+                                  (json_int_t)version));
+    return DW_OK;
+}
+
+static dw_code read_partition(const dw_invocation *in, json_t *arguments, dw_error *err)
+{
+    const dw_words *pairs = &in->values[DW_OPT_PARTITION];
+    if (pairs->count == 0)
+        return DW_OK;
+    json_t *values = json_object();
+    json_object_set_new(arguments, "partition_values", values);
+    for (size_t i = 0; i < pairs->count; i++) {
+        const char *pair = pairs->items[i];
+        size_t size = strcspn(pair, "=");
+        if (size == 0 || !pair[size])
+            return dw_fail_usage(in, err, "--partition takes COLUMN=VALUE, not '%s'", pair);
+        if (json_object_getn(values, pair, size))
+            return dw_fail_usage(in, err, "--partition names '%.*s' twice", (int)size, pair);
+        const char *value = pair + size + 1;
+        json_object_setn_new(values, pair, size, *value ? json_string(value) : json_null());
+    }
+    return DW_OK;
+}
+
+/* Asks the daemon where the table is, the first time that it matters. */
+static dw_code find_store(appending *job, dw_store **out, dw_answer *answer, dw_error *err)
+{
+    if (!job->session.table && !job->remote_store) {
+        dw_json_auto *none = json_object();
+        DW_TRY(dw_session_run(&job->session, "status", (dw_request){.arguments = none}, answer));
+        dw_json_auto *status = answer->reply;
+        answer->reply = NULL;
+        DW_TRY(dw_store_open(dw_text_at(status, "location"), NULL, &job->remote_store, err));
+    }
+    *out = job->session.table ? dw_table_store(job->session.table) : job->remote_store;
+    return DW_OK;
+}
+
+/* The key of a real path or a URL, or NULL if it lies outside the table. */
+static const char *key_inside(appending *job, dw_store *store, const char *location)
+{
+    dw_cleanup(dw_freep) char *root = store->local_path ? realpath(store->local_path, NULL) : NULL;
+    if (root && dw_str_starts(dw_str_of(location), root) && location[strlen(root)] == '/')
+        return dw_arena_copy(&job->text, dw_str_of(location + strlen(root) + 1));
+    dw_cleanup(dw_buf_free) dw_buf key = {0};
+    return store->ops->key_of(store, location, &key) ? dw_arena_copy(&job->text, dw_buf_str(&key))
+                                                     : NULL;
+}
+
+static dw_code add_file(appending *job, const char *typed, dw_answer *answer, dw_error *err)
+{
+    dw_cleanup(dw_freep) char *real = realpath(typed, NULL);
+    const char *location = real ? real : typed, *key = typed;
+    if (*location == '/' || dw_is_url(location)) {
+        dw_store *store = NULL;
+        DW_TRY(find_store(job, &store, answer, err));
+        key = key_inside(job, store, location);
+    }
+    if (!key)
+        DW_TRY(dw_sources_open(&job->opened, location, &job->sources[json_array_size(job->paths)],
+                               err));
+    else if (!dw_utf8_is_valid(dw_str_of(key)))
+        return dw_fail_usage(job->session.in, err, "the name %s is not UTF-8; rename it", key);
+    json_array_append_new(job->paths, dw_json_text(dw_str_of(key ? key : location)));
+    return DW_OK;
+}
+
+/* A new name under the source's key=value folders, which the daemon reads partition values from. */
+static const char *key_for_copy(dw_arena *text, const char *source)
+{
+    dw_cleanup(dw_buf_free) dw_buf key = {0};
+    for (const char *slash; (slash = strchr(source, '/')); source = slash + 1)
+        if (memchr(source, '=', (size_t)(slash - source)))
+            dw_buf_append(&key, source, (size_t)(slash + 1 - source));
+    return dw_arena_printf(text, "%spart-%s.parquet", dw_buf_cstr(&key), dw_uuid_new().text);
+}
+
+static dw_code check_can_copy(const appending *job, const char *source, dw_error *err)
+{
+    const char *folder = job->remote_store->local_path;
+    dw_cleanup(dw_buf_free) dw_buf log = {0};
+    dw_buf_printf(&log, "%s/_delta_log", folder ? folder : "");
+    const char *reason = NULL;
+    if (dw_option_value(job->session.in, DW_OPT_DRY_RUN))
+        reason = "a dry run copies nothing";
+    else if (folder && access(dw_buf_cstr(&log), F_OK) != 0)
+        reason = "the table's folder cannot be reached from here";
+    if (!reason)
+        return DW_OK;
+    dw_error_set(err, DW_INVALID, "path_outside_table", "the daemon cannot read %s, and %s", source,
+                 reason);
+    return dw_error_hint(err, "put the file under %s first", job->remote_store->uri);
+}
+
+/* A daemon reads nothing outside its table, so we do the copying. */
+static dw_code copy_in(appending *job, size_t index, dw_error *err)
+{
+    dw_store *store = job->remote_store;
+    dw_reader *source = job->sources[index];
+    const char *path = json_string_value(json_array_get(job->paths, index));
+    DW_TRY(check_can_copy(job, path, err));
+    const char *key = key_for_copy(&job->text, path);
+    dw_cleanup(dw_writer_closep) dw_writer *writer = NULL;
+    DW_TRY(store->ops->create(store, key, &writer, err));
+    DW_TRY(writer->copy(writer, source, 0, source->info.size, err));
+    DW_TRY(writer->finish(writer, err));
+    *dw_vector_push(&job->copies) = key;
+    json_array_set_new(job->paths, index, json_string(key));
+    return DW_OK;
+}
+
+static dw_code copy_and_send(appending *job, dw_answer *answer, dw_error *err)
+{
+    for (size_t i = 0; i < json_array_size(job->paths); i++)
+        if (job->sources[i] && job->remote_store)
+            DW_TRY(copy_in(job, i, err));
+    return dw_session_run(&job->session, "append", (dw_request){.sources = job->sources}, answer);
+}
+
+/* A copy that cannot be removed is harmless, and VACUUM takes it. */
+static void remove_copies(const appending *job)
+{
+    dw_error ignored;
+    for (size_t i = 0; i < job->copies.count; i++)
+        job->remote_store->ops->remove(job->remote_store, job->copies.items[i], &ignored);
+}
+
+dw_code dw_run_append(const dw_invocation *in, dw_answer *answer, dw_error *err)
+{
+    dw_cleanup(appending_free) appending job = {0};
+    DW_TRY(dw_session_open(&job.session, in, err));
+    DW_TRY(read_txn(in, job.session.arguments, err));
+    DW_TRY(read_partition(in, job.session.arguments, err));
+    job.sources = dw_arena_alloc(&job.text, in->operands.count, sizeof *job.sources);
+    job.paths = json_array();
+    json_object_set_new(job.session.arguments, "files", job.paths);
+    for (size_t i = 1; i < in->operands.count; i++)
+        DW_TRY(add_file(&job, in->operands.items[i], answer, err));
+
+    /* A duplicate keeps its copies: a proxy may have sent this very request twice. */
+    dw_code code = copy_and_send(&job, answer, err);
+    if ((code != DW_OK && code != DW_UNKNOWN) ||
+        json_is_true(json_object_get(answer->reply, "dry_run")))
+        remove_copies(&job);
+    return code;
+}

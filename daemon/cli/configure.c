@@ -1,0 +1,74 @@
+/* `check-config` and `serve`. */
+#include "cli/configure.h"
+
+#include "cli/commands.h"
+#include "cli/screen.h"
+#include "operations.h"
+#include "serve/serve.h"
+
+#include <stdlib.h>
+
+static json_t *text(const char *value)
+{
+    return dw_json_text(dw_str_of(value));
+}
+
+dw_code dw_configuration_read(const char *path, dw_config **out, dw_answer *answer)
+{
+    dw_config_options options = {dw_store_setting_names(), getenv("CREDENTIALS_DIRECTORY")};
+    dw_cleanup(dw_config_problems_free) dw_config_problems problems = {0};
+    dw_error err;
+    dw_code code = dw_config_load(path, &options, out, &problems, &err);
+    if (code == DW_OK)
+        return DW_OK;
+    json_t *errors = json_array();
+    for (size_t i = 0; i < problems.list.count; i++) {
+        const dw_config_problem *fault = &problems.list.items[i];
+        json_array_append_new(errors,
+                              json_pack("{s:o, s:i, s:o, s:o, s:o}", "file", text(path), "line",
+                                        fault->line, "key", text(fault->key), "message",
+                                        text(fault->message), "hint", text(fault->hint)));
+    }
+    answer->reply = dw_problem(&err, NULL);
+    json_object_set_new(answer->reply, "errors", errors);
+    return code;
+}
+
+dw_code dw_run_check_config(const dw_invocation *in, dw_answer *answer, dw_error *err)
+{
+    (void)err;
+    dw_cleanup(dw_config_freep) dw_config *config = NULL;
+    DW_TRY(dw_configuration_read(in->operands.items[0], &config, answer));
+    answer->reply =
+        json_pack("{s:b, s:o, s:I, s:I, s:I}", "valid", true, "listen", text(config->listen),
+                  "tables", (json_int_t)config->tables.count, "roots",
+                  (json_int_t)config->roots.count, "tokens", (json_int_t)config->tokens.count);
+    return DW_OK;
+}
+
+void dw_show_config(dw_screen *screen, const dw_invocation *in, const json_t *reply)
+{
+    static const char *const counted[][2] = {
+        {"tables", "table"}, {"roots", "root"}, {"tokens", "token"}};
+    dw_say(screen, DW_GREEN, "%s is valid:", in->operands.items[0]);
+    for (size_t i = 0; i < DW_COUNT(counted); i++) {
+        long long count = dw_integer_at(reply, counted[i][0]);
+        dw_say(screen, DW_PLAIN, " %lld %s%s,", count, counted[i][1], dw_plural(count));
+    }
+    dw_say(screen, DW_PLAIN, " on %s", dw_text_at(reply, "listen"));
+    dw_end_line(screen);
+}
+
+dw_code dw_run_serve(const dw_invocation *in, dw_answer *answer, dw_error *err)
+{
+    (void)answer;
+    dw_serve_options options = {
+        .config_path = dw_option_value(in, DW_OPT_CONFIG),
+        .listen = dw_option_value(in, DW_OPT_LISTEN),
+        .dry_run = dw_option_value(in, DW_OPT_DRY_RUN),
+        .json_log = dw_option_value(in, DW_OPT_JSON),
+        .tables = in->operands.items,
+        .table_count = in->operands.count,
+    };
+    return dw_serve(&options, err);
+}

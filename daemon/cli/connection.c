@@ -1,0 +1,251 @@
+#include "cli/connection.h"
+
+#include "cli/input.h"
+#include "dw/limits.h"
+#include "dw/system.h"
+#include "dw/text.h"
+#include "operations.h"
+
+#include <curl/curl.h>
+#include <stdlib.h>
+
+enum {
+    CONNECT_TIMEOUT_S = 10,
+    BUSY_ATTEMPTS = 8,
+    LONGEST_PAUSE_S = 5,
+};
+
+struct dw_connection {
+    const char *address; /* as typed */
+    const char *base_url;
+    const char *socket_path;
+    const char *ca_file;
+    const char *authorization;
+    bool is_local;
+    dw_arena text;
+};
+
+typedef struct {
+    bool connected; /* so the request may have been sent */
+    long status;
+    curl_off_t retry_after_s;
+    dw_buf body;
+    char failure[CURL_ERROR_SIZE];
+} response;
+
+static bool fits_a_header(dw_str text)
+{
+    for (size_t i = 0; i < text.size; i++)
+        if ((unsigned char)text.data[i] < ' ' || text.data[i] == 0x7f)
+            return false;
+    return true;
+}
+
+static dw_code read_token(dw_connection *connection, const char *file, dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf saved = {0};
+    if (file)
+        DW_TRY(dw_input_read_text(file, &saved, err));
+    else
+        dw_buf_put(&saved, dw_str_of(getenv("DELTAWARDEN_TOKEN")));
+    dw_str token = dw_trim(dw_buf_str(&saved));
+    if (!fits_a_header(token) || (file && token.size == 0)) {
+        dw_error_set(err, DW_INVALID, "bad_token", "%s does not hold a token",
+                     file ? file : "DELTAWARDEN_TOKEN");
+        return dw_error_hint(err, "it should hold the token alone, on one line");
+    }
+    if (token.size > 0)
+        connection->authorization =
+            dw_arena_printf(&connection->text, "Authorization: Bearer %.*s", DW_STR_ARG(token));
+    return DW_OK;
+}
+
+static dw_code read_address(dw_connection *connection, const char *address, dw_error *err)
+{
+    dw_str url = dw_str_of(address);
+    if (dw_str_starts(url, "unix:")) {
+        connection->socket_path = address + strlen("unix:");
+        url = DW_STR("localhost");
+    } else if (strpbrk(address, "@?#") || (dw_is_url(address) && !dw_str_starts(url, "http://") &&
+                                           !dw_str_starts(url, "https://"))) {
+        /* The address is not repeated, since it may hold a password. */
+        dw_error_set(err, DW_INVALID, "usage", "--server takes an http, https or unix address");
+        return dw_error_hint(err, "as in http://127.0.0.1:7474 or unix:PATH; a token goes in "
+                                  "DELTAWARDEN_TOKEN or --token-file");
+    }
+    while (dw_str_ends(url, "/"))
+        url.size--;
+    connection->address = address;
+    connection->base_url = dw_arena_printf(&connection->text, "%s%.*s",
+                                           dw_is_url(url.data) ? "" : "http://", DW_STR_ARG(url));
+    dw_str host = dw_str_of(strchr(connection->base_url, ':') + 1);
+    connection->is_local = dw_str_starts(host, "//127.") || dw_str_starts(host, "//[::1]") ||
+                           dw_str_starts(host, "//localhost:") || dw_str_is(host, "//localhost");
+    return DW_OK;
+}
+
+dw_code dw_connection_open(const dw_invocation *in, dw_connection **out, dw_error *err)
+{
+    if (curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK)
+        return dw_fail(err, DW_STORAGE, "server_unreachable", "cannot start libcurl");
+    dw_cleanup(dw_connection_closep) dw_connection *connection = dw_alloc(1, sizeof *connection);
+    DW_TRY(read_address(connection, dw_option_value(in, DW_OPT_SERVER), err));
+    DW_TRY(read_token(connection, dw_option_value(in, DW_OPT_TOKEN_FILE), err));
+    if (!fits_a_header(dw_str_of(dw_option_value(in, DW_OPT_IDEMPOTENCY_KEY))))
+        return dw_fail_usage(in, err, "--idempotency-key holds a control character");
+    connection->ca_file = dw_option_value(in, DW_OPT_CA_FILE);
+    *out = connection;
+    connection = NULL;
+    return DW_OK;
+}
+
+void dw_connection_closep(dw_connection **connection)
+{
+    if (!*connection)
+        return;
+    dw_arena_free(&(*connection)->text);
+    free(*connection);
+    *connection = NULL;
+    curl_global_cleanup();
+}
+
+static size_t receive(char *data, size_t size, size_t count, void *body)
+{
+    if (((dw_buf *)body)->size > DW_MAX_REQUEST_BYTES)
+        return 0;
+    dw_buf_append(body, data, size * count);
+    return size * count;
+}
+
+static int note_connected(void *connected, char *peer, char *own, int peer_port, int own_port)
+{
+    (void)peer, (void)own, (void)peer_port, (void)own_port;
+    *(bool *)connected = true;
+    return CURL_PREREQFUNC_OK;
+}
+
+static void add_header(struct curl_slist **headers, const char *line)
+{
+    if (line && !(*headers = curl_slist_append(*headers, line)))
+        dw_out_of_memory();
+}
+
+static struct curl_slist *headers_for(const dw_connection *connection, const dw_exchange *exchange)
+{
+    dw_cleanup(dw_arena_free) dw_arena text = {0};
+    struct curl_slist *headers = NULL;
+    add_header(&headers, "User-Agent: deltawarden/" DW_VERSION);
+    add_header(&headers, connection->authorization);
+    if (exchange->body.data)
+        add_header(&headers, "Content-Type: application/json");
+    if (exchange->idempotency_key)
+        add_header(&headers,
+                   dw_arena_printf(&text, "Idempotency-Key: %s", exchange->idempotency_key));
+    return headers;
+}
+
+static void set_destination(CURL *curl, const dw_connection *connection, const char *target)
+{
+    dw_cleanup(dw_buf_free) dw_buf url = {0};
+    dw_buf_printf(&url, "%s%s", connection->base_url, target);
+    curl_easy_setopt(curl, CURLOPT_URL, dw_buf_cstr(&url));
+    curl_easy_setopt(curl, CURLOPT_PATH_AS_IS, 1L);
+    curl_easy_setopt(curl, CURLOPT_UNIX_SOCKET_PATH, connection->socket_path);
+    curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_TIMEOUT_S);
+    curl_easy_setopt(curl, CURLOPT_TCP_KEEPALIVE, 1L);
+    curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
+    if (connection->is_local)
+        curl_easy_setopt(curl, CURLOPT_PROXY, "");
+    if (connection->ca_file) {
+        curl_easy_setopt(curl, CURLOPT_CAINFO, connection->ca_file);
+        curl_easy_setopt(curl, CURLOPT_CAPATH, NULL);
+    }
+}
+
+/* Each exchange has its own connection: libcurl silently resends when a reused one dies. */
+static CURLcode perform(const dw_connection *connection, const dw_exchange *exchange, response *out)
+{
+    CURL *curl = curl_easy_init();
+    if (!curl)
+        dw_out_of_memory();
+    struct curl_slist *headers = headers_for(connection, exchange);
+    set_destination(curl, connection, exchange->target);
+    curl_easy_setopt(curl, CURLOPT_CUSTOMREQUEST, exchange->method);
+    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
+    if (exchange->body.data) {
+        curl_easy_setopt(curl, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)exchange->body.size);
+        curl_easy_setopt(curl, CURLOPT_POSTFIELDS, exchange->body.data);
+    }
+    curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, receive);
+    curl_easy_setopt(curl, CURLOPT_WRITEDATA, &out->body);
+    curl_easy_setopt(curl, CURLOPT_PREREQFUNCTION, note_connected);
+    curl_easy_setopt(curl, CURLOPT_PREREQDATA, &out->connected);
+    curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, out->failure);
+    CURLcode result = curl_easy_perform(curl);
+    curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &out->status);
+    curl_easy_getinfo(curl, CURLINFO_RETRY_AFTER, &out->retry_after_s);
+    curl_easy_cleanup(curl);
+    curl_slist_free_all(headers);
+    return result;
+}
+
+/* For an exchange that ended without an answer from the daemon itself. */
+static void explain(const dw_connection *connection, const dw_exchange *exchange, CURLcode result,
+                    const response *got, dw_error *err)
+{
+    const char *cause = *got->failure ? got->failure : curl_easy_strerror(result);
+    if (!got->connected) {
+        dw_error_set(err, DW_STORAGE, "server_unreachable", "cannot reach %s: %s",
+                     connection->address, cause);
+        dw_error_hint(err, result == CURLE_PEER_FAILED_VERIFICATION
+                               ? "name the certificate of the daemon's authority with --ca-file"
+                               : "check that the daemon runs and listens there; nothing was sent");
+        return;
+    }
+    bool turned_away = got->status >= 300 && got->status < 500;
+    dw_code code = exchange->writes && !turned_away ? DW_UNKNOWN : DW_STORAGE;
+    if (result == CURLE_OK)
+        dw_error_set(err, code, "bad_reply", "%s answered %ld, but not as deltawarden does",
+                     connection->address, got->status);
+    else
+        dw_error_set(err, code, "reply_lost", "no reply from %s: %s", connection->address, cause);
+    dw_error_hint(err, code == DW_UNKNOWN ? "see with status whether it was committed; with the "
+                                            "same --txn or --idempotency-key a retry is safe"
+                                          : "check the address, and the daemon's log");
+}
+
+static dw_code send_once(const dw_connection *connection, const dw_exchange *exchange,
+                         json_t **reply, int64_t *retry_after_s)
+{
+    response got = {0};
+    CURLcode result = perform(connection, exchange, &got);
+    dw_str body = dw_buf_str(&got.body);
+    *reply = result == CURLE_OK ? json_loadb(body.data, body.size, JSON_ALLOW_NUL, NULL) : NULL;
+    *retry_after_s = got.retry_after_s;
+    dw_buf_free(&got.body);
+    if (json_is_object(*reply) && got.status / 100 == 2)
+        return DW_OK;
+    if (json_object_get(*reply, "kind") && json_object_get(*reply, "code"))
+        return dw_problem_code(*reply);
+
+    dw_error err = {0};
+    explain(connection, exchange, result, &got, &err);
+    json_decref(*reply);
+    *reply = dw_problem(&err, NULL);
+    return err.code;
+}
+
+dw_code dw_connection_send(const dw_connection *connection, const dw_exchange *exchange,
+                           json_t **reply)
+{
+    for (int attempt = 1;; attempt++) {
+        int64_t pause_s;
+        dw_code code = send_once(connection, exchange, reply, &pause_s);
+        if (code != DW_BUSY || attempt == BUSY_ATTEMPTS)
+            return code;
+        json_decref(*reply);
+        if (pause_s < 0 || pause_s > LONGEST_PAUSE_S)
+            pause_s = LONGEST_PAUSE_S;
+        dw_sleep_us(pause_s * 1000000 + (int64_t)(dw_random() % 250000));
+    }
+}

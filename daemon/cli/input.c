@@ -1,0 +1,114 @@
+#include "cli/input.h"
+
+#include "dw/limits.h"
+#include "dw/storage.h"
+#include "dw/text.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static dw_code unreadable(const char *path, int cause, dw_error *err)
+{
+    dw_error_set(err, DW_INVALID, "unreadable_input", "cannot read %s: %s", path, strerror(cause));
+    dw_error_hint(err, "check the file's name and permissions");
+    return DW_INVALID;
+}
+
+static dw_code read_to_end(int fd, const char *name, dw_buf *out, dw_error *err)
+{
+    while (out->size <= DW_MAX_REQUEST_BYTES) {
+        ssize_t size = read(fd, dw_buf_reserve(out, DW_MIB / 16), DW_MIB / 16);
+        if (size == 0)
+            return DW_OK;
+        if (size > 0)
+            out->size += (size_t)size;
+        else if (errno != EINTR)
+            return unreadable(name, errno, err);
+    }
+    dw_error_set(err, DW_TOO_LARGE, "too_large", "%s is larger than %s", name,
+                 dw_format_size(DW_MAX_REQUEST_BYTES).text);
+    return dw_error_hint(err, "split it, and run the command for each part");
+}
+
+dw_code dw_input_read(const char *path, dw_buf *out, dw_error *err)
+{
+    if (strcmp(path, "-") == 0)
+        return read_to_end(STDIN_FILENO, "standard input", out, err);
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return unreadable(path, errno, err);
+    dw_code code = read_to_end(fd, path, out, err);
+    close(fd);
+    return code;
+}
+
+dw_code dw_input_read_text(const char *path, dw_buf *out, dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf saved = {0};
+    DW_TRY(dw_input_read(path, &saved, err));
+    if (dw_decode_saved_text(dw_buf_str(&saved), out, err) != DW_OK)
+        return dw_error_context(err, "%s", path);
+    return DW_OK;
+}
+
+bool dw_is_url(const char *location)
+{
+    while (isalnum((unsigned char)*location))
+        location++;
+    return strncmp(location, "://", 3) == 0;
+}
+
+/* A store confines its keys to its root, so links are followed here first. */
+static dw_code resolve(const char *location, char **out, dw_error *err)
+{
+    struct stat file;
+    *out = dw_is_url(location) ? dw_strdup(location) : realpath(location, NULL);
+    if (!*out)
+        return unreadable(location, errno, err);
+    if (stat(*out, &file) == 0 && !S_ISREG(file.st_mode)) {
+        dw_error_set(err, DW_INVALID, "unreadable_input", "%s is not a regular file", location);
+        return dw_error_hint(err, "name the Parquet files themselves, as in FOLDER/*.parquet");
+    }
+    return DW_OK;
+}
+
+/* Neighbouring files share a store, and with it their connections. */
+static dw_code enter_folder(dw_sources *sources, const char *folder, dw_error *err)
+{
+    if (sources->last_folder && strcmp(sources->last_folder, folder) == 0)
+        return DW_OK;
+    dw_store *store;
+    DW_TRY(dw_store_open(folder, &(dw_store_options){.read_only = true}, &store, err));
+    *dw_vector_push(&sources->folders) = store;
+    free(sources->last_folder);
+    sources->last_folder = dw_strdup(folder);
+    return DW_OK;
+}
+
+dw_code dw_sources_open(dw_sources *sources, const char *location, dw_reader **out, dw_error *err)
+{
+    dw_cleanup(dw_freep) char *resolved = NULL;
+    DW_TRY(resolve(location, &resolved, err));
+    char *slash = strrchr(resolved, '/');
+    *slash = '\0';
+    DW_TRY(enter_folder(sources, *resolved ? resolved : "/", err));
+    dw_store *folder = sources->folders.items[sources->folders.count - 1];
+    DW_TRY(folder->ops->open(folder, slash + 1, -1, out, err));
+    *dw_vector_push(&sources->readers) = *out;
+    return DW_OK;
+}
+
+void dw_sources_close(dw_sources *sources)
+{
+    for (size_t i = 0; i < sources->readers.count; i++)
+        dw_reader_closep(&sources->readers.items[i]);
+    for (size_t i = 0; i < sources->folders.count; i++)
+        dw_store_closep(&sources->folders.items[i]);
+    free(sources->readers.items);
+    free(sources->folders.items);
+    free(sources->last_folder);
+}

@@ -1,0 +1,47 @@
+/* Output for people. Whatever is said is made printable, so no name can reach a terminal raw. */
+#pragma once
+
+#include "cli/grammar.h"
+
+typedef enum {
+    DW_PLAIN,
+    DW_BOLD,
+    DW_DIM,
+    DW_RED,
+    DW_YELLOW,
+    DW_GREEN,
+    DW_CYAN,
+} dw_style;
+
+/* Release with dw_screen_free(). */
+struct dw_screen {
+    int fd;
+    bool is_terminal, has_colour;
+    dw_buf text;
+    size_t column; /* where the next character goes */
+};
+
+dw_screen dw_screen_open(int fd);
+int dw_screen_flush(dw_screen *screen); /* 0, or the errno of a failed write */
+void dw_screen_free(dw_screen *screen);
+
+void dw_say(dw_screen *screen, dw_style style, const char *format, ...) DW_PRINTF(3, 4);
+void dw_end_line(dw_screen *screen);
+void dw_pad_to(dw_screen *screen, size_t column); /* always at least one space */
+
+/* Breaks `text` between words, going on at the present column, and ends the line. */
+void dw_say_wrapped(dw_screen *screen, const char *text, size_t width);
+
+/* Indented and in ASCII on a terminal; otherwise one line. */
+void dw_say_json(dw_screen *screen, const json_t *json);
+
+size_t dw_printed_width(const char *text);
+
+/* A member of a reply, with "" or 0 for one that is absent: a daemon may be of another version. */
+const char *dw_text_at(const json_t *object, const char *key) DW_NONNULL;
+long long dw_integer_at(const json_t *object, const char *key);
+
+static inline const char *dw_plural(long long count)
+{
+    return count == 1 ? "" : "s";
+}

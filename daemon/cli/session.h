@@ -1,0 +1,27 @@
+/* The TABLE of a command, opened here or reached through --server. */
+#pragma once
+
+#include "cli/connection.h"
+#include "operations.h"
+
+/* Empty when zeroed. Release with dw_session_close(), also after a failure. */
+typedef struct {
+    const dw_invocation *in;
+    char *location;            /* with --server, the table's name */
+    dw_table *table;           /* NULL with --server */
+    dw_connection *connection; /* NULL without */
+    json_t *arguments;         /* from the options; a command adds what its operands say */
+} dw_session;
+
+/* Reads and sends nothing. Unless the command writes, the store is read-only. */
+dw_code dw_session_open(dw_session *session, const dw_invocation *in, dw_error *err) DW_CHECKED;
+void dw_session_close(dw_session *session);
+
+/* Runs an operation with the body and sources of `request`, and with its arguments if it has any.
+ * Always sets answer->reply. */
+dw_code dw_session_run(dw_session *session, const char *name, dw_request request, dw_answer *answer)
+    DW_CHECKED;
+
+/* Applies --policy-evolve and --rules to *policy. */
+dw_code dw_policy_from_options(const dw_invocation *in, dw_policy *policy, dw_error *err)
+    DW_CHECKED;
