@@ -63,10 +63,10 @@ dw_layer(dw_config config dw_schema PkgConfig::libfyaml)
 dw_layer(dw_daemon daemon dw_table dw_config dw_storage PkgConfig::libmicrohttpd
          PkgConfig::libsystemd)
 
-if(EXISTS ${PROJECT_SOURCE_DIR}/daemon/main.c)
-  add_executable(deltawarden daemon/main.c)
-  target_link_libraries(deltawarden PRIVATE dw_daemon)
-endif()
+add_executable(deltawarden daemon/main.c)
+target_link_libraries(deltawarden PRIVATE dw_daemon)
+add_executable(sample_orders daemon/sample/main.c)
+target_link_libraries(sample_orders PRIVATE dw_parquet dw_storage)
 
 if(DW_TESTS)
   enable_testing()

@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# ./dev test
+set -euo pipefail
+# shellcheck source=.ci/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+
+begin_tally
+install_everything
+build release
+
+# Spark's tests take longest and leave a core idle, so everything else runs beside them.
+run_pytest spark release -m spark &
+spark=$!
+trap 'kill "$spark"; exit 130' INT TERM
+if build asan; then run_cunit asan; else record "the ASan build" 1; fi
+run_pytest e2e release -m "not spark"
+bash "$ROOT/.ci/fuzz.sh" --repeatable || record "the fuzz build" 1
+wait "$spark"

@@ -1,0 +1,123 @@
+#include "manual.h"
+
+#define TYPES_QUESTIONS "cast common result"
+
+static void put_words(dw_buf *out, const char *const *words)
+{
+    for (size_t i = 0; words[i]; i++)
+        dw_buf_printf(out, "%s%s", i ? " " : "", words[i]);
+}
+
+/* Text for the inside of double quotes, in zsh and fish alike. */
+static void put_quoted(dw_buf *out, const char *text)
+{
+    for (; *text; text++) {
+        if (strchr("\"$\\", *text))
+            dw_buf_putc(out, '\\');
+        dw_buf_putc(out, *text);
+    }
+}
+
+static void put_bash_command(dw_buf *out, const dw_command *command)
+{
+    dw_buf_printf(out, "        %s) options='", command->name);
+    for (dw_option_id id = 0; id < DW_OPTION_COUNT; id++)
+        if (dw_command_takes(command, id))
+            dw_buf_printf(out, " --%s", dw_options[id].name);
+    dw_buf_puts(out, "'; break ;;\n");
+}
+
+/* Where it offers nothing, bash completes file names. */
+void dw_write_bash_completion(dw_buf *out)
+{
+    dw_buf_puts(out, "_deltawarden() {\n"
+                     "    local word options='' words='' current=${COMP_WORDS[COMP_CWORD]}\n"
+                     "    for word in \"${COMP_WORDS[@]:1:COMP_CWORD-1}\"; do\n"
+                     "        case $word in\n");
+    for (const dw_command *command = dw_commands; command->name; command++)
+        put_bash_command(out, command);
+    dw_buf_puts(out, "        esac\n    done\n    [[ -n $options ]] || words='--help --version");
+    for (const dw_command *command = dw_commands; command->name; command++)
+        dw_buf_printf(out, " %s", command->name);
+    dw_buf_puts(out, "'\n    [[ $current != -* ]] || words+=$options\n"
+                     "    case ${COMP_WORDS[COMP_CWORD-1]} in\n"
+                     "    types) words+=' " TYPES_QUESTIONS "' ;;\n");
+    for (dw_option_id id = 0; id < DW_OPTION_COUNT; id++) {
+        if (!dw_options[id].choices)
+            continue;
+        dw_buf_printf(out, "    --%s) words='", dw_options[id].name);
+        put_words(out, dw_options[id].choices);
+        dw_buf_puts(out, "' ;;\n");
+    }
+    dw_buf_puts(out, "    esac\n"
+                     "    mapfile -t COMPREPLY < <(compgen -W \"$words\" -- \"$current\")\n"
+                     "}\n"
+                     "complete -o default -F _deltawarden deltawarden\n");
+}
+
+static void put_zsh_option(dw_buf *out, const dw_option *option)
+{
+    dw_buf_printf(out, "            \"%s--%s%s[", option->kind >= DW_VALUE_EACH ? "*" : "",
+                  option->name, option->placeholder ? "=" : "");
+    put_quoted(out, option->help);
+    dw_buf_putc(out, ']');
+    if (option->placeholder)
+        dw_buf_printf(out, ":value:%s", option->kind == DW_VALUE_FILE ? "_files" : "");
+    if (option->choices) {
+        dw_buf_putc(out, '(');
+        put_words(out, option->choices);
+        dw_buf_putc(out, ')');
+    }
+    dw_buf_puts(out, "\" \\\n");
+}
+
+void dw_write_zsh_completion(dw_buf *out)
+{
+    dw_buf_puts(out, "#compdef deltawarden\nlocal -a verbs=(\n");
+    for (const dw_command *command = dw_commands; command->name; command++) {
+        dw_buf_printf(out, "    \"%s:", command->name);
+        put_quoted(out, command->summary);
+        dw_buf_puts(out, "\"\n");
+    }
+    dw_buf_puts(out, ")\n"
+                     "if (( CURRENT == 2 )); then\n    _describe command verbs\n    return\nfi\n"
+                     "shift words\n(( CURRENT-- ))\ncase $words[1] in\n");
+    for (const dw_command *command = dw_commands; command->name; command++) {
+        dw_buf_printf(out, "    %s)\n        _arguments \\\n", command->name);
+        for (dw_option_id id = 0; id < DW_OPTION_COUNT; id++)
+            if (dw_command_takes(command, id))
+                put_zsh_option(out, &dw_options[id]);
+        dw_buf_printf(out, "            '%s' ;;\n",
+                      strcmp(command->name, "types") == 0 ? "1:question:(" TYPES_QUESTIONS ")"
+                                                          : "*:argument:_files");
+    }
+    dw_buf_puts(out, "esac\n");
+}
+
+static void put_fish_option(dw_buf *out, const dw_command *command, const dw_option *option)
+{
+    const char *value = option->kind == DW_VALUE_FILE ? " -r" : option->placeholder ? " -x" : "";
+    dw_buf_printf(out, "complete -c deltawarden -n '__fish_seen_subcommand_from %s' -l %s%s -d \"",
+                  command->name, option->name, value);
+    put_quoted(out, option->help);
+    if (option->choices) {
+        dw_buf_puts(out, "\" -a \"");
+        put_words(out, option->choices);
+    }
+    dw_buf_puts(out, "\"\n");
+}
+
+void dw_write_fish_completion(dw_buf *out)
+{
+    for (const dw_command *command = dw_commands; command->name; command++) {
+        dw_buf_printf(out, "complete -c deltawarden -n __fish_use_subcommand -f -a %s -d \"",
+                      command->name);
+        put_quoted(out, command->summary);
+        dw_buf_puts(out, "\"\n");
+        for (dw_option_id id = 0; id < DW_OPTION_COUNT; id++)
+            if (dw_command_takes(command, id))
+                put_fish_option(out, command, &dw_options[id]);
+    }
+    dw_buf_puts(out, "complete -c deltawarden -n '__fish_seen_subcommand_from types' -f -a "
+                     "'" TYPES_QUESTIONS "'\n");
+}
