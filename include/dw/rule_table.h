@@ -1,0 +1,163 @@
+/* Every rule, as RULE(name, code, severity in a new commit, severity in history, hint). Raise them
+ * through dw/report.h. Codes are stable, and docs/findings.md has a row for each. */
+#pragma once
+
+// clang-format off
+#define DW_RULE_TABLE(RULE) \
+    /* The commit as a whole */ \
+    RULE(MISSING_ACTION, "missing_action", ERROR, ERROR, \
+         "Version 0 needs a protocol and a metaData action; `deltawarden create` writes both.") \
+    RULE(DUPLICATE_ACTION, "duplicate_action", ERROR, WARNING, \
+         "Send each action once: readers apply a commit's actions in no fixed order.") \
+    RULE(MISPLACED_ACTION, "misplaced_action", ERROR, WARNING, \
+         "Leave the action out: it belongs in checkpoints only.") \
+    RULE(UNSUPPORTED_FEATURE, "unsupported_feature", ERROR, NOTE, \
+         "Write to this table with a client that supports the feature.") \
+    RULE(INVALID_PROTOCOL, "invalid_protocol", ERROR, ERROR, \
+         "Correct the protocol action: reader features go in both lists, at reader version 3 " \
+         "and writer version 7.") \
+    RULE(FEATURE_NOT_LISTED, "feature_not_listed", ERROR, ERROR, \
+         "Add the feature to the protocol in the same commit.") \
+    RULE(PROPERTY_NEEDS_FEATURE, "property_needs_feature", ERROR, WARNING, \
+         "Add the feature to the protocol in the same commit, or leave the setting out.") \
+    RULE(FEATURE_IN_USE, "feature_in_use", ERROR, ERROR, \
+         "Keep the feature in the protocol until nothing uses it.") \
+    RULE(INVALID_METADATA, "invalid_metadata", ERROR, WARNING, \
+         "Start from the table's current metaData action, and change only what must change.") \
+    RULE(INVALID_COMMIT_TIMESTAMP, "invalid_commit_timestamp", ERROR, WARNING, \
+         "Begin the commit with a commitInfo whose inCommitTimestamp is later than the last; a" \
+         " commit that is not verbatim gets one.") \
+    RULE(ICEBERG_INCOMPATIBLE, "iceberg_incompatible", ERROR, ERROR, \
+         "Meet the requirement, or turn Iceberg compatibility off first.") \
+    RULE(INVALID_CLUSTERING, "invalid_clustering", ERROR, WARNING, \
+         "Cluster an unpartitioned table, by columns that it has.") \
+    /* Schemas */ \
+    RULE(INVALID_SCHEMA, "invalid_schema", ERROR, WARNING, \
+         "Correct the schema.") \
+    RULE(INVALID_PARTITIONING, "invalid_partitioning", ERROR, ERROR, \
+         "Partition by top-level columns of primitive type, each named once.") \
+    RULE(PARTITIONING_CHANGED, "partitioning_changed", ERROR, ERROR, \
+         "Keep the partition columns, or remove every file in the same commit to replace the " \
+         "table.") \
+    RULE(INVALID_COLUMN_MAPPING, "invalid_column_mapping", ERROR, ERROR, \
+         "Keep each column's id and physical name. Give a new column an unused name and the id" \
+         " after delta.columnMapping.maxColumnId, and raise that property.") \
+    RULE(COLUMN_DROPPED, "column_dropped", ERROR, ERROR, \
+         "Keep the column, turn on column mapping first, or remove every file in the same " \
+         "commit to replace the table.") \
+    RULE(COLUMN_RENAMED, "column_renamed", ERROR, WARNING, \
+         "Keep the name, or turn on column mapping first.") \
+    RULE(COLUMN_IN_USE, "column_in_use", ERROR, ERROR, \
+         "Drop what depends on the column first, and add it again afterwards.") \
+    RULE(ADDED_COLUMN_NOT_NULLABLE, "added_column_not_nullable", ERROR, ERROR, \
+         "Add the column as nullable: the existing rows have no value for it.") \
+    RULE(ADDED_COLUMN_HAS_DEFAULT, "added_column_has_default", ERROR, WARNING, \
+         "Add the column first, and set its default in a later commit.") \
+    RULE(NULLABILITY_TIGHTENED, "nullability_tightened", ERROR, WARNING, \
+         "Keep it nullable, or remove every file in the same commit to replace the table.") \
+    RULE(IDENTITY_COLUMN_CHANGED, "identity_column_changed", ERROR, ERROR, \
+         "Leave the identity column as it is, and add a new column instead.") \
+    /* Type changes and their history */ \
+    RULE(UNSUPPORTED_TYPE_CHANGE, "unsupported_type_change", ERROR, ERROR, \
+         "Add a column of the new type instead, or remove every file in the same commit to " \
+         "replace the table.") \
+    RULE(TYPE_CHANGE_AGAINST_POLICY, "type_change_against_policy", ERROR, WARNING, \
+         "Choose a type that the rule set allows, or change `rules` in the table's policy.") \
+    RULE(WIDENING_NOT_ENABLED, "widening_not_enabled", ERROR, ERROR, \
+         "Run `deltawarden enable` first, or pass --enable to `widen`. Clients without type " \
+         "widening, such as delta-rs, can then no longer use the table.") \
+    RULE(HISTORY_MISSING, "history_missing", ERROR, ERROR, \
+         "Record the change in the field's delta.typeChanges; `deltawarden widen`, or a commit" \
+         " that is not verbatim, does so for you.") \
+    RULE(HISTORY_FORGED, "history_forged", ERROR, WARNING, \
+         "Leave delta.typeChanges as the table has it, with one new entry for each type that " \
+         "changes.") \
+    RULE(HISTORY_INVALID, "history_invalid", ERROR, ERROR, \
+         "Keep only entries that name a supported change; `deltawarden rewrite --prune` " \
+         "removes the history safely.") \
+    RULE(HISTORY_INCONSISTENT, "history_inconsistent", ERROR, WARNING, \
+         "Each entry must start at the type where the last one ended, and the last must end at" \
+         " the field's type.") \
+    RULE(HISTORY_NEEDLESS, "history_needless", WARNING, WARNING, \
+         "Readers tolerate the entry; `deltawarden prune` removes it.") \
+    RULE(HISTORY_WITHOUT_FEATURE, "history_without_feature", WARNING, WARNING, \
+         "The schema was probably copied from another table; `deltawarden prune` removes the " \
+         "entries.") \
+    RULE(HISTORY_STILL_NEEDED, "history_still_needed", ERROR, ERROR, \
+         "Keep the history until `deltawarden rewrite --prune` has widened the old files.") \
+    RULE(LIVE_FILES_UNCHECKED, "live_files_unchecked", ERROR, NOTE, \
+         "Make the file readable, or remove it from the table, and try again.") \
+    /* Added and removed files */ \
+    RULE(FILE_MISSING, "file_missing", ERROR, ERROR, \
+         "Write the file before committing it. Its path in the log is relative to the table, " \
+         "and percent-encoded.") \
+    RULE(FILE_OUTSIDE_TABLE, "file_outside_table", ERROR, NOTE, \
+         "Move the file into the table's folder; `deltawarden append` copies it in.") \
+    RULE(FILE_UNCHECKED, "file_unchecked", WARNING, NOTE, \
+         "Files outside the table are never read, so nothing vouches for this one.") \
+    RULE(FILE_UNREADABLE, "file_unreadable", ERROR, ERROR, \
+         "Write the file again as plain, complete Parquet.") \
+    RULE(FILE_SIZE_MISMATCH, "file_size_mismatch", ERROR, ERROR, \
+         "Commit the size that the finished file has; `deltawarden append` reads it for you.") \
+    RULE(FILE_TYPE_MISMATCH, "file_type_mismatch", ERROR, ERROR, \
+         "Cast the column to the table's type, and write the file again.") \
+    RULE(FILE_TOO_WIDE, "file_too_wide", ERROR, ERROR, \
+         "Widen the column first, or use `deltawarden append --evolve`.") \
+    RULE(FILE_TOO_NARROW, "file_too_narrow", ERROR, ERROR, \
+         "Write the column in the table's type; `deltawarden append --upcast` commits a " \
+         "widened copy.") \
+    RULE(FILE_COLUMN_UNKNOWN, "file_column_unknown", ERROR, NOTE, \
+         "Add the column to the schema, as `deltawarden append --evolve` does, or leave it out" \
+         " of the file.") \
+    RULE(FILE_COLUMN_UNMAPPED, "file_column_unmapped", ERROR, WARNING, \
+         "Write each column under its physical name and with its field id, as the Python " \
+         "client does.") \
+    RULE(FILE_COLUMN_CLASH, "file_column_clash", ERROR, ERROR, \
+         "Rename one of the columns: Delta ignores case in names.") \
+    RULE(FILE_COLUMN_CASE, "file_column_case", WARNING, NOTE, \
+         "Spell the name as the table does: Spark ignores case, but delta-rs does not.") \
+    RULE(NULL_IN_REQUIRED_COLUMN, "null_in_required_column", ERROR, ERROR, \
+         "Fill or filter out the nulls, or make the column nullable.") \
+    RULE(NULLS_UNKNOWN, "nulls_unknown", ERROR, NOTE, \
+         "Write the column as required or with statistics, or state that the job enforced the " \
+         "constraints.") \
+    RULE(STATISTICS_INVALID, "statistics_invalid", ERROR, WARNING, \
+         "Write valid statistics or none; `deltawarden append` builds them from the footer.") \
+    RULE(STATISTICS_WRONG, "statistics_wrong", ERROR, ERROR, \
+         "Add the file with true statistics; `deltawarden append` builds them from the footer." \
+         " Readers skip files by them.") \
+    RULE(STATISTICS_MISSING, "statistics_missing", ERROR, WARNING, \
+         "Add the file with statistics; `deltawarden append` builds them from the footer.") \
+    RULE(PARTITION_VALUE_INVALID, "partition_value_invalid", ERROR, ERROR, \
+         "Give one value for each partition column, spelled as its type requires; an empty " \
+         "string is null.") \
+    RULE(PARTITION_VALUE_UNPORTABLE, "partition_value_unportable", WARNING, WARNING, \
+         "Run `deltawarden repair`. Until then DuckDB and delta-rs cannot open the table.") \
+    RULE(PARTITION_VALUE_SHIFTED, "partition_value_shifted", NOTE, NOTE, \
+         "Widen with `deltawarden widen`, which keeps the values of a float partition column.") \
+    RULE(FLOAT_BOUNDS_UNSAFE, "float_bounds_unsafe", WARNING, WARNING, \
+         "Run `deltawarden repair`. Until then filters on the column can miss rows.") \
+    RULE(FILES_AWAIT_REWRITE, "files_await_rewrite", NOTE, NOTE, \
+         "Nothing is wrong. `deltawarden rewrite --prune` widens them and removes the history.") \
+    RULE(CONSTRAINTS_NOT_ENFORCED, "constraints_not_enforced", ERROR, NOTE, \
+         "deltawarden evaluates no SQL. Check the rows in the job, then say so with " \
+         "--constraints-enforced (over HTTP, constraints_enforced=true).") \
+    RULE(APPEND_ONLY_TABLE, "append_only_table", ERROR, ERROR, \
+         "Only add rows, or set delta.appendOnly to false first.") \
+    RULE(CHANGE_DATA_MISSING, "change_data_missing", ERROR, WARNING, \
+         "Add cdc files that describe the changed rows, or remove and add whole files in " \
+         "separate commits.") \
+    RULE(FILE_NOT_LIVE, "file_not_live", ERROR, NOTE, \
+         "Remove the file exactly as the table lists it now, with the same path and deletion " \
+         "vector.") \
+    RULE(FILE_ADDED_TWICE, "file_added_twice", ERROR, ERROR, \
+         "Remove the file with its old deletion vector in the same commit.") \
+    RULE(ROWS_NOT_PRESERVED, "rows_not_preserved", ERROR, WARNING, \
+         "Set dataChange to true, or add exactly the rows that the commit removes.") \
+    RULE(INVALID_DELETION_VECTOR, "invalid_deletion_vector", ERROR, ERROR, \
+         "Write deletion vectors only where delta.enableDeletionVectors is true, with a " \
+         "complete descriptor and numRecords.") \
+    RULE(INVALID_ROW_IDS, "invalid_row_ids", ERROR, WARNING, \
+         "Leave out baseRowId and defaultRowCommitVersion; a commit that is not verbatim gets " \
+         "them.")
+// clang-format on
