@@ -1,0 +1,243 @@
+/* ARROW:schema is an Arrow IPC message in base64. The old message is kept whole, so that whatever
+ * we do not understand survives. A new root goes in front of it, and new types and fields behind.
+ */
+#include "dw/limits.h"
+#include "embedded.h"
+#include "flatbuffer.h"
+#include "thrift.h"
+
+#include <openssl/evp.h>
+
+/* From Arrow's Message.fbs and Schema.fbs. */
+enum {
+    MESSAGE_VERSION,
+    MESSAGE_HEADER_TYPE,
+    MESSAGE_HEADER,
+    MESSAGE_SLOTS
+};
+enum {
+    SCHEMA_ENDIANNESS,
+    SCHEMA_FIELDS,
+    SCHEMA_METADATA,
+    SCHEMA_FEATURES,
+    SCHEMA_SLOTS
+};
+enum {
+    FIELD_NAME,
+    FIELD_NULLABLE,
+    FIELD_TYPE_TAG,
+    FIELD_TYPE,
+    FIELD_DICTIONARY,
+    FIELD_CHILDREN,
+    FIELD_METADATA,
+};
+enum {
+    KEY_VALUE_KEY
+};
+enum {
+    TYPE_INT = 2,
+    TYPE_FLOAT = 3,
+    TYPE_DECIMAL = 7,
+    TYPE_TIMESTAMP = 10
+};
+enum {
+    HEADER_SCHEMA = 1,
+    PRECISION_DOUBLE = 2,
+    UNIT_MICROSECOND = 2,
+    TIMESTAMP_ZONE = 1
+};
+enum {
+    ALIGNMENT = 8,
+    ROOT_ROOM = 96
+}; /* room for a root, apart from its references to fields */
+
+#define CONTINUATION UINT32_MAX
+#define ALL_PRESENT (~0U)
+
+typedef struct {
+    dw_flat flat;
+    const dw_rewrite_plan *plan;
+    size_t next_leaf;
+    size_t visits_left; /* references may be shared, so a small message can describe a huge tree */
+} editor;
+
+static bool visit(editor *edit)
+{
+    edit->flat.failed |= edit->visits_left-- == 0;
+    return !edit->flat.failed;
+}
+
+static void set_type(dw_flat *flat, size_t field, const dw_parquet_type *type)
+{
+    uint32_t tag = TYPE_INT, slots[2] = {type->physical == DW_PQ_INT32 ? 32 : 64, true};
+    size_t count = 2;
+    if (type->logical == DW_PQ_DECIMAL) {
+        tag = TYPE_DECIMAL;
+        slots[0] = (uint32_t)type->precision;
+        slots[1] = (uint32_t)type->scale;
+    } else if (type->logical == DW_PQ_TIMESTAMP) {
+        tag = TYPE_TIMESTAMP;
+        slots[0] = UNIT_MICROSECOND;
+        count = type->is_utc ? 2 : 1;
+    } else if (type->physical == DW_PQ_DOUBLE) {
+        tag = TYPE_FLOAT;
+        slots[0] = PRECISION_DOUBLE;
+        count = 1;
+    } else if (type->bits) {
+        slots[0] = (uint32_t)type->bits;
+    }
+    size_t tag_at = dw_flat_slot(flat, field, FIELD_TYPE_TAG);
+    size_t type_at = dw_flat_slot(flat, field, FIELD_TYPE);
+    size_t table = dw_flat_add_table(flat, slots, count, ALL_PRESENT);
+    if (type->is_utc)
+        dw_flat_link(flat, dw_flat_item(table, TIMESTAMP_ZONE), dw_flat_add_string(flat, "UTC"));
+    flat->failed |= !tag_at || !type_at;
+    dw_flat_set(flat, tag_at, tag, 1);
+    dw_flat_link(flat, type_at, table);
+}
+
+static void remove_metadata(editor *edit, size_t pairs, bool (*is_stale)(dw_str key))
+{
+    dw_flat *flat = &edit->flat;
+    size_t length = dw_flat_length(flat, pairs), kept = 0;
+    for (size_t i = 0; i < length && visit(edit); i++) {
+        size_t pair = dw_flat_follow(flat, dw_flat_item(pairs, i));
+        if (!is_stale(dw_flat_string(flat, dw_flat_child(flat, pair, KEY_VALUE_KEY))))
+            dw_flat_link(flat, dw_flat_item(pairs, kept++), pair);
+    }
+    if (pairs)
+        dw_flat_set(flat, pairs, (uint32_t)kept, DW_FLAT_WORD);
+}
+
+static bool names_extension(dw_str key)
+{
+    return dw_str_starts(key, "ARROW:extension:");
+}
+
+static void retype_field(editor *edit, size_t field, int depth)
+{
+    dw_flat *flat = &edit->flat;
+    size_t first_leaf = edit->next_leaf;
+    size_t children = dw_flat_child(flat, field, FIELD_CHILDREN);
+    size_t child_count = dw_flat_length(flat, children);
+    flat->failed |= depth > DW_MAX_PARQUET_DEPTH || first_leaf == edit->plan->footer->leaf_count;
+    if (!visit(edit))
+        return;
+    for (size_t i = 0; i < child_count && !flat->failed; i++)
+        retype_field(edit, dw_flat_follow(flat, dw_flat_item(children, i)), depth + 1);
+    if (child_count == 0 && edit->plan->leaves[edit->next_leaf++].change)
+        set_type(flat, field, &edit->plan->leaves[first_leaf].target.type);
+    /* An extension type insists on the storage that it was defined with. */
+    if (dw_rewrite_plan_changes(edit->plan, first_leaf, edit->next_leaf))
+        remove_metadata(edit, dw_flat_child(flat, field, FIELD_METADATA), names_extension);
+}
+
+static size_t add_field(dw_flat *flat, const dw_parquet_node *node)
+{
+    const uint32_t slots[FIELD_METADATA] = {[FIELD_NULLABLE] = true};
+    size_t field = dw_flat_add_table(flat, slots, DW_COUNT(slots), ~(1U << FIELD_DICTIONARY));
+    dw_flat_link(flat, dw_flat_item(field, FIELD_NAME), dw_flat_add_string(flat, node->name));
+    dw_flat_link(flat, dw_flat_item(field, FIELD_CHILDREN), dw_flat_add_vector(flat, 0));
+    set_type(flat, field, &node->type);
+    return field;
+}
+
+/* Writes a message, its schema and a list of `field_count` fields into the room at the front.
+ * Returns the list, for the caller to link. */
+static size_t write_root(dw_flat *flat, size_t old_message, size_t old_schema, size_t field_count)
+{
+    size_t metadata = dw_flat_child(flat, old_schema, SCHEMA_METADATA);
+    size_t features = dw_flat_child(flat, old_schema, SCHEMA_FEATURES);
+    const uint32_t message_slots[MESSAGE_SLOTS] = {
+        dw_flat_number(flat, dw_flat_slot(flat, old_message, MESSAGE_VERSION), sizeof(uint16_t)),
+        HEADER_SCHEMA};
+    const uint32_t schema_slots[SCHEMA_SLOTS] = {
+        dw_flat_number(flat, dw_flat_slot(flat, old_schema, SCHEMA_ENDIANNESS), sizeof(uint16_t))};
+    unsigned absent = (unsigned)!metadata << SCHEMA_METADATA | (unsigned)!features
+                                                                   << SCHEMA_FEATURES;
+
+    dw_flat front = {0};
+    size_t root = dw_flat_add_vector(&front, 0); /* one word */
+    size_t message = dw_flat_add_table(&front, message_slots, MESSAGE_SLOTS, ALL_PRESENT);
+    size_t schema = dw_flat_add_table(&front, schema_slots, SCHEMA_SLOTS, ~absent);
+    size_t fields = dw_flat_add_vector(&front, field_count);
+    memcpy(flat->bytes.data, front.bytes.data, front.bytes.size);
+    dw_buf_free(&front.bytes);
+
+    dw_flat_link(flat, root, message);
+    dw_flat_link(flat, dw_flat_item(message, MESSAGE_HEADER), schema);
+    dw_flat_link(flat, dw_flat_item(schema, SCHEMA_FIELDS), fields);
+    if (metadata)
+        dw_flat_link(flat, dw_flat_item(schema, SCHEMA_METADATA), metadata);
+    if (features)
+        dw_flat_link(flat, dw_flat_item(schema, SCHEMA_FEATURES), features);
+    return fields;
+}
+
+static bool edit_message(editor *edit, dw_str old)
+{
+    dw_flat *flat = &edit->flat;
+    const dw_parquet_footer *footer = edit->plan->footer;
+    size_t old_count = footer->root.child_count,
+           added = edit->plan->leaf_count - footer->leaf_count;
+    dw_flat_add_vector(flat, ROOT_ROOM / DW_FLAT_WORD + old_count + added);
+    dw_flat_align(flat, ALIGNMENT);
+    size_t old_root = flat->bytes.size;
+    dw_buf_put(&flat->bytes, old);
+
+    size_t message = dw_flat_follow(flat, old_root);
+    size_t schema = dw_flat_child(flat, message, MESSAGE_HEADER);
+    size_t old_fields = dw_flat_child(flat, schema, SCHEMA_FIELDS);
+    if (dw_flat_number(flat, dw_flat_slot(flat, message, MESSAGE_HEADER_TYPE), 1) !=
+            HEADER_SCHEMA ||
+        dw_flat_length(flat, old_fields) != old_count)
+        return false;
+    /* pyarrow reads the table's metadata from here, where it is stored a second time. */
+    remove_metadata(edit, dw_flat_child(flat, schema, SCHEMA_METADATA),
+                    dw_embedded_describes_types);
+    size_t fields = write_root(flat, message, schema, old_count + added);
+    for (size_t i = 0; i < old_count; i++) {
+        size_t field = dw_flat_follow(flat, dw_flat_item(old_fields, i));
+        retype_field(edit, field, 0);
+        dw_flat_link(flat, dw_flat_item(fields, i), field);
+    }
+    for (size_t i = 0; i < added; i++)
+        dw_flat_link(flat, dw_flat_item(fields, old_count + i),
+                     add_field(flat, &edit->plan->leaves[footer->leaf_count + i].target));
+    dw_flat_align(flat, ALIGNMENT);
+    return !flat->failed && edit->next_leaf == footer->leaf_count;
+}
+
+/* The message inside its framing, or absent. Old writers leave the continuation marker out. */
+static dw_str unwrap(dw_str base64, dw_buf *space)
+{
+    unsigned char *bytes = (unsigned char *)dw_buf_reserve(space, base64.size);
+    int size = EVP_DecodeBlock(bytes, (const unsigned char *)base64.data, (int)base64.size);
+    dw_cursor in = dw_cursor_of((dw_str){space->data, size > 0 ? (size_t)size : 0});
+    if (size >= DW_FLAT_WORD && memcmp(bytes, &(uint32_t){CONTINUATION}, DW_FLAT_WORD) == 0)
+        dw_cursor_take(&in, DW_FLAT_WORD);
+    return dw_cursor_sized(&in);
+}
+
+static void wrap(dw_str message, dw_buf *out)
+{
+    dw_cleanup(dw_buf_free) dw_buf framed = {0};
+    const uint32_t frame[] = {CONTINUATION, (uint32_t)message.size};
+    dw_buf_append(&framed, frame, sizeof frame);
+    dw_buf_put(&framed, message);
+    unsigned char *text = (unsigned char *)dw_buf_reserve(out, (framed.size + 2) / 3 * 4 + 1);
+    out->size +=
+        (size_t)EVP_EncodeBlock(text, (const unsigned char *)framed.data, (int)framed.size);
+}
+
+bool dw_arrow_schema_update(const dw_rewrite_plan *plan, dw_str base64, dw_buf *out)
+{
+    dw_cleanup(dw_buf_free) dw_buf decoded = {0};
+    dw_str old = unwrap(base64, &decoded);
+    editor edit = {.plan = plan, .visits_left = old.size};
+    bool matches = old.data && edit_message(&edit, old);
+    if (matches)
+        wrap(dw_buf_str(&edit.flat.bytes), out);
+    dw_buf_free(&edit.flat.bytes);
+    return matches;
+}

@@ -1,0 +1,115 @@
+#include "plan.h"
+
+#include "codec.h"
+#include "format.h"
+#include "schema.h"
+
+#define refuse_request(err, ...) dw_fail(err, DW_INVALID, "parquet_cannot_widen", __VA_ARGS__)
+
+/* Before 1.2.9, parquet-mr left a dictionary's header out of its chunk's size. A copy of the
+ * stated size would cut the last page short. */
+static bool understates_chunk_sizes(dw_str created_by)
+{
+    static const char *const versions[] = {"parquet-mr version 1.0.", "parquet-mr version 1.1.",
+                                           "parquet-mr version 1.2."};
+    for (size_t i = 0; i < DW_COUNT(versions); i++)
+        if (dw_str_starts(created_by, versions[i]))
+            return true;
+    return dw_str_is(created_by, "parquet-mr");
+}
+
+static dw_code check_source(const dw_parquet_footer *footer, dw_error *err)
+{
+    if (understates_chunk_sizes(footer->created_by))
+        return dw_parquet_unsupported(err, "parquet-mr before 1.3 misstates the sizes of columns");
+    int64_t room = footer->file_size;
+    for (size_t group = 0; group < footer->row_group_count; group++)
+        for (size_t leaf = 0; leaf < footer->leaf_count; leaf++)
+            if ((room -= footer->row_groups[group].chunks[leaf].size) < 0)
+                return dw_parquet_corrupt(err, "the file's column chunks overlap");
+    return DW_OK;
+}
+
+static dw_code check_codecs(const dw_parquet_footer *footer, size_t leaf, dw_error *err)
+{
+    for (size_t group = 0; group < footer->row_group_count; group++)
+        if (dw_codec_check(footer->row_groups[group].chunks[leaf].codec, err) != DW_OK)
+            return dw_parquet_blame(footer->leaves[leaf], err);
+    return DW_OK;
+}
+
+static dw_code plan_change(dw_rewrite_plan *plan, dw_parquet_change *change, dw_error *err)
+{
+    if (change->leaf >= plan->footer->leaf_count || plan->leaves[change->leaf].change)
+        return refuse_request(err, "leaf %zu is not in the file, or is named twice", change->leaf);
+    dw_leaf_plan *leaf = &plan->leaves[change->leaf];
+    if (!dw_parquet_can_widen(&leaf->target.type, &change->to)) {
+        dw_cleanup(dw_buf_free) dw_buf text = {0};
+        dw_parquet_put_type(&text, &leaf->target.type);
+        dw_buf_puts(&text, " cannot be widened to ");
+        dw_parquet_put_type(&text, &change->to);
+        dw_code code = refuse_request(err, "%s", dw_buf_cstr(&text));
+        dw_parquet_blame(&leaf->target, err);
+        return code;
+    }
+    leaf->change = change;
+    leaf->target.type = change->to;
+    change->stats = (dw_parquet_stats){0};
+    return check_codecs(plan->footer, change->leaf, err);
+}
+
+static dw_code plan_added_column(dw_rewrite_plan *plan, const dw_parquet_fill *fill, dw_error *err)
+{
+    for (size_t i = plan->footer->leaf_count; i < plan->leaf_count; i++)
+        if (strcmp(plan->leaves[i].target.name, fill->name) == 0)
+            return refuse_request(err, "column %s is named twice", fill->name);
+    dw_leaf_plan *leaf = &plan->leaves[plan->leaf_count++];
+    leaf->fill = fill;
+    leaf->target = (dw_parquet_node){.name = fill->name,
+                                     .repetition = DW_PQ_OPTIONAL,
+                                     .type = dw_parquet_integer_type(64),
+                                     .has_field_id = fill->has_field_id,
+                                     .field_id = fill->field_id};
+    dw_parquet_node_attach(&leaf->target, plan->footer->nodes);
+    return DW_OK;
+}
+
+static dw_code plan_fill(dw_rewrite_plan *plan, const dw_parquet_fill *fill, dw_error *err)
+{
+    if (fill->add_row_index && fill->base > INT64_MAX - plan->footer->row_count)
+        return refuse_request(err, "column %s would overflow 64 bits", fill->name);
+    const dw_parquet_field *field = dw_parquet_child(&plan->footer->root, fill->name);
+    if (!field)
+        return plan_added_column(plan, fill, err);
+    const dw_parquet_type *type = &field->node->type, wanted = dw_parquet_integer_type(64);
+    dw_leaf_plan *leaf = &plan->leaves[field->node->first_leaf];
+    if (field->shape != DW_PQ_FIELD_LEAF || type->physical != DW_PQ_INT64 || type->is_unsigned ||
+        !dw_parquet_can_widen(type, &wanted) || !dw_leaf_is_copied(leaf))
+        return refuse_request(err, "column %s is not a 64-bit integer, or is named twice",
+                              fill->name);
+    if (!field->nullable)
+        return DW_OK;
+    leaf->fill = fill;
+    return check_codecs(plan->footer, field->node->first_leaf, err);
+}
+
+dw_code dw_rewrite_plan_make(const dw_parquet_footer *footer, const dw_parquet_widening *widening,
+                             dw_arena *arena, dw_rewrite_plan *out, dw_error *err)
+{
+    DW_TRY(check_source(footer, err));
+    dw_rewrite_plan plan = {.footer = footer, .leaf_count = footer->leaf_count};
+    /* A spare entry ends the running count of changes. */
+    plan.leaves =
+        dw_arena_alloc(arena, footer->leaf_count + widening->fill_count + 1, sizeof *plan.leaves);
+    for (size_t i = 0; i < footer->leaf_count; i++)
+        plan.leaves[i].target = *footer->leaves[i];
+    for (size_t i = 0; i < widening->change_count; i++)
+        DW_TRY(plan_change(&plan, &widening->changes[i], err));
+    for (size_t i = 0; i < widening->fill_count; i++)
+        DW_TRY(plan_fill(&plan, &widening->fills[i], err));
+    for (size_t i = 0; i < plan.leaf_count; i++)
+        plan.leaves[i + 1].changes_before =
+            plan.leaves[i].changes_before + (plan.leaves[i].change != NULL);
+    *out = plan;
+    return DW_OK;
+}
