@@ -72,6 +72,7 @@ struct dw_field {
     dw_field_role role;
     dw_str metadata; /* a compact JSON object, for dw_json_member(); "{}" unless it is a member */
 
+    /* `parent`, `member`, `index` and `history` are set only in a schema. */
     const dw_field *parent; /* NULL at the top level */
     const dw_field *member; /* the nearest struct member: itself or an ancestor */
     size_t position;        /* among its siblings */
@@ -151,7 +152,8 @@ dw_schema *dw_schema_new(void) DW_NONNULL;                     /* with no column
 dw_schema *dw_schema_copy(const dw_schema *schema) DW_NONNULL; /* fields keep their `index` */
 void dw_schema_freep(dw_schema **schema);
 
-/* A `schemaString`. Apart from edits and white space, it is the text that was parsed. */
+/* A `schemaString`. It is the text that was parsed, but for edits, white space, and keys such as
+ * `nullable` and `metadata` that were left out. */
 void dw_schema_print(dw_buf *out, const dw_schema *schema);
 json_t *dw_schema_to_json(const dw_schema *schema); /* for replies: it rounds huge numbers */
 
@@ -171,7 +173,12 @@ const dw_field *dw_schema_clash(const dw_schema *schema, const dw_field *member,
 /* Editing. A `field` may be the schema's own, or that of the schema which it was copied from.
  * Pointers to fields stay valid, and see the edit. Arguments are copied. */
 
-/* Replaces a primitive type with another. It records no history. */
+/* For a schema that a person wrote: turns names such as `bigint` and `varchar(9)` into what the log
+ * needs. An unknown name fails with a suggestion. */
+dw_code dw_schema_respell(dw_schema *schema, dw_error *err) DW_CHECKED;
+
+/* Replaces a primitive type. It records no history. A char or varchar becomes a string with
+ * Spark's annotation, which dw_schema_print() keeps in step with every edit. */
 void dw_schema_set_type(dw_schema *schema, const dw_field *field, const dw_type *type);
 void dw_schema_set_nullable(dw_schema *schema, const dw_field *field, bool nullable);
 /* Sets a key of a member's metadata to JSON text, or removes it if `value` is absent. */

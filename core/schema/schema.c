@@ -1,0 +1,396 @@
+/* A schema's lifetime, and edits to it. */
+#include "tree.h"
+
+#include "dw/system.h"
+#include "dw/text.h"
+
+#include <stdlib.h>
+
+dw_schema *dw_schema_new(void)
+{
+    dw_schema *schema = dw_alloc(1, sizeof *schema);
+    schema->root = dw_type_struct(&schema->arena);
+    return schema;
+}
+
+void dw_schema_freep(dw_schema **schema)
+{
+    if (!*schema)
+        return;
+    dw_arena_free(&(*schema)->arena);
+    free((void *)(*schema)->nodes.items);
+    free(*schema);
+    *schema = NULL;
+}
+
+const dw_type *dw_schema_root(const dw_schema *schema)
+{
+    return &schema->root;
+}
+
+size_t dw_schema_field_count(const dw_schema *schema)
+{
+    return schema->nodes.count;
+}
+
+const dw_field *dw_schema_field(const dw_schema *schema, size_t index)
+{
+    return &schema->nodes.items[index]->field;
+}
+
+dw_node *dw_schema_node(dw_schema *schema, const dw_field *field)
+{
+    return schema->nodes.items[field->index];
+}
+
+bool dw_schema_uses(const dw_schema *schema, dw_type_kind kind)
+{
+    for (size_t i = 0; i < schema->nodes.count; i++)
+        if (dw_schema_field(schema, i)->type.kind == kind)
+            return true;
+    return false;
+}
+
+const char *dw_field_metadata_text(const dw_field *field, const char *key, dw_arena *arena)
+{
+    dw_scan scan = dw_scan_begin(dw_json_member(field->metadata, key));
+    return dw_keep(arena, dw_scan_string(&scan, arena)).data;
+}
+
+dw_type dw_field_declared_type(const dw_field *field)
+{
+    const dw_node *node = dw_node_of(field);
+    if (node->declared_length == 0)
+        return field->type;
+    return (dw_type){DW_TYPE_STRING, .length = node->declared_length,
+                     .padded = node->declared_padded};
+}
+
+void dw_node_set_metadata(dw_arena *arena, dw_node *member, dw_str metadata)
+{
+    dw_field *field = &member->field;
+    field->metadata = metadata;
+    const char *physical_name = dw_field_metadata_text(field, DW_PHYSICAL_NAME_KEY, arena);
+    field->has_physical_name = physical_name != NULL;
+    field->physical_name = physical_name ? physical_name : field->name;
+    if (!dw_parse_int(dw_json_member(metadata, DW_ID_KEY), &field->id) || field->id < 0)
+        field->id = -1;
+}
+
+void dw_visit_own_fields(const dw_field *member, dw_field_visitor visit, void *context)
+{
+    visit(context, member);
+    for (size_t i = 0; member->type.kind != DW_TYPE_STRUCT && i < member->type.field_count; i++)
+        dw_visit_own_fields(member->type.fields[i], visit, context);
+}
+
+static void apply_annotation(const dw_field *field, const dw_type *declared)
+{
+    if (field->type.kind != declared->kind)
+        return;
+    if (declared->length > 0) {
+        dw_node_of(field)->declared_length = declared->length;
+        dw_node_of(field)->declared_padded = declared->padded;
+    }
+    for (size_t i = 0; i < declared->field_count; i++) {
+        const dw_field *part = declared->fields[i];
+        const dw_field *inner = declared->kind == DW_TYPE_STRUCT
+                                    ? dw_type_find(&field->type, dw_str_of(part->name))
+                                    : field->type.fields[i];
+        if (inner)
+            apply_annotation(inner, &part->type);
+    }
+}
+
+static void read_annotation(const dw_field *member)
+{
+    dw_cleanup(dw_arena_free) dw_arena scratch = {0};
+    const char *text = dw_field_metadata_text(member, DW_DECLARED_TYPE_KEY, &scratch);
+    dw_type declared;
+    dw_error ignored;
+    if (text && dw_type_parse(text, &scratch, &declared, &ignored) == DW_OK)
+        apply_annotation(member, &declared);
+}
+
+static void link_to_parent(dw_field *field, const dw_field *parent)
+{
+    field->parent = parent;
+    field->member = parent && field->role != DW_FIELD_MEMBER ? parent->member : field;
+}
+
+void dw_schema_adopt(dw_schema *schema, dw_node *node, const dw_field *parent)
+{
+    dw_field *field = &node->field;
+    link_to_parent(field, parent);
+    field->index = schema->nodes.count;
+    *dw_vector_push(&schema->nodes) = node;
+    for (size_t i = 0; i < field->type.field_count; i++)
+        dw_schema_adopt(schema, dw_node_of(field->type.fields[i]), field);
+    if (field->role == DW_FIELD_MEMBER) {
+        read_annotation(field);
+        dw_history_read(&schema->arena, node);
+    }
+}
+
+static dw_node *clone_node(dw_arena *arena, const dw_field *field);
+
+static dw_type clone_type(dw_arena *arena, const dw_type *type)
+{
+    dw_type clone = *type;
+    if (type->details) {
+        clone = dw_type_nested(arena, type->kind);
+        clone.details->layout = dw_keep(arena, type->details->layout);
+    }
+    clone.spelling = dw_keep(arena, dw_str_of(type->spelling)).data;
+    for (size_t i = 0; i < type->field_count; i++)
+        dw_type_append(arena, &clone, clone_node(arena, type->fields[i]));
+    return clone;
+}
+
+static dw_node *clone_node(dw_arena *arena, const dw_field *field)
+{
+    const dw_node *node = dw_node_of(field);
+    dw_type type = clone_type(arena, &field->type);
+    dw_node *clone =
+        dw_node_new(arena, field->role, dw_str_of(field->name), &type, field->nullable);
+    clone->field.index = field->index;
+    clone->layout = dw_keep(arena, node->layout);
+    clone->declared_length = node->declared_length;
+    clone->declared_padded = node->declared_padded;
+    clone->annotation_outdated = node->annotation_outdated;
+    dw_node_set_metadata(arena, clone, dw_keep(arena, field->metadata));
+    return clone;
+}
+
+static void place_clones(dw_schema *schema, const dw_type *type, const dw_field *parent)
+{
+    for (size_t i = 0; i < type->field_count; i++) {
+        dw_node *node = dw_node_of(type->fields[i]);
+        link_to_parent(&node->field, parent);
+        schema->nodes.items[node->field.index] = node;
+        place_clones(schema, &node->field.type, &node->field);
+        if (node->field.role == DW_FIELD_MEMBER)
+            dw_history_read(&schema->arena, node);
+    }
+}
+
+dw_schema *dw_schema_copy(const dw_schema *schema)
+{
+    dw_schema *copy = dw_alloc(1, sizeof *copy);
+    copy->root = clone_type(&copy->arena, &schema->root);
+    while (copy->nodes.count < schema->nodes.count)
+        *dw_vector_push(&copy->nodes) = NULL;
+    place_clones(copy, &copy->root, NULL);
+    return copy;
+}
+
+/* Spark casts what it writes to the annotated type, so a stale one would undo a widening. */
+static void outdate_annotations(const dw_field *field)
+{
+    for (; field; field = field->parent) {
+        dw_node *node = dw_node_of(field);
+        if (!node->annotation_outdated)
+            node->annotation_outdated = dw_json_member(field->metadata, DW_DECLARED_TYPE_KEY).data;
+    }
+}
+
+/* The protocol has no char or varchar: Spark stores a string, and annotates it. */
+static void move_length_to_annotation(dw_node *node)
+{
+    dw_type *type = &node->field.type;
+    if (type->length == 0)
+        return;
+    node->declared_length = type->length;
+    node->declared_padded = type->padded;
+    *type = (dw_type){DW_TYPE_STRING};
+    dw_node_of(node->field.member)->annotation_outdated = true;
+}
+
+void dw_schema_set_type(dw_schema *schema, const dw_field *field, const dw_type *type)
+{
+    dw_node *node = dw_schema_node(schema, field);
+    size_t first_new = schema->nodes.count;
+    node->field.type = clone_type(&schema->arena, type);
+    node->declared_length = 0;
+    move_length_to_annotation(node);
+    for (size_t i = 0; i < node->field.type.field_count; i++)
+        dw_schema_adopt(schema, dw_node_of(node->field.type.fields[i]), &node->field);
+    for (size_t i = first_new; i < schema->nodes.count; i++)
+        move_length_to_annotation(schema->nodes.items[i]);
+    if (dw_type_is_nested(&node->field.type))
+        dw_history_read(&schema->arena, dw_node_of(node->field.member));
+    outdate_annotations(&node->field);
+}
+
+/* Counts a type's fields into *count. False if it has more than `levels` levels. */
+static bool measure(const dw_type *type, int levels, size_t *count)
+{
+    *count += type->field_count;
+    for (size_t i = 0; levels > 0 && i < type->field_count; i++)
+        if (!measure(&type->fields[i]->type, levels - 1, count))
+            return false;
+    return levels > 0;
+}
+
+static dw_code check_room(const dw_schema *schema, const dw_field *parent, const dw_type *type,
+                          dw_error *err)
+{
+    int levels = DW_MAX_TYPE_DEPTH;
+    for (; parent; parent = parent->parent)
+        levels--;
+    size_t count = schema->nodes.count + 1;
+    if (!measure(type, levels, &count))
+        return dw_fail_too_deep(err);
+    return count > DW_MAX_COLUMNS ? dw_fail_too_wide(err) : DW_OK;
+}
+
+static bool needs_respelling(const dw_type *type)
+{
+    if (!type->spelling || type->details)
+        return false;
+    if (type->kind == DW_TYPE_STRING)
+        return type->length > 0;
+    return type->kind == DW_TYPE_UNKNOWN || strcmp(type->spelling, dw_type_name(type).text) != 0;
+}
+
+dw_code dw_schema_respell(dw_schema *schema, dw_error *err)
+{
+    dw_cleanup(dw_arena_free) dw_arena scratch = {0};
+    for (size_t i = 0; i < schema->nodes.count; i++) {
+        const dw_field *field = dw_schema_field(schema, i);
+        if (!needs_respelling(&field->type))
+            continue;
+        dw_type type;
+        if (dw_type_parse(field->type.spelling, &scratch, &type, err) != DW_OK)
+            return dw_error_context(err, "column %s", dw_field_path(field, &scratch));
+        DW_TRY(check_room(schema, field->parent, &type, err));
+        dw_schema_set_type(schema, field, &type);
+    }
+    return DW_OK;
+}
+
+void dw_schema_set_nullable(dw_schema *schema, const dw_field *field, bool nullable)
+{
+    dw_schema_node(schema, field)->field.nullable = nullable;
+}
+
+void dw_schema_set_metadata(dw_schema *schema, const dw_field *member, const char *key,
+                            dw_str value)
+{
+    dw_arena *arena = &schema->arena;
+    dw_node *node = dw_schema_node(schema, member);
+    dw_cleanup(dw_buf_free) dw_buf metadata = {0};
+    dw_json_with_member(&metadata, node->field.metadata, key, value);
+    dw_node_set_metadata(arena, node, dw_keep(arena, dw_buf_str(&metadata)));
+    const dw_field *parent = node->field.parent;
+    dw_lookup_add(arena, parent ? &parent->type : &schema->root, &node->field);
+    if (strcmp(key, DW_HISTORY_KEY) == 0)
+        dw_history_read(arena, node);
+}
+
+dw_code dw_schema_add(dw_schema *schema, const dw_field *parent, const char *name,
+                      const dw_type *type, bool nullable, const dw_field **out, dw_error *err)
+{
+    dw_field *owner = parent ? &dw_schema_node(schema, parent)->field : NULL;
+    dw_type *structure = owner ? &owner->type : &schema->root;
+    const dw_field *taken = dw_type_find(structure, dw_str_of(name));
+    if (taken) {
+        dw_error_set(err, DW_INVALID, "duplicate_column", "column '%s' clashes with '%s'", name,
+                     taken->name);
+        dw_error_hint(err, "rename one: column names must differ in more than case");
+        return DW_INVALID;
+    }
+    DW_TRY(check_room(schema, owner, type, err));
+
+    dw_node *node = dw_node_new(&schema->arena, DW_FIELD_MEMBER, dw_str_of(name),
+                                &(dw_type){DW_TYPE_VOID}, nullable);
+    dw_type_append(&schema->arena, structure, node);
+    dw_schema_adopt(schema, node, owner);
+    dw_schema_set_type(schema, &node->field, type);
+    if (out)
+        *out = &node->field;
+    return DW_OK;
+}
+
+int64_t dw_schema_max_id(const dw_schema *schema)
+{
+    int64_t max_id = 0;
+    for (size_t i = 0; i < schema->nodes.count; i++) {
+        const dw_field *field = dw_schema_field(schema, i);
+        max_id = field->id > max_id ? field->id : max_id;
+        dw_scan scan = dw_scan_begin(dw_json_member(field->metadata, DW_NESTED_IDS_KEY));
+        dw_str key;
+        for (dw_scan_object(&scan); dw_scan_member(&scan, &key);) {
+            int64_t id = dw_scan_int(&scan);
+            max_id = id > max_id ? id : max_id;
+        }
+    }
+    return max_id;
+}
+
+/* It saturates; the gate refuses an id beyond 32 bits. */
+static int64_t next_id(int64_t *max_id)
+{
+    return *max_id += *max_id < INT64_MAX;
+}
+
+static void assign_identity(dw_schema *schema, const dw_field *member, int64_t *max_id)
+{
+    dw_cleanup(dw_buf_free) dw_buf value = {0};
+    if (member->id < 0) {
+        dw_buf_int(&value, next_id(max_id));
+        dw_schema_set_metadata(schema, member, DW_ID_KEY, dw_buf_str(&value));
+    }
+    if (!member->has_physical_name) {
+        value.size = 0;
+        dw_buf_printf(&value, "\"col-%s\"", dw_uuid_new().text);
+        dw_schema_set_metadata(schema, member, DW_PHYSICAL_NAME_KEY, dw_buf_str(&value));
+    }
+}
+
+typedef struct {
+    dw_buf json;
+    int64_t *max_id;
+} nested_id_list;
+
+static void add_nested_id(void *context, const dw_field *field)
+{
+    nested_id_list *ids = context;
+    if (field->role == DW_FIELD_MEMBER)
+        return;
+    dw_cleanup(dw_buf_free) dw_buf path = {0};
+    dw_buf_printf(&path, "%s.", field->member->physical_name);
+    dw_put_field_path(&path, field);
+    dw_buf_putc(&ids->json, ids->json.size ? ',' : '{');
+    dw_json_quote(&ids->json, dw_buf_str(&path));
+    dw_buf_putc(&ids->json, ':');
+    dw_buf_int(&ids->json, next_id(ids->max_id));
+}
+
+static void assign_nested_ids(dw_schema *schema, const dw_field *member, int64_t *max_id)
+{
+    if (dw_json_member(member->metadata, DW_NESTED_IDS_KEY).size > strlen("{}"))
+        return;
+    nested_id_list ids = {0};
+    ids.max_id = max_id;
+    dw_visit_own_fields(member, add_nested_id, &ids);
+    if (ids.json.size > 0) {
+        dw_buf_putc(&ids.json, '}');
+        dw_schema_set_metadata(schema, member, DW_NESTED_IDS_KEY, dw_buf_str(&ids.json));
+    }
+    dw_buf_free(&ids.json);
+}
+
+void dw_schema_assign_mapping(dw_schema *schema, int64_t *max_id, bool nested_ids)
+{
+    int64_t used = dw_schema_max_id(schema);
+    *max_id = used > *max_id ? used : *max_id;
+    for (size_t i = 0; i < schema->nodes.count; i++) {
+        const dw_field *field = dw_schema_field(schema, i);
+        if (field->role != DW_FIELD_MEMBER)
+            continue;
+        assign_identity(schema, field, max_id);
+        if (nested_ids)
+            assign_nested_ids(schema, field, max_id);
+    }
+}

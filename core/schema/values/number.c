@@ -1,0 +1,162 @@
+#include "dw/text.h"
+#include "names.h"
+#include "spelling.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+/* [+-]whole[.fraction][e[+-]exponent] */
+typedef struct {
+    bool negative;
+    dw_str whole, fraction;
+    int64_t exponent;
+} numeral;
+
+dw_int128 dw_power_of_ten(int32_t exponent)
+{
+    dw_int128 power = 1;
+    while (exponent-- > 0)
+        power *= 10;
+    return power;
+}
+
+static bool take_sign(dw_str *rest)
+{
+    return !dw_take_byte(rest, '+') && dw_take_byte(rest, '-');
+}
+
+static bool split_numeral(dw_str text, numeral *out)
+{
+    *out = (numeral){.negative = take_sign(&text)};
+    out->whole = dw_take_digits(&text);
+    if (dw_take_byte(&text, '.'))
+        out->fraction = dw_take_digits(&text);
+    if (dw_take_byte(&text, 'e') || dw_take_byte(&text, 'E')) {
+        bool negative = take_sign(&text);
+        if (!dw_parse_int(dw_take_digits(&text), &out->exponent) || out->exponent > INT32_MAX)
+            return false;
+        out->exponent *= negative ? -1 : 1;
+    }
+    return text.size == 0 && out->whole.size + out->fraction.size > 0;
+}
+
+bool dw_read_decimal(dw_str text, const dw_type *type, dw_int128 *out, int64_t *written_scale)
+{
+    numeral number;
+    if (!split_numeral(text, &number))
+        return false;
+    *written_scale = (int64_t)number.fraction.size - number.exponent;
+    /* Each digit is worth 10^place units of the type's last decimal place. */
+    int64_t place = (int64_t)number.whole.size + number.exponent + type->scale - 1;
+    dw_int128 unscaled = 0;
+    for (size_t i = 0; i < number.whole.size + number.fraction.size; i++, place--) {
+        const char *digit = i < number.whole.size ? &number.whole.data[i]
+                                                  : &number.fraction.data[i - number.whole.size];
+        if (*digit != '0' && (place < 0 || place >= type->precision))
+            return false;
+        if (place >= 0)
+            unscaled = unscaled * 10 + (*digit - '0');
+    }
+    if (unscaled != 0 && place >= 0)
+        unscaled *= dw_power_of_ten((int32_t)place + 1);
+    *out = number.negative ? -unscaled : unscaled;
+    return true;
+}
+
+static double convert(const char *text, bool single)
+{
+    return single ? strtof(text, NULL) : strtod(text, NULL);
+}
+
+bool dw_read_floating(dw_str text, bool single, double *out)
+{
+    dw_str word = text;
+    take_sign(&word);
+    numeral unused;
+    if (!split_numeral(text, &unused) && !dw_equal_folded(word, DW_STR("nan")) &&
+        !dw_equal_folded(word, DW_STR("inf")) && !dw_equal_folded(word, DW_STR("infinity")))
+        return false;
+    dw_cleanup(dw_buf_free) dw_buf terminated = {0};
+    dw_buf_put(&terminated, text);
+    *out = convert(dw_buf_cstr(&terminated), single);
+    return true;
+}
+
+void dw_put_decimal(dw_buf *out, dw_int128 unscaled, int32_t scale)
+{
+    char space[DW_MAX_PRECISION + sizeof "-0."], *end = space + sizeof space, *at = end;
+    unsigned __int128 rest = (unsigned __int128)unscaled;
+    rest = unscaled < 0 ? -rest : rest;
+    for (int32_t place = 0; rest > 0 || place <= scale; place++, rest /= 10) {
+        if (place == scale && scale > 0)
+            *--at = '.';
+        *--at = (char)('0' + rest % 10);
+    }
+    if (unscaled < 0)
+        *--at = '-';
+    dw_buf_append(out, at, (size_t)(end - at));
+}
+
+/* The fewest significant digits that read back as a positive value: d.ddd times 10^exponent. */
+typedef struct {
+    char digits[32];
+    int count, exponent;
+} shortest;
+
+static shortest shortest_digits(double value, bool single)
+{
+    /* A normal number with a short spelling shows it, padded with zeros, at its safe precision. */
+    bool normal = value >= (single ? FLT_MIN : DBL_MIN);
+    int precision = !normal ? 1 : single ? FLT_DIG : DBL_DIG;
+    char text[32];
+    do {
+        snprintf(text, sizeof text, "%.*e", precision - 1, value);
+    } while (convert(text, single) != value && precision++ < DBL_DECIMAL_DIG);
+
+    shortest result = {0};
+    const char *at = text;
+    for (; *at != 'e'; at++)
+        if (dw_is_digit(*at))
+            result.digits[result.count++] = *at;
+    while (result.count > 1 && result.digits[result.count - 1] == '0')
+        result.digits[--result.count] = '\0';
+    result.exponent = (int)strtol(at + 1, NULL, 10);
+    return result;
+}
+
+/* Laid out as Java does, so that a partition string equals Spark's for the same value. */
+void dw_put_floating(dw_buf *out, double value, bool single)
+{
+    if (signbit(value) && !isnan(value))
+        dw_buf_putc(out, '-');
+    if (!isfinite(value)) {
+        dw_buf_puts(out, isnan(value) ? "NaN" : "Infinity");
+        return;
+    }
+    shortest number = shortest_digits(fabs(value), single);
+    bool scientific = number.exponent < -3 || number.exponent >= 7;
+    int point = scientific ? 1 : number.exponent + 1; /* how many digits go before it */
+    for (int i = point > 0 ? 0 : point - 1; i < number.count || i <= point; i++) {
+        if (i == point)
+            dw_buf_putc(out, '.');
+        dw_buf_putc(out, (char)(i >= 0 && i < number.count ? number.digits[i] : '0'));
+    }
+    if (scientific)
+        dw_buf_printf(out, "E%d", number.exponent);
+}
+
+bool dw_int128_from_bytes(dw_str bytes, dw_int128 *out)
+{
+    if (bytes.size == 0)
+        return false;
+    dw_int128 value = bytes.data[0] & 0x80 ? -1 : 0;
+    for (size_t i = 0; i < bytes.size; i++) {
+        if (value >> 119 != 0 && value >> 119 != -1)
+            return false;
+        value = value * 256 + (unsigned char)bytes.data[i];
+    }
+    *out = value;
+    return true;
+}
