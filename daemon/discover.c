@@ -4,7 +4,6 @@
 
 #include <stdlib.h>
 
-#define LOG_FOLDER "_delta_log"
 #define MAX_FOLDER_DEPTH 32 /* also ends a cycle of symbolic links */
 
 static dw_str without_trailing_slashes(dw_str text)
@@ -17,10 +16,10 @@ static dw_str without_trailing_slashes(dw_str text)
 char *dw_table_location(const char *typed)
 {
     dw_str location = without_trailing_slashes(dw_str_of(typed));
-    if (dw_str_is(location, LOG_FOLDER))
+    if (dw_str_is(location, DW_LOG_FOLDER))
         return dw_strdup(".");
-    if (dw_str_ends(location, "/" LOG_FOLDER))
-        location.size -= strlen(LOG_FOLDER);
+    if (dw_str_ends(location, "/" DW_LOG_FOLDER))
+        location.size -= strlen(DW_LOG_FOLDER);
     char *copy = dw_strdup(typed);
     copy[without_trailing_slashes(location).size] = '\0';
     return copy;
@@ -32,6 +31,12 @@ char *dw_table_default_name(const dw_store *store)
     const char *slash = strrchr(root, '/');
     const char *last = slash ? slash + 1 : root;
     return dw_strdup(*last ? last : "table");
+}
+
+void dw_put_location_below(dw_buf *out, const dw_store *root, const char *folder)
+{
+    const char *base = root->local_path ? root->local_path : root->uri;
+    dw_buf_printf(out, "%s%s%s", base, *folder ? "/" : "", folder);
 }
 
 typedef struct {
@@ -46,11 +51,11 @@ typedef struct {
     DW_VECTOR(visit) visits;
 } level;
 
-static bool holds_log(const dw_listing *listing)
+bool dw_listing_holds_log(const dw_listing *listing)
 {
     for (size_t i = 0; i < listing->entries.count; i++)
         if (listing->entries.items[i].is_folder &&
-            strcmp(listing->entries.items[i].name, LOG_FOLDER) == 0)
+            strcmp(listing->entries.items[i].name, DW_LOG_FOLDER) == 0)
             return true;
     return false;
 }
@@ -80,10 +85,10 @@ static dw_code list_subfolders(void *context, size_t index, dw_error *unused)
 static void add_found(dw_discovery *out, const dw_store *root, const visit *item)
 {
     dw_discovered *found = dw_vector_push(&out->found);
-    const char *base = root->local_path ? root->local_path : root->uri;
+    dw_cleanup(dw_buf_free) dw_buf location = {0};
+    dw_put_location_below(&location, root, item->folder);
     found->folder = item->folder;
-    found->location =
-        dw_arena_printf(&out->text, "%s%s%s", base, *item->folder ? "/" : "", item->folder);
+    found->location = dw_arena_copy(&out->text, dw_buf_str(&location));
     if (item->error)
         found->error =
             memcpy(dw_arena_alloc(&out->text, 1, sizeof(dw_error)), item->error, sizeof(dw_error));
@@ -125,7 +130,7 @@ dw_code dw_discover_tables(dw_store *root, dw_discovery *out, dw_error *err)
         level next = {.root = root};
         for (size_t i = 0; i < current.visits.count; i++) {
             const visit *item = &current.visits.items[i];
-            if (item->error || holds_log(&item->listing))
+            if (item->error || dw_listing_holds_log(&item->listing))
                 add_found(out, root, item);
             else
                 queue_subfolders(&next, item, &out->text);

@@ -3,11 +3,19 @@
 
 #include "dw/store.h"
 
+#define DW_LOG_FOLDER "_delta_log"
+
 /* What a person typed, without trailing slashes or a last `_delta_log`. Release with free(). */
 char *dw_table_location(const char *typed) DW_NONNULL;
 
 /* The last folder of a store's root, which names its table. Release with free(). */
 char *dw_table_default_name(const dw_store *store) DW_NONNULL;
+
+/* Appends the location of a folder below `root`, for dw_store_open(). */
+void dw_put_location_below(dw_buf *out, const dw_store *root, const char *folder);
+
+/* Whether the listed folder is a table. */
+bool dw_listing_holds_log(const dw_listing *listing);
 
 typedef struct {
     const char *folder;    /* below the root; "" if the root is itself a table */

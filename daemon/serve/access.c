@@ -1,0 +1,146 @@
+#include "access.h"
+
+#include "dw/text.h"
+
+#include <arpa/inet.h>
+#include <fnmatch.h>
+#include <openssl/crypto.h>
+#include <openssl/evp.h>
+#include <strings.h>
+
+static dw_str without_port(const char *authority)
+{
+    if (*authority == '[')
+        return (dw_str){authority + 1, strcspn(authority + 1, "]")};
+    return (dw_str){authority, strcspn(authority, ":")};
+}
+
+static bool is_loopback_name(dw_str host)
+{
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    dw_buf_put(&text, host);
+    struct in_addr v4;
+    struct in6_addr v6;
+    if (inet_pton(AF_INET, dw_buf_cstr(&text), &v4) == 1)
+        return ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET;
+    if (inet_pton(AF_INET6, dw_buf_cstr(&text), &v6) == 1)
+        return IN6_IS_ADDR_LOOPBACK(&v6);
+    return dw_equal_folded(host, DW_STR("localhost"));
+}
+
+/* A page can point its own domain at 127.0.0.1, but it cannot hide that domain from `Host`. */
+static bool is_expected_host(const dw_config *config, const dw_http_request *request)
+{
+    if (!request->host || (!request->over_loopback_tcp && config->allowed_hosts.count == 0))
+        return true;
+    dw_str host = without_port(request->host);
+    for (size_t i = 0; i < config->allowed_hosts.count; i++)
+        if (dw_equal_folded(host, without_port(config->allowed_hosts.items[i])))
+            return true;
+    return is_loopback_name(host);
+}
+
+static bool is_from_elsewhere(const dw_http_request *request, bool is_page)
+{
+    if (request->origin) {
+        const char *authority = strstr(request->origin, "://");
+        return !authority || !request->host || strcasecmp(authority + 3, request->host) != 0;
+    }
+    return request->fetch_site && !is_page && strcmp(request->fetch_site, "none") != 0 &&
+           strcmp(request->fetch_site, "same-origin") != 0;
+}
+
+dw_code dw_access_check_browser(const dw_config *config, const dw_http_request *request,
+                                bool is_page, dw_error *err)
+{
+    if (!is_expected_host(config, request)) {
+        dw_error_set(err, DW_FORBIDDEN, "host_not_allowed",
+                     "this daemon is not known as \"%.200s\"", request->host);
+        return dw_error_hint(err, "use localhost, or add the name to `allowed_hosts`");
+    }
+    if (is_from_elsewhere(request, is_page)) {
+        dw_error_set(err, DW_FORBIDDEN, "origin_not_allowed", "web pages may not call this daemon");
+        return dw_error_hint(err, "send the request from a program, without an Origin header");
+    }
+    return DW_OK;
+}
+
+static dw_str credentials_after(const char *authorization, const char *scheme)
+{
+    size_t size = strlen(scheme);
+    if (!authorization || strncasecmp(authorization, scheme, size) != 0)
+        return (dw_str){0};
+    return dw_trim(dw_str_of(authorization + size));
+}
+
+static dw_str basic_password(dw_str encoded, dw_buf *space)
+{
+    char *decoded = dw_buf_reserve(space, encoded.size + 1);
+    int size = EVP_DecodeBlock((unsigned char *)decoded, (const unsigned char *)encoded.data,
+                               (int)encoded.size);
+    decoded[size < 0 ? 0 : size] = '\0'; /* padding decodes to NULs as well */
+    const char *colon = strchr(decoded, ':');
+    return dw_str_of(colon ? colon + 1 : "");
+}
+
+/* Compares digests, and all of them, so that time tells neither a length nor a position. */
+static const dw_config_token *find_token(const dw_settings *settings, dw_str secret)
+{
+    dw_digest digest = dw_digest_of(secret);
+    const dw_config_token *found = NULL;
+    for (size_t i = 0; i < settings->config->tokens.count; i++)
+        if (CRYPTO_memcmp(&digest, &settings->token_digests[i], sizeof digest) == 0)
+            found = &settings->config->tokens.items[i];
+    return found;
+}
+
+dw_code dw_access_identify(const dw_settings *settings, const char *authorization, bool is_page,
+                           const dw_config_token **out, dw_error *err)
+{
+    *out = NULL;
+    if (settings->config->tokens.count == 0)
+        return DW_OK;
+    dw_cleanup(dw_buf_free) dw_buf space = {0};
+    dw_str secret = credentials_after(authorization, "Bearer ");
+    dw_str basic = credentials_after(authorization, "Basic ");
+    if (is_page && basic.data)
+        secret = basic_password(basic, &space);
+    if (secret.size > 0 && (*out = find_token(settings, secret)))
+        return DW_OK;
+    dw_error_set(err, DW_FORBIDDEN, "unauthorized", "%s",
+                 secret.size > 0 ? "the token is not known" : "this daemon needs a token");
+    return dw_error_hint(err, "send `Authorization: Bearer TOKEN` with one from its configuration");
+}
+
+bool dw_access_covers(const dw_config_token *token, const char *table)
+{
+    if (!token || token->tables.count == 0)
+        return true;
+    for (size_t i = 0; i < token->tables.count; i++)
+        if (strcmp(token->tables.items[i], table) == 0 ||
+            fnmatch(token->tables.items[i], table, 0) == 0)
+            return true;
+    return false;
+}
+
+dw_code dw_access_check(const dw_config_token *token, const char *table, dw_effect effect,
+                        dw_error *err)
+{
+    static const dw_role needed[] = {[DW_READS] = DW_ROLE_READ,
+                                     [DW_COMMITS_ANYTHING] = DW_ROLE_APPEND,
+                                     [DW_ADMINISTERS] = DW_ROLE_ADMIN};
+    if (!token)
+        return DW_OK;
+    if (!dw_access_covers(token, table)) {
+        dw_error_set(err, DW_FORBIDDEN, "forbidden", "the token \"%s\" does not cover \"%.200s\"",
+                     token->name, table);
+        return dw_error_hint(err, "add the table to that token's `tables`, or use another token");
+    }
+    if (token->role < needed[effect]) {
+        dw_error_set(err, DW_FORBIDDEN, "forbidden", "the token \"%s\" may only %s", token->name,
+                     token->role == DW_ROLE_READ ? "read" : "read and append");
+        return dw_error_hint(err, "use a token with the role `%s`",
+                             effect == DW_ADMINISTERS ? "admin" : "append");
+    }
+    return DW_OK;
+}

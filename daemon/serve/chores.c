@@ -1,0 +1,160 @@
+#include "chores.h"
+
+#include "dw/audit.h"
+#include "dw/system.h"
+#include "journal.h"
+#include "metrics.h"
+
+#define REST_FACTOR 19 /* so a chore takes at most 5% of the time */
+#define LEAST_REST_US 200000
+#define MOST_REST_US (600 * INT64_C(1000000))
+#define RETRY_US (30 * INT64_C(1000000))
+#define POLICY_CALLER "deltawarden policy"
+
+/* Each chore returns false if it should be tried again later. */
+typedef bool (*chore_function)(dw_served *, const dw_chore_settings *);
+
+static bool run_write(dw_served *served, const char *name)
+{
+    dw_request request = {.table = served->table, .call.caller = POLICY_CALLER};
+    dw_json_auto *reply = NULL;
+    dw_code code = dw_operation_run(dw_operation_find(name), &request, &reply);
+    if (strcmp(dw_verdict_of(reply), "unchanged") != 0) {
+        dw_journal_outcome(served->name, POLICY_CALLER, name, reply);
+        dw_metrics_count_write(served->name, reply, -1);
+    }
+    return code == DW_OK || code == DW_REFUSED || code == DW_UNSUPPORTED;
+}
+
+static bool write_checkpoint(dw_served *served, const dw_chore_settings *settings)
+{
+    if (settings->read_only || !settings->checkpoints ||
+        !dw_table_summarize(served->table).checkpoint_due)
+        return true;
+    dw_cleanup(dw_outcome_free) dw_outcome outcome = {0};
+    dw_error err = {0};
+    if (dw_table_checkpoint(served->table, &(dw_call){0}, &outcome, &err) != DW_OK) {
+        dw_journal_error(served->name, "cannot write a checkpoint", &err);
+        return false;
+    }
+    int64_t version = json_integer_value(json_object_get(outcome.reply, "version"));
+    dw_journal(LOG_INFO, &(dw_journal_fields){.table = served->name, .version = &version},
+               "checkpoint");
+    return true;
+}
+
+static dw_code remember_type_changes(dw_served *served, dw_error *err)
+{
+    dw_json_auto *status = NULL;
+    if (dw_table_summarize(served->table).has_history)
+        DW_TRY(dw_table_status(served->table, -1, &status, err));
+    pthread_mutex_lock(&served->lock);
+    json_decref(served->type_changes);
+    served->type_changes = json_deep_copy(json_object_get(status, "type_changes"));
+    pthread_mutex_unlock(&served->lock);
+    return DW_OK;
+}
+
+static bool inspect(dw_served *served, const dw_chore_settings *settings)
+{
+    (void)settings;
+    int64_t version = dw_table_summarize(served->table).version;
+    dw_audit_request request = {.skip_history = true, .policy = dw_served_policy(served)};
+    dw_cleanup(dw_findings_free) dw_findings state = {0};
+    dw_error err = {0};
+    if (remember_type_changes(served, &err) != DW_OK ||
+        dw_audit(dw_table_store(served->table), &request, &state, &err) != DW_OK) {
+        dw_journal_error(served->name, "cannot audit the table", &err);
+        return false;
+    }
+    dw_served_note_state(served, &state, version);
+    return true;
+}
+
+static bool repair(dw_served *served, const dw_chore_settings *settings)
+{
+    if (settings->read_only || !dw_served_policy(served).auto_repair)
+        return true;
+    return run_write(served, "repair");
+}
+
+/* False if another job is in the way. */
+static bool start_rewrite(dw_served *served, dw_jobs *jobs)
+{
+    dw_json_auto *arguments = json_pack("{s:b}", "prune", true);
+    dw_json_auto *description = NULL;
+    dw_call call = {.caller = POLICY_CALLER};
+    dw_error err = {0};
+    return dw_jobs_start(jobs, served, dw_operation_find("rewrite"), &call, arguments, &description,
+                         &err) == DW_OK;
+}
+
+static bool work_off_backlog(dw_served *served, const dw_chore_settings *settings)
+{
+    dw_backlog backlog = {0};
+    dw_error err = {0};
+    if (dw_table_summarize(served->table).has_history &&
+        dw_table_backlog(served->table, &backlog, &err) != DW_OK) {
+        dw_journal_error(served->name, "cannot tell which files await a rewrite", &err);
+        return false;
+    }
+    pthread_mutex_lock(&served->lock);
+    served->backlog = backlog;
+    dw_prune_policy policy = settings->read_only ? DW_PRUNE_MANUAL : served->policy.prune;
+    bool is_paused = dw_monotonic_us() < served->chores.no_rewrite_before_us;
+    pthread_mutex_unlock(&served->lock);
+
+    if (policy == DW_PRUNE_REWRITE && backlog.files > 0)
+        return !is_paused && start_rewrite(served, settings->jobs);
+    return policy == DW_PRUNE_MANUAL || !backlog.prunable || run_write(served, "prune");
+}
+
+static const chore_function chores[DW_CHORE_COUNT] = {
+    [DW_CHORE_CHECKPOINT] = write_checkpoint,
+    [DW_CHORE_INSPECT] = inspect,
+    [DW_CHORE_REPAIR] = repair,
+    [DW_CHORE_BACKLOG] = work_off_backlog,
+};
+
+int64_t dw_chores_due(const dw_served *served)
+{
+    const dw_chore_state *state = &served->chores;
+    int64_t due = INT64_MAX;
+    if (state->running || served->health.failure.list.count > 0)
+        return due;
+    for (size_t chore = 0; chore < DW_CHORE_COUNT; chore++)
+        if (state->wanted[chore] && state->not_before_us[chore] < due)
+            due = state->not_before_us[chore];
+    return due;
+}
+
+static bool claim(dw_served *served, dw_chore chore, int64_t now)
+{
+    pthread_mutex_lock(&served->lock);
+    bool is_due = served->chores.wanted[chore] && served->chores.not_before_us[chore] <= now;
+    if (is_due)
+        served->chores.wanted[chore] = false;
+    pthread_mutex_unlock(&served->lock);
+    return is_due;
+}
+
+static void rest(dw_served *served, dw_chore chore, int64_t started_us, bool succeeded)
+{
+    int64_t now = dw_monotonic_us();
+    int64_t least = succeeded ? LEAST_REST_US : RETRY_US;
+    int64_t pause = (now - started_us) * REST_FACTOR;
+    pause = pause < least ? least : pause > MOST_REST_US ? MOST_REST_US : pause;
+    pthread_mutex_lock(&served->lock);
+    served->chores.not_before_us[chore] = now + pause;
+    served->chores.wanted[chore] |= !succeeded;
+    pthread_mutex_unlock(&served->lock);
+}
+
+void dw_chores_run(dw_served *served, const dw_chore_settings *settings)
+{
+    for (dw_chore chore = 0; chore < DW_CHORE_COUNT; chore++) {
+        int64_t started = dw_monotonic_us();
+        if (claim(served, chore, started))
+            rest(served, chore, started, chores[chore](served, settings));
+    }
+}

@@ -1,0 +1,38 @@
+/* One request and its response, apart from the HTTP library. */
+#pragma once
+
+#include "dw/config.h"
+#include "dw/json.h"
+
+typedef struct {
+    dw_str key, value; /* decoded */
+} dw_parameter;
+
+/* Headers that were not sent are NULL. */
+typedef struct {
+    const char *method;
+    const char *path; /* as sent: percent-encoded, without the query */
+    DW_VECTOR(dw_parameter) query;
+    const char *authorization, *host, *origin, *fetch_site, *idempotency_key;
+    bool over_loopback_tcp;
+    dw_buf body;
+} dw_http_request;
+
+/* Empty when zeroed. */
+typedef struct {
+    unsigned status;
+    const char *content_type; /* a literal */
+    dw_buf body;
+    struct {
+        const char *name; /* a literal */
+        char value[200];
+    } headers[4];
+    size_t header_count;
+} dw_http_response;
+
+void dw_respond_header(dw_http_response *response, const char *name, const char *format, ...)
+    DW_PRINTF(3, 4);
+void dw_respond_json(dw_http_response *response, unsigned status, const json_t *json);
+void dw_respond_problem(dw_http_response *response, const json_t *problem);
+/* `status` 0 takes the one that goes with the error. */
+void dw_respond_error(dw_http_response *response, unsigned status, const dw_error *err);

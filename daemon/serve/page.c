@@ -1,0 +1,294 @@
+#include "page.h"
+
+#include "dw/system.h"
+#include "dw/text.h"
+#include "page_style.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define SHOWN_FINDINGS 20 /* for each table */
+#define SHOWN_CHANGES 100
+#define CHART_HEIGHT 26
+
+/* A copy of what the page shows of one table. */
+typedef struct {
+    dw_served *served;
+    const char *health;
+    dw_table_summary summary;
+    dw_findings findings;
+    json_t *type_changes;
+    dw_backlog backlog;
+    const json_t *job; /* the one under way, or NULL */
+    dw_activity activity[DW_ACTIVITY_MINUTES];
+} table_view;
+
+/* Everything that comes from a table or a configuration goes through here. */
+static void put_text(dw_buf *out, const char *text)
+{
+    dw_cleanup(dw_buf_free) dw_buf printable = {0};
+    dw_put_printable(&printable, dw_str_of(text));
+    for (size_t i = 0; i < printable.size; i++) {
+        char c = printable.data[i];
+        if (strchr("&<>\"'", c))
+            dw_buf_printf(out, "&#%d;", c);
+        else
+            dw_buf_putc(out, c);
+    }
+}
+
+static void put_between(dw_buf *out, const char *before, const char *text, const char *after)
+{
+    dw_buf_puts(out, before);
+    put_text(out, text);
+    dw_buf_puts(out, after);
+}
+
+static void put_badge(dw_buf *out, const char *state)
+{
+    dw_buf_printf(out, "<span class=\"badge %s\">%s</span>", state, state);
+}
+
+static const char *text_at(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+static int64_t number_at(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+static void fill_view(table_view *view, dw_served *served, const json_t *jobs)
+{
+    view->served = served;
+    view->summary = dw_table_summarize(served->table);
+    view->health = dw_served_findings(served, &view->findings);
+    pthread_mutex_lock(&served->lock);
+    view->type_changes = json_deep_copy(served->type_changes);
+    view->backlog = served->backlog;
+    if (served->activity)
+        memcpy(view->activity, served->activity, sizeof view->activity);
+    pthread_mutex_unlock(&served->lock);
+    size_t index;
+    json_t *job;
+    json_array_foreach (jobs, index, job)
+        if (!json_object_get(job, "ended_ms") && strcmp(text_at(job, "table"), served->name) == 0)
+            view->job = job;
+}
+
+static bool has_details(const table_view *view)
+{
+    return view->findings.list.count > 0 || json_array_size(view->type_changes) > 0 || view->job;
+}
+
+static void put_bar(dw_buf *out, const dw_activity *slot, int column, double scale)
+{
+    double ours = slot->ours * scale, others = slot->others * scale;
+    if (ours + others < 2) { /* keeps a single commit visible beside a busy minute */
+        ours = 2 * ours / (ours + others);
+        others = 2 - ours;
+    }
+    dw_buf_printf(out,
+                  "<g><title>%d min ago: %u here, %u by others</title>"
+                  "<rect class=ours x=%d width=2.4 y=%.1f height=%.1f />"
+                  "<rect class=others x=%d width=2.4 y=%.1f height=%.1f /></g>",
+                  DW_ACTIVITY_MINUTES - 1 - column, slot->ours, slot->others, column * 3,
+                  CHART_HEIGHT - ours, ours, column * 3, CHART_HEIGHT - ours - others, others);
+}
+
+static void put_chart(dw_buf *out, const table_view *view)
+{
+    int64_t first = dw_now_ms() / 60000 - (DW_ACTIVITY_MINUTES - 1);
+    const dw_activity *columns[DW_ACTIVITY_MINUTES] = {0};
+    uint64_t peak = 0, total = 0;
+    for (int i = 0; i < DW_ACTIVITY_MINUTES; i++) {
+        const dw_activity *slot = &view->activity[(first + i) % DW_ACTIVITY_MINUTES];
+        uint64_t count = (uint64_t)slot->ours + slot->others;
+        if (slot->minute != first + i || count == 0)
+            continue;
+        columns[i] = slot;
+        total += count;
+        peak = count > peak ? count : peak;
+    }
+    dw_buf_printf(out,
+                  "<td class=number>%" PRIu64 "<td><svg role=img aria-label=\"%" PRIu64
+                  " commits in the last hour\">",
+                  total, total);
+    for (int i = 0; i < DW_ACTIVITY_MINUTES; i++)
+        if (columns[i])
+            put_bar(out, columns[i], i, CHART_HEIGHT / (double)peak);
+    dw_buf_puts(out, "</svg>");
+}
+
+static void put_row(dw_buf *out, const table_view *view, size_t index)
+{
+    dw_buf_puts(out, "<tr><td><a");
+    if (has_details(view))
+        dw_buf_printf(out, " href=\"#t%zu\"", index);
+    put_between(out, " title=\"", dw_served_location(view->served), "\">");
+    put_between(out, "", view->served->name, "</a><td>");
+    put_badge(out, view->health);
+    if (view->summary.version < 0)
+        dw_buf_puts(out, "<td><td><td>");
+    else
+        dw_buf_printf(out,
+                      "<td class=number>%" PRId64 "<td class=number>%" PRId64 "<td class=number>%s",
+                      view->summary.version, view->summary.num_files,
+                      dw_format_size(view->summary.size_bytes).text);
+    dw_buf_printf(out, "<td class=number>%s",
+                  view->backlog.files ? dw_format_size(view->backlog.bytes).text : "&ndash;");
+    put_chart(out, view);
+}
+
+/* Consecutive changes of one column read as a chain. */
+static void put_history(dw_buf *out, const table_view *view)
+{
+    size_t count = json_array_size(view->type_changes);
+    if (count == 0)
+        return;
+    dw_buf_puts(out, "<h3>Type history</h3><ul>");
+    const char *column = NULL;
+    for (size_t i = 0; i < count && i < SHOWN_CHANGES; i++) {
+        const json_t *change = json_array_get(view->type_changes, i);
+        if (!column || strcmp(column, text_at(change, "column")) != 0) {
+            column = text_at(change, "column");
+            put_between(out, "<li><b>", column, "</b>&ensp;");
+            put_between(out, "<code>", text_at(change, "from"), "</code>");
+        }
+        put_between(out, " &rarr; <code>", text_at(change, "to"), "</code>");
+    }
+    if (count > SHOWN_CHANGES)
+        dw_buf_printf(out, "<li class=soft>and %zu more", count - SHOWN_CHANGES);
+    dw_buf_puts(out, "</ul>");
+}
+
+static void put_job(dw_buf *out, const json_t *job)
+{
+    const json_t *progress = json_object_get(job, "progress");
+    put_between(out, "<h3>", text_at(job, "operation"), " under way</h3>");
+    put_text(out, text_at(progress, "step"));
+    int64_t done = number_at(progress, "bytes_done"), total = number_at(progress, "bytes_total");
+    if (total > 0)
+        dw_buf_printf(out, "<progress value=%" PRId64 " max=%" PRId64 "></progress>", done, total);
+    else
+        dw_buf_puts(out, "<progress></progress>");
+    dw_buf_printf(out, "<span class=soft>%" PRId64 " of %" PRId64 " files, %s of %s</span>",
+                  number_at(progress, "files_done"), number_at(progress, "files_total"),
+                  dw_format_size(done).text, dw_format_size(total).text);
+}
+
+static void put_finding(dw_buf *out, const dw_finding *finding)
+{
+    dw_buf_puts(out, "<li>");
+    put_badge(out, dw_severity_name(finding->severity));
+    put_between(out, " <code>", finding->code, "</code>");
+    if (finding->column)
+        put_between(out, " <span class=soft>in</span> <b>", finding->column, "</b>");
+    if (finding->version >= 0)
+        dw_buf_printf(out, " <span class=soft>at version %" PRId64 "</span>", finding->version);
+    put_between(out, "<p>", finding->message, "</p>");
+    if (finding->hint && *finding->hint)
+        put_between(out, "<p class=soft>Remedy: ", finding->hint, "</p>");
+}
+
+static void put_findings(dw_buf *out, const dw_findings *findings)
+{
+    size_t count = findings->list.count;
+    if (count == 0)
+        return;
+    dw_buf_puts(out, "<h3>Findings</h3><ul class=findings>");
+    for (size_t i = 0; i < count && i < SHOWN_FINDINGS; i++)
+        put_finding(out, &findings->list.items[i]);
+    if (count > SHOWN_FINDINGS)
+        dw_buf_printf(out,
+                      "<li class=soft>and %zu more at the table's <code>/findings</code> route",
+                      count - SHOWN_FINDINGS);
+    dw_buf_puts(out, "</ul>");
+}
+
+static void put_details(dw_buf *out, const table_view *view, size_t index)
+{
+    dw_buf_printf(out, "<section id=t%zu><header>", index);
+    put_between(out, "<h2>", view->served->name, "</h2>");
+    put_badge(out, view->health);
+    put_between(out, "<code class=soft>", dw_served_location(view->served), "</code></header>");
+    if (view->job)
+        put_job(out, view->job);
+    put_history(out, view);
+    put_findings(out, &view->findings);
+    dw_buf_puts(out, "</section>\n");
+}
+
+static bool needs_attention(const table_view *view)
+{
+    return dw_findings_first_error(&view->findings) ||
+           dw_findings_count(&view->findings, DW_WARNING) > 0;
+}
+
+static int urgency(const table_view *view)
+{
+    return (dw_findings_first_error(&view->findings) != NULL) + needs_attention(view);
+}
+
+static int most_urgent_first(const void *a, const void *b)
+{
+    const table_view *left = a, *right = b;
+    int order = urgency(right) - urgency(left);
+    return order ? order : strcmp(left->served->name, right->served->name);
+}
+
+static void put_head(dw_buf *out, const table_view *views, size_t count, bool dry_run)
+{
+    size_t troubled = 0;
+    for (size_t i = 0; i < count; i++)
+        troubled += needs_attention(&views[i]);
+    dw_buf_puts(out, "<!doctype html><html lang=en><meta charset=utf-8>"
+                     "<meta name=viewport content=\"width=device-width\">"
+                     "<meta http-equiv=refresh content=15><link rel=icon href=\"data:,\">"
+                     "<title>deltawarden</title><style>" DW_PAGE_STYLE "</style>\n"
+                     "<header><h1>deltawarden</h1>");
+    dw_buf_printf(out, "<span class=soft>%zu table%s", count, count == 1 ? "" : "s");
+    if (troubled > 0)
+        dw_buf_printf(out, ", %zu need%s attention", troubled, troubled == 1 ? "s" : "");
+    dw_buf_printf(out, "</span>%s</header>\n",
+                  dry_run ? "<span class=\"badge warning\">dry run: nothing is written</span>"
+                          : "");
+}
+
+static void put_overview(dw_buf *out, const table_view *views, size_t count)
+{
+    if (count == 0) {
+        dw_buf_puts(out, "<section>No tables. Name some under <code>tables</code> or "
+                         "<code>roots</code> in the configuration, and reload.</section>");
+        return;
+    }
+    dw_buf_puts(out,
+                "<section><table><tr><th>Table<th>Health<th class=number>Version"
+                "<th class=number>Files<th class=number>Size<th class=number>To rewrite"
+                "<th class=number>Commits<th>Last hour&ensp;"
+                "<span class=ours>&#9632;</span> here <span class=others>&#9632;</span> others");
+    for (size_t i = 0; i < count; i++)
+        put_row(out, &views[i], i);
+    dw_buf_puts(out, "</table></section>\n");
+}
+
+void dw_page_write(dw_buf *out, const dw_served_list *tables, const json_t *jobs, bool dry_run)
+{
+    size_t count = tables->count;
+    dw_cleanup(dw_freep) table_view *views = dw_alloc(count + 1, sizeof *views);
+    for (size_t i = 0; i < count; i++)
+        fill_view(&views[i], tables->items[i], jobs);
+    qsort(views, count, sizeof *views, most_urgent_first);
+    put_head(out, views, count, dry_run);
+    put_overview(out, views, count);
+    for (size_t i = 0; i < count; i++) {
+        if (has_details(&views[i]))
+            put_details(out, &views[i], i);
+        dw_findings_free(&views[i].findings);
+        json_decref(views[i].type_changes);
+    }
+    dw_buf_puts(out, "<footer>Version " DW_VERSION
+                     ". Read-only; refreshes every 15 seconds.</footer></html>\n");
+}

@@ -1,0 +1,232 @@
+/* The daemon's life: start, reload, and a stop that drains. */
+#include "serve.h"
+
+#include "alarm.h"
+#include "connections.h"
+#include "dw/system.h"
+#include "http.h"
+#include "journal.h"
+
+#include <inttypes.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#define TICK_US 5000000
+#define DRAIN_US 60000000   /* for requests and jobs; the unit's TimeoutStopSec is longer */
+#define ABANDON_US 10000000 /* for background work, which no one waits on */
+
+typedef DW_VECTOR(dw_http *) server_list;
+
+typedef struct {
+    const dw_serve_options *options;
+    dw_service service;
+    dw_listeners listeners;
+    char *listen;
+    server_list servers; /* one for each listener */
+    server_list retired; /* replaced by a reload, but with connections still open */
+} daemon_state;
+
+static void stop_servers(server_list *servers)
+{
+    for (size_t i = 0; i < servers->count; i++)
+        dw_http_stop(servers->items[i]);
+    free(servers->items);
+    *servers = (server_list){0};
+}
+
+static dw_code start_servers(daemon_state *state, dw_settings *settings, server_list *out,
+                             dw_error *err)
+{
+    for (size_t i = 0; i < state->listeners.count; i++) {
+        dw_http *http = NULL;
+        DW_TRY(dw_http_start(&state->service, &state->listeners.items[i], settings, &http, err));
+        *dw_vector_push(out) = http;
+    }
+    return DW_OK;
+}
+
+static void retire_servers(daemon_state *state, server_list *servers)
+{
+    for (size_t i = 0; i < servers->count; i++) {
+        dw_http_retire(servers->items[i]);
+        *dw_vector_push(&state->retired) = servers->items[i];
+    }
+    free(servers->items);
+    *servers = (server_list){0};
+}
+
+static void reap_retired(server_list *retired)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < retired->count; i++) {
+        if (dw_http_has_connections(retired->items[i]))
+            retired->items[kept++] = retired->items[i];
+        else
+            dw_http_stop(retired->items[i]);
+    }
+    retired->count = kept;
+}
+
+static void announce(const daemon_state *state, const dw_settings *settings)
+{
+    for (size_t i = 0; i < state->listeners.count; i++) {
+        const dw_listener *listener = &state->listeners.items[i];
+        const char *scheme = settings->key.size ? "https://" : "http://";
+        dw_journal(LOG_NOTICE, NULL, "listening on %s%s",
+                   listener->reach == DW_REACH_UNIX ? "" : scheme, listener->address);
+        if (listener->reach == DW_REACH_NETWORK && settings->key.size == 0)
+            dw_journal(LOG_WARNING, &(dw_journal_fields){.hint = "set `tls`"},
+                       "tokens cross the network unencrypted");
+    }
+    if (settings->config->dry_run)
+        dw_journal(LOG_NOTICE, NULL, "dry run: requests are judged, and nothing is written");
+}
+
+static dw_code start(daemon_state *state, dw_error *err)
+{
+    dw_cleanup(dw_settings_releasep) dw_settings *settings = NULL;
+    DW_TRY(dw_settings_load(state->options, &settings, err));
+    dw_journal_configure(settings->config->log_format == DW_LOG_FORMAT_JSON);
+    state->listen = dw_strdup(settings->config->listen);
+    DW_TRY(dw_listeners_open(state->listen, &state->listeners, err));
+    DW_TRY(dw_listeners_check(&state->listeners, settings->config, err));
+    DW_TRY(dw_alarm_open(err));
+    dw_service *service = &state->service;
+    DW_TRY(dw_catalog_configure(service->catalog, settings, err));
+    DW_TRY(dw_watcher_start(service->catalog, service->jobs, &service->watcher, err));
+    DW_TRY(start_servers(state, settings, &state->servers, err));
+    announce(state, settings);
+    return DW_OK;
+}
+
+/* Either all of the new settings take effect or none. */
+static dw_code apply(daemon_state *state, dw_settings *settings, dw_error *err)
+{
+    DW_TRY(dw_listeners_check(&state->listeners, settings->config, err));
+    server_list fresh = {0};
+    dw_code code = DW_OK;
+    if (dw_http_is_outdated(state->servers.items[0], settings))
+        code = start_servers(state, settings, &fresh, err);
+    if (code == DW_OK)
+        code = dw_catalog_configure(state->service.catalog, settings, err);
+    if (code != DW_OK || fresh.count == 0) {
+        retire_servers(state, &fresh);
+        return code;
+    }
+    retire_servers(state, &state->servers);
+    state->servers = fresh;
+    return DW_OK;
+}
+
+static void reload(daemon_state *state)
+{
+    sd_notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, dw_monotonic_us());
+    dw_cleanup(dw_settings_releasep) dw_settings *settings = NULL;
+    dw_error err = {0};
+    bool failed = dw_settings_load(state->options, &settings, &err) != DW_OK ||
+                  apply(state, settings, &err) != DW_OK;
+    state->service.reload_failed = failed;
+    if (failed) {
+        dw_journal_error(NULL, "keeping the old configuration", &err);
+        sd_notify(false, "READY=1\nSTATUS=Serving; the last reload was refused");
+        return;
+    }
+    if (settings->config->dry_run)
+        dw_jobs_cancel_all(state->service.jobs);
+    dw_journal_configure(settings->config->log_format == DW_LOG_FORMAT_JSON);
+    if (strcmp(settings->config->listen, state->listen) != 0)
+        dw_journal(LOG_WARNING, NULL, "a new `listen` takes effect at the next restart");
+    dw_journal(LOG_NOTICE, NULL, "reloaded the configuration%s",
+               settings->config->dry_run ? "; dry run" : "");
+    sd_notify(false, "READY=1\nSTATUS=Serving");
+}
+
+static void run_until_stopped(daemon_state *state, const sigset_t *signals)
+{
+    uint64_t watchdog_us = 0;
+    bool has_watchdog = sd_watchdog_enabled(false, &watchdog_us) > 0;
+    uint64_t tick_us = has_watchdog && watchdog_us / 3 < TICK_US ? watchdog_us / 3 : TICK_US;
+    struct timespec tick = {(time_t)(tick_us / 1000000), (long)(tick_us % 1000000) * 1000};
+    sd_notify(false, "READY=1\nSTATUS=Serving");
+    for (;;) {
+        if (has_watchdog && dw_watcher_is_alive(state->service.watcher))
+            sd_notify(false, "WATCHDOG=1");
+        int received = sigtimedwait(signals, NULL, &tick);
+        if (received == SIGHUP)
+            reload(state);
+        else if (received > 0)
+            return;
+        reap_retired(&state->retired);
+    }
+}
+
+/* False if requests are still being worked on when time is up, or when told to stop again. */
+static bool drain(daemon_state *state, const sigset_t *signals)
+{
+    sd_notify(false, "STOPPING=1\nSTATUS=Finishing commits in flight");
+    dw_journal(LOG_NOTICE, NULL, "stopping: finishing commits in flight");
+    dw_connections_begin_drain();
+    retire_servers(state, &state->servers);
+    int64_t deadline = dw_monotonic_us() + DRAIN_US;
+    while (!dw_connections_are_drained() || dw_jobs_active(state->service.jobs) > 0) {
+        dw_jobs_cancel_all(state->service.jobs);
+        int received = sigtimedwait(signals, NULL, &(struct timespec){.tv_nsec = 5000000});
+        if (received == SIGINT || dw_monotonic_us() > deadline)
+            return false;
+    }
+    return true;
+}
+
+/* Leaving work behind is as safe as a crash, because every write is atomic. */
+static _Noreturn void abandon(daemon_state *state, int exit_code, const char *what)
+{
+    dw_journal(LOG_WARNING, NULL, "stopped without waiting for %s", what);
+    dw_listeners_close(&state->listeners);
+    _exit(exit_code);
+}
+
+static void finish(daemon_state *state)
+{
+    stop_servers(&state->servers);
+    stop_servers(&state->retired);
+    dw_listeners_close(&state->listeners);
+    dw_service *service = &state->service;
+    int64_t deadline = dw_monotonic_us() + ABANDON_US;
+    if (service->watcher && !dw_watcher_finish(service->watcher, deadline))
+        abandon(state, EXIT_SUCCESS, "a store that does not answer");
+    dw_jobs_cancel_all(service->jobs);
+    if (!dw_jobs_finish(service->jobs, deadline))
+        abandon(state, EXIT_SUCCESS, "a job");
+    dw_catalog_free(service->catalog);
+    free(state->listen);
+}
+
+static sigset_t block_signals(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    return signals;
+}
+
+dw_code dw_serve(const dw_serve_options *options, dw_error *err)
+{
+    sigset_t signals = block_signals();
+    dw_journal_configure(options->json_log);
+    daemon_state state = {options, {.catalog = dw_catalog_new(), .jobs = dw_jobs_new()}};
+    dw_code code = start(&state, err);
+    if (code == DW_OK) {
+        run_until_stopped(&state, &signals);
+        if (!drain(&state, &signals))
+            abandon(&state, dw_exit_code(DW_UNKNOWN), "commits in flight");
+    }
+    finish(&state);
+    if (code == DW_OK)
+        dw_journal(LOG_NOTICE, NULL, "stopped");
+    return code;
+}

@@ -1,0 +1,211 @@
+#include "served.h"
+
+#include "alarm.h"
+#include "dw/system.h"
+#include "journal.h"
+#include "metrics.h"
+
+#include <stdlib.h>
+
+static void tell_news(const dw_served *served, const dw_findings *news)
+{
+    for (size_t i = 0; i < news->list.count; i++)
+        dw_journal_finding(served->name, &news->list.items[i]);
+}
+
+static void on_findings(void *context, const dw_findings *findings)
+{
+    dw_served *served = context;
+    dw_cleanup(dw_findings_free) dw_findings news = {0};
+    pthread_mutex_lock(&served->lock);
+    dw_health_add_events(&served->health, findings, &news);
+    pthread_mutex_unlock(&served->lock);
+    tell_news(served, &news);
+    if (news.list.count > 0)
+        dw_served_want(served, DW_CHORE_INSPECT);
+}
+
+static void count_activity(dw_served *served, bool ours)
+{
+    if (!served->activity)
+        served->activity = dw_alloc(DW_ACTIVITY_MINUTES, sizeof *served->activity);
+    int64_t minute = dw_now_ms() / 60000;
+    dw_activity *slot = &served->activity[minute % DW_ACTIVITY_MINUTES];
+    if (slot->minute != minute)
+        *slot = (dw_activity){.minute = minute};
+    ++*(ours ? &slot->ours : &slot->others);
+}
+
+/* True if the watcher has not been told of this chore yet. */
+static bool want(dw_served *served, dw_chore chore, bool needed)
+{
+    bool is_new = needed && !served->chores.wanted[chore];
+    served->chores.wanted[chore] |= needed;
+    return is_new;
+}
+
+static bool want_chores_after(dw_served *served, const dw_commit_event *event)
+{
+    bool has_findings = served->health.state.list.count + served->health.events.list.count > 0;
+    bool may_mend = has_findings && event->removes > 0;
+    bool may_narrow = !event->ours && json_array_size(served->type_changes) > 0;
+    bool any = want(served, DW_CHORE_CHECKPOINT, event->ours);
+    any |= want(served, DW_CHORE_INSPECT, event->changed_metadata || may_mend);
+    any |= want(served, DW_CHORE_REPAIR, event->changed_metadata && !event->ours);
+    any |=
+        want(served, DW_CHORE_BACKLOG, event->changed_metadata || event->removes > 0 || may_narrow);
+    return any;
+}
+
+static void on_commit(void *context, const dw_commit_event *event)
+{
+    dw_served *served = context;
+    pthread_mutex_lock(&served->lock);
+    count_activity(served, event->ours);
+    bool has_chores = want_chores_after(served, event);
+    pthread_mutex_unlock(&served->lock);
+    if (has_chores)
+        dw_alarm_ring();
+    dw_metrics_count_version(served->name, event);
+    if (event->ours)
+        return; /* logged with its caller when the request ends */
+
+    bool is_faulty = event->findings && dw_findings_first_error(event->findings);
+    dw_journal_fields fields = {.table = served->name,
+                                .version = &event->version,
+                                .verdict = is_faulty ? "violation" : "observed"};
+    dw_journal(LOG_INFO, &fields, "another writer committed%s%.100s", *event->operation ? " " : "",
+               event->operation);
+    if (event->findings && event->findings->list.count > 0) {
+        on_findings(served, event->findings);
+        dw_served_want(served, DW_CHORE_REPAIR);
+    }
+}
+
+dw_served *dw_served_open(const char *name, const char *origin, dw_store *store,
+                          const dw_policy *policy)
+{
+    dw_served *served = dw_alloc(1, sizeof *served);
+    served->name = dw_strdup(name);
+    served->origin = dw_strdup(origin);
+    served->opened_us = dw_monotonic_us();
+    served->references = 1;
+    pthread_mutex_init(&served->lock, NULL);
+    served->policy = *policy;
+    served->watch = (dw_watch_state){.descriptor = -1, .newest_seen = -1, .newest_settled = -1};
+    dw_table_observer observer = {served, on_commit, on_findings};
+    served->table = dw_table_open(store, policy, &observer);
+    return served;
+}
+
+dw_served *dw_served_hold(dw_served *served)
+{
+    served->references++;
+    return served;
+}
+
+void dw_served_releasep(dw_served **pointer)
+{
+    dw_served *served = *pointer;
+    *pointer = NULL;
+    if (!served || --served->references > 0)
+        return;
+    dw_table_closep(&served->table);
+    dw_health_free(&served->health);
+    json_decref(served->type_changes);
+    pthread_mutex_destroy(&served->lock);
+    free(served->activity);
+    free(served->origin);
+    free(served->name);
+    free(served);
+}
+
+dw_policy dw_served_policy(dw_served *served)
+{
+    pthread_mutex_lock(&served->lock);
+    dw_policy policy = served->policy;
+    pthread_mutex_unlock(&served->lock);
+    return policy;
+}
+
+void dw_served_set_policy(dw_served *served, const dw_policy *policy)
+{
+    dw_policy old = dw_served_policy(served);
+    if (old.evolve == policy->evolve && old.rules == policy->rules && old.prune == policy->prune &&
+        old.auto_repair == policy->auto_repair)
+        return;
+    dw_table_set_policy(served->table, policy);
+    pthread_mutex_lock(&served->lock);
+    served->policy = *policy;
+    served->chores.not_before_us[DW_CHORE_BACKLOG] = 0;
+    pthread_mutex_unlock(&served->lock);
+    dw_served_want(served, DW_CHORE_REPAIR);
+    dw_served_want(served, DW_CHORE_BACKLOG);
+}
+
+const char *dw_served_location(const dw_served *served)
+{
+    return dw_table_store(served->table)->uri;
+}
+
+const char *dw_served_findings(dw_served *served, dw_findings *out)
+{
+    pthread_mutex_lock(&served->lock);
+    dw_health_report(&served->health, out);
+    bool is_unreadable = served->health.failure.list.count > 0;
+    bool is_inspected = served->inspected;
+    pthread_mutex_unlock(&served->lock);
+    if (is_unreadable)
+        return "unreadable";
+    if (dw_findings_first_error(out))
+        return "error";
+    if (dw_findings_count(out, DW_WARNING) > 0)
+        return "warning";
+    return is_inspected ? "ok" : "starting";
+}
+
+void dw_served_note_look(dw_served *served, const dw_error *err)
+{
+    dw_cleanup(dw_findings_free) dw_findings news = {0};
+    pthread_mutex_lock(&served->lock);
+    bool recovered = !err && served->health.failure.list.count > 0;
+    bool is_first = !err && served->watch.last_success_us == 0;
+    dw_health_set_failure(&served->health, err, &news);
+    served->watch.attempted = true;
+    if (!err)
+        served->watch.last_success_us = dw_monotonic_us();
+    want(served, DW_CHORE_INSPECT, is_first || recovered);
+    want(served, DW_CHORE_REPAIR, is_first);
+    want(served, DW_CHORE_BACKLOG, is_first);
+    pthread_mutex_unlock(&served->lock);
+    tell_news(served, &news);
+    if (recovered)
+        dw_journal(LOG_NOTICE, &(dw_journal_fields){.table = served->name},
+                   "the table is readable");
+}
+
+void dw_served_note_state(dw_served *served, const dw_findings *state, int64_t version)
+{
+    dw_cleanup(dw_findings_free) dw_findings news = {0};
+    pthread_mutex_lock(&served->lock);
+    dw_health_set_state(&served->health, state, version, &news);
+    served->inspected = true;
+    pthread_mutex_unlock(&served->lock);
+    tell_news(served, &news);
+}
+
+void dw_served_want(dw_served *served, dw_chore chore)
+{
+    pthread_mutex_lock(&served->lock);
+    want(served, chore, true);
+    pthread_mutex_unlock(&served->lock);
+    dw_alarm_ring();
+}
+
+void dw_served_list_free(dw_served_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        dw_served_releasep(&list->items[i]);
+    free(list->items);
+    *list = (dw_served_list){0};
+}

@@ -1,0 +1,27 @@
+/* One reading of the configuration, with the command line over it. It never changes: a reload
+ * makes another, and requests under way keep the one they began with. */
+#pragma once
+
+#include "dw/config.h"
+#include "serve.h"
+
+#include <stdatomic.h>
+
+typedef struct {
+    unsigned char bytes[32];
+} dw_digest;
+
+typedef struct {
+    dw_config *config;
+    dw_digest *token_digests; /* one for each of config->tokens */
+    dw_buf certificate, key;  /* NUL-terminated PEM, or empty without TLS */
+    atomic_size_t references;
+} dw_settings;
+
+/* Logs every problem of the file but the first, which it returns. */
+dw_code dw_settings_load(const dw_serve_options *options, dw_settings **out, dw_error *err)
+    DW_CHECKED;
+dw_settings *dw_settings_hold(dw_settings *settings) DW_NONNULL;
+void dw_settings_releasep(dw_settings **settings);
+
+dw_digest dw_digest_of(dw_str secret);

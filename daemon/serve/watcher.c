@@ -1,0 +1,403 @@
+#include "watcher.h"
+
+#include "alarm.h"
+#include "chores.h"
+#include "dw/system.h"
+#include "journal.h"
+#include "log_events.h"
+#include "pool.h"
+#include "roots.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/inotify.h>
+#include <unistd.h>
+
+#define SECOND_US INT64_C(1000000)
+#define ROUND_US 25000      /* the least time between two rounds */
+#define EVENT_PAUSE_US 2000 /* lets the events of a burst of commits gather */
+#define LONGEST_SLEEP_US (5 * SECOND_US)
+#define STUCK_US (20 * SECOND_US)
+#define READY_AFTER_US (5 * SECOND_US)
+#define VERIFY_EVERY_US (600 * SECOND_US)
+#define UNWATCHED_POLL_US (SECOND_US / 2) /* for a local table without inotify; it backs off */
+#define UNWATCHED_MAX_POLL_US (4 * SECOND_US)
+
+/* Remote stores have pools of their own, so that an outage there leaves local tables alone. */
+enum {
+    LOCAL_LOOKS,
+    REMOTE_LOOKS,
+    LOCAL_CHORES,
+    REMOTE_CHORES,
+    SEARCHES,
+    POOL_COUNT
+};
+
+struct dw_watcher {
+    dw_catalog *catalog;
+    dw_jobs *jobs;
+    dw_pool *pools[POOL_COUNT];
+    int inotify;
+    pthread_t thread;
+    int64_t started_us;
+    atomic_bool stopping, ready;
+    _Atomic int64_t last_round_us;
+    atomic_size_t searches; /* under way */
+
+    /* The thread's own. */
+    uint64_t revision;
+    dw_settings *settings;
+    dw_served_list tables;
+    struct search *roots; /* one for each root of the settings */
+};
+
+/* A task's references. */
+typedef struct {
+    dw_watcher *watcher;
+    dw_settings *settings;
+    dw_served *served;
+} errand;
+
+/* Shared by the watcher and the task under way; the last to let go frees it. */
+typedef struct search {
+    struct search *next;
+    dw_watcher *watcher;
+    dw_settings *settings;
+    const dw_config_table *root;
+    _Atomic int64_t due_us; /* INT64_MAX while it runs */
+    atomic_int references;
+} search;
+
+static int64_t microseconds(double seconds)
+{
+    int64_t us = (int64_t)(seconds * 1e6);
+    return us < ROUND_US ? ROUND_US : us;
+}
+
+static int64_t earlier(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
+static bool is_local(const dw_served *served)
+{
+    return dw_table_store(served->table)->local_path != NULL;
+}
+
+static void errand_freep(errand **task)
+{
+    dw_served_releasep(&(*task)->served);
+    dw_settings_releasep(&(*task)->settings);
+    free(*task);
+    dw_alarm_ring();
+}
+
+static void send_errand(dw_watcher *watcher, int pool, void (*run)(void *), dw_served *served)
+{
+    errand *task = dw_alloc(1, sizeof *task);
+    *task = (errand){watcher, dw_settings_hold(watcher->settings), dw_served_hold(served)};
+    dw_pool_submit(watcher->pools[pool], run, task);
+}
+
+/* Doubles the interval while nothing happens. Looks fall on multiples of it, so that a thousand
+ * idle tables wake the daemon once and not a thousand times. */
+static void plan_next_look(dw_served *served, const dw_config *config, bool moved, bool failed)
+{
+    dw_watch_state *watch = &served->watch;
+    int64_t least = microseconds(config->watch.remote_poll_seconds);
+    int64_t most = microseconds(config->watch.remote_max_poll_seconds);
+    if (is_local(served)) {
+        least = most = microseconds(config->watch.poll_seconds);
+        if (watch->descriptor < 0 || failed) {
+            least = earlier(least, UNWATCHED_POLL_US);
+            most = earlier(most, UNWATCHED_MAX_POLL_US);
+        }
+    }
+    int64_t doubled = earlier(watch->interval_us * 2, most);
+    watch->interval_us = moved || doubled < least ? least : doubled;
+    watch->next_look_us = (dw_monotonic_us() / watch->interval_us + 1) * watch->interval_us;
+}
+
+typedef struct {
+    int64_t announced; /* the newest commit that inotify has named */
+    bool verify;
+    int64_t version; /* to verify, or -1 for all */
+} look_plan;
+
+static look_plan begin_look(dw_served *served)
+{
+    dw_watch_state *watch = &served->watch;
+    int64_t now = dw_monotonic_us();
+    pthread_mutex_lock(&served->lock);
+    look_plan plan = {watch->newest_seen, watch->has_suspect, watch->suspect};
+    if (now >= watch->next_verify_us) {
+        plan = (look_plan){plan.announced, plan.verify || watch->attempted, -1};
+        watch->next_verify_us = now + VERIFY_EVERY_US + (int64_t)(dw_random() % VERIFY_EVERY_US);
+    }
+    watch->has_suspect = false;
+    pthread_mutex_unlock(&served->lock);
+    return plan;
+}
+
+static dw_code read_log(dw_table *table, const look_plan *plan, dw_error *err)
+{
+    DW_TRY(dw_table_refresh(table, err));
+    if (plan->announced > dw_table_summarize(table).version)
+        return dw_table_verify_log(table, -1, err);
+    return plan->verify ? dw_table_verify_log(table, plan->version, err) : DW_OK;
+}
+
+/* Makes `version` the newest commit announced, unless a later one came during the look. This is for
+ * a watch that has just begun, and for an announcement that led nowhere, such as past a gap. */
+static void rebase_announcements(dw_watch_state *watch, int64_t followed, int64_t version)
+{
+    if (watch->newest_seen == followed || watch->newest_seen < version)
+        watch->newest_seen = version;
+    watch->newest_settled = version;
+}
+
+static void look(void *argument)
+{
+    dw_cleanup(errand_freep) errand *task = argument;
+    dw_served *served = task->served;
+    if (task->watcher->stopping)
+        return;
+    bool was_watched = served->watch.descriptor >= 0;
+    dw_log_events_subscribe(task->watcher->inotify, served);
+    look_plan plan = begin_look(served);
+    dw_error err = {0};
+    bool failed = read_log(served->table, &plan, &err) != DW_OK;
+    dw_served_note_look(served, failed ? &err : NULL);
+
+    int64_t version = dw_table_summarize(served->table).version;
+    dw_watch_state *watch = &served->watch;
+    pthread_mutex_lock(&served->lock);
+    if (!was_watched || plan.announced > version)
+        rebase_announcements(watch, plan.announced, version);
+    plan_next_look(served, task->settings->config, version != watch->version_at_look, failed);
+    watch->version_at_look = version;
+    watch->looking = false;
+    pthread_mutex_unlock(&served->lock);
+}
+
+static void do_chores(void *argument)
+{
+    dw_cleanup(errand_freep) errand *task = argument;
+    const dw_config *config = task->settings->config;
+    dw_chore_settings settings = {task->watcher->jobs, config->dry_run, config->checkpoint};
+    if (!task->watcher->stopping)
+        dw_chores_run(task->served, &settings);
+    pthread_mutex_lock(&task->served->lock);
+    task->served->chores.running = false;
+    pthread_mutex_unlock(&task->served->lock);
+}
+
+/* An announced commit gets one round to turn out to be ours, in which case it needs no look. */
+static int64_t look_due(dw_watch_state *watch, int64_t version, int64_t now)
+{
+    if (watch->looking)
+        return INT64_MAX;
+    bool is_foreign = watch->newest_settled > version;
+    watch->newest_settled = watch->newest_seen;
+    if (is_foreign || watch->has_suspect)
+        return now;
+    return watch->newest_seen > version ? earlier(watch->next_look_us, now + 1)
+                                        : watch->next_look_us;
+}
+
+/* Starts what is due, and returns when the table next needs a round. */
+static int64_t schedule_table(dw_watcher *watcher, dw_served *served, int64_t now, bool *settled)
+{
+    int64_t version = dw_table_summarize(served->table).version;
+    pthread_mutex_lock(&served->lock);
+    int64_t look_at = look_due(&served->watch, version, now);
+    int64_t chores_at = dw_chores_due(served);
+    served->watch.looking |= look_at <= now;
+    served->chores.running |= chores_at <= now;
+    *settled &= served->inspected || served->health.failure.list.count > 0;
+    pthread_mutex_unlock(&served->lock);
+    if (look_at <= now)
+        send_errand(watcher, is_local(served) ? LOCAL_LOOKS : REMOTE_LOOKS, look, served);
+    if (chores_at <= now)
+        send_errand(watcher, is_local(served) ? LOCAL_CHORES : REMOTE_CHORES, do_chores, served);
+    return earlier(look_at > now ? look_at : INT64_MAX, chores_at > now ? chores_at : INT64_MAX);
+}
+
+static void release_search(search *task)
+{
+    if (--task->references > 0)
+        return;
+    dw_settings_releasep(&task->settings);
+    free(task);
+}
+
+static void search_root(void *argument)
+{
+    search *task = argument;
+    if (!task->watcher->stopping)
+        dw_root_scan(task->watcher->catalog, task->settings, task->root);
+    task->due_us =
+        dw_monotonic_us() + microseconds(task->settings->config->watch.discovery_seconds);
+    task->watcher->searches--;
+    release_search(task);
+    dw_alarm_ring();
+}
+
+static int64_t schedule_searches(dw_watcher *watcher, int64_t now)
+{
+    int64_t next = INT64_MAX;
+    for (search *task = watcher->roots; task; task = task->next) {
+        if (task->due_us <= now) {
+            task->due_us = INT64_MAX;
+            task->references++;
+            watcher->searches++;
+            dw_pool_submit(watcher->pools[SEARCHES], search_root, task);
+        }
+        next = earlier(next, task->due_us);
+    }
+    return next;
+}
+
+static void forget_settings(dw_watcher *watcher)
+{
+    while (watcher->roots) {
+        search *task = watcher->roots;
+        watcher->roots = task->next;
+        release_search(task);
+    }
+    dw_settings_releasep(&watcher->settings);
+}
+
+static void follow_settings(dw_watcher *watcher)
+{
+    dw_cleanup(dw_settings_releasep) dw_settings *settings = dw_catalog_settings(watcher->catalog);
+    if (settings == watcher->settings)
+        return;
+    forget_settings(watcher);
+    watcher->settings = dw_settings_hold(settings);
+    for (size_t i = settings->config->roots.count; i-- > 0;) {
+        search *task = dw_alloc(1, sizeof *task);
+        *task = (search){watcher->roots, watcher, dw_settings_hold(settings),
+                         &settings->config->roots.items[i], .references = 1};
+        watcher->roots = task;
+    }
+}
+
+static void follow_catalog(dw_watcher *watcher)
+{
+    uint64_t revision = dw_catalog_revision(watcher->catalog);
+    if (revision == watcher->revision)
+        return;
+    watcher->revision = revision;
+    follow_settings(watcher);
+    dw_cleanup(dw_served_list_free) dw_served_list old = watcher->tables;
+    watcher->tables = (dw_served_list){0};
+    dw_catalog_list(watcher->catalog, &watcher->tables);
+    for (size_t i = 0; i < old.count; i++) {
+        dw_cleanup(dw_served_releasep) dw_served *current =
+            dw_catalog_find(watcher->catalog, old.items[i]->name);
+        if (current != old.items[i])
+            dw_log_events_unsubscribe(watcher->inotify, old.items[i]);
+    }
+}
+
+/* Returns when the next round is due, unless something happens first. */
+static int64_t make_round(dw_watcher *watcher, int64_t now)
+{
+    dw_alarm_silence();
+    bool settled = watcher->searches == 0;
+    follow_catalog(watcher);
+    int64_t next = earlier(now + LONGEST_SLEEP_US, schedule_searches(watcher, now));
+    settled &= watcher->searches == 0;
+    for (size_t i = 0; i < watcher->tables.count; i++)
+        next = earlier(next, schedule_table(watcher, watcher->tables.items[i], now, &settled));
+    for (size_t i = 0; i < POOL_COUNT; i++)
+        if (dw_pool_tend(watcher->pools[i]))
+            next = now;
+    if (settled)
+        watcher->ready = true;
+    watcher->last_round_us = now;
+    return next;
+}
+
+/* Events are read at once, because a rival writer's draft is worth knowing for only a moment. */
+static void await_round(dw_watcher *watcher, int64_t soonest, int64_t due)
+{
+    struct pollfd sources[] = {{watcher->inotify, POLLIN}, {dw_alarm_descriptor(), POLLIN}};
+    due = due < soonest ? soonest : due;
+    for (int64_t left; (left = due - dw_monotonic_us()) > 0;) {
+        if (poll(sources, due == soonest ? 1 : 2, (int)((left + 999) / 1000)) <= 0)
+            continue;
+        due = soonest;
+        if (sources[0].revents) {
+            dw_log_events_read(watcher->inotify, &watcher->tables);
+            dw_sleep_us(EVENT_PAUSE_US);
+        }
+    }
+}
+
+static void *watch_tables(void *argument)
+{
+    dw_watcher *watcher = argument;
+    for (;;) {
+        int64_t now = dw_monotonic_us();
+        int64_t due = make_round(watcher, now);
+        if (watcher->stopping)
+            return NULL;
+        await_round(watcher, now + ROUND_US, due);
+    }
+}
+
+static bool finish_pools(dw_watcher *watcher, int64_t deadline_us)
+{
+    for (size_t i = 0; i < POOL_COUNT; i++)
+        if (!dw_pool_finish(watcher->pools[i], deadline_us))
+            return false;
+    dw_served_list_free(&watcher->tables);
+    forget_settings(watcher);
+    if (watcher->inotify >= 0)
+        close(watcher->inotify);
+    free(watcher);
+    return true;
+}
+
+dw_code dw_watcher_start(dw_catalog *catalog, dw_jobs *jobs, dw_watcher **out, dw_error *err)
+{
+    dw_watcher *watcher = dw_alloc(1, sizeof *watcher);
+    watcher->catalog = catalog;
+    watcher->jobs = jobs;
+    watcher->last_round_us = watcher->started_us = dw_monotonic_us();
+    watcher->pools[LOCAL_LOOKS] = dw_pool_new(1, 32);
+    watcher->pools[REMOTE_LOOKS] = dw_pool_new(16, 256);
+    watcher->pools[LOCAL_CHORES] = dw_pool_new(1, 8);
+    watcher->pools[REMOTE_CHORES] = dw_pool_new(4, 32);
+    watcher->pools[SEARCHES] = dw_pool_new(1, 8);
+    watcher->inotify = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+    if (watcher->inotify < 0)
+        dw_journal(LOG_WARNING, &(dw_journal_fields){.hint = "raise fs.inotify.max_user_instances"},
+                   "inotify is not available (%m); tables are polled");
+    if (pthread_create(&watcher->thread, NULL, watch_tables, watcher) != 0) {
+        finish_pools(watcher, INT64_MAX);
+        return dw_fail(err, DW_STORAGE, "cannot_start", "cannot start the watcher's thread");
+    }
+    *out = watcher;
+    return DW_OK;
+}
+
+bool dw_watcher_is_ready(const dw_watcher *watcher)
+{
+    return watcher->ready || dw_monotonic_us() - watcher->started_us > READY_AFTER_US;
+}
+
+bool dw_watcher_is_alive(const dw_watcher *watcher)
+{
+    return dw_monotonic_us() - watcher->last_round_us < STUCK_US;
+}
+
+bool dw_watcher_finish(dw_watcher *watcher, int64_t deadline_us)
+{
+    watcher->stopping = true;
+    dw_alarm_ring();
+    pthread_join(watcher->thread, NULL);
+    return finish_pools(watcher, deadline_us);
+}
