@@ -1,0 +1,72 @@
+/* The files in _delta_log: listing them, and reading live files out of them in full. */
+#pragma once
+
+#include "dw/actions.h"
+
+#define DW_NEWEST (-1) /* in place of a version */
+
+typedef enum {
+    DW_LOG_COMMIT,
+    DW_LOG_CHECKPOINT,      /* classic */
+    DW_LOG_CHECKPOINT_PART, /* of a multi-part one */
+    DW_LOG_CHECKPOINT_V2,   /* named with a UUID; JSON or Parquet */
+    DW_LOG_COMPACTION,
+    DW_LOG_CHECKSUM,
+} dw_log_file_kind;
+
+typedef struct {
+    dw_log_file_kind kind;
+    int64_t version;
+    int64_t last_version; /* of a compaction; otherwise `version` */
+    int64_t part, parts;  /* from 1; both are 1 unless it is a part */
+    const char *name;     /* within the folder */
+    dw_file_info info;    /* if it was asked for */
+} dw_log_file;
+
+/* False for a name that is none of the above. *out borrows `name`. */
+bool dw_log_file_parse(const char *name, dw_log_file *out);
+
+/* A checkpoint whose parts are all listed. Whether it can be read is not known yet. */
+typedef struct {
+    int64_t version;
+    const dw_log_file *files;
+    size_t file_count;
+} dw_listed_checkpoint;
+
+/* Each vector is in order of version. Empty when zeroed. Release with dw_log_listing_free(). */
+typedef struct {
+    DW_VECTOR(dw_log_file) commits;
+    DW_VECTOR(dw_log_file) compactions;
+    DW_VECTOR(dw_log_file) checksums;
+    DW_VECTOR(dw_log_file) checkpoint_files; /* those of incomplete checkpoints too */
+    DW_VECTOR(dw_listed_checkpoint) checkpoints;
+    int64_t newest; /* of any commit, checkpoint or compaction; -1 if there is none */
+    dw_listing entries;
+} dw_log_listing;
+
+/* Overwrites *out with the files of versions from `from` on. An empty log is no error. */
+dw_code dw_log_list(dw_store *store, int64_t from, bool with_info, dw_log_listing *out,
+                    dw_error *err) DW_CHECKED;
+void dw_log_listing_free(dw_log_listing *listing);
+
+const dw_log_file *dw_log_find_commit(const dw_log_listing *listing, int64_t version); /* or NULL */
+
+/* The oldest version that loads and from which commits lead unbroken to the newest: 0, or a
+ * checkpoint's. -1 if there is none. The listing must be from version 0. */
+int64_t dw_log_earliest(const dw_log_listing *listing);
+
+/* Reads and parses the commits `first` to `last` in parallel, and visits them in order, one at a
+ * time but on any thread. A missing one is DW_CORRUPT "log_gap". An error ends the walk. */
+typedef dw_code (*dw_commit_visitor)(void *context, int64_t version, const dw_commit *commit,
+                                     dw_error *err);
+dw_code dw_log_each_commit(dw_store *store, int64_t first, int64_t last, dw_commit_visitor visit,
+                           void *context, dw_error *err) DW_CHECKED;
+
+/* Visits each file that is live at `version` once, in no particular order, with all of its fields.
+ * It reads the log again and needs no snapshot; it holds only the paths that were committed since
+ * the checkpoint. Statistics that a checkpoint has only as a struct come as the JSON that Spark
+ * would make of them. Visits are one at a time but on any thread; `add` is valid during the call.
+ * An error from `visit` ends the scan and is returned. */
+typedef dw_code (*dw_file_visitor)(void *context, const dw_file_action *add, dw_error *err);
+dw_code dw_log_scan_files(dw_store *store, int64_t version, dw_file_visitor visit, void *context,
+                          dw_error *err) DW_CHECKED;

@@ -1,0 +1,71 @@
+/* A table's state at one version. Functions that take a const snapshot may run in several threads
+ * at once. What they return is borrowed until the next dw_snapshot_apply(). */
+#pragma once
+
+#include "dw/findings.h"
+#include "dw/log.h"
+
+typedef struct dw_snapshot dw_snapshot;
+
+/* Loads `version`, or DW_NEWEST. The snapshot borrows `store`. Errors, besides the store's:
+ *   DW_NOT_FOUND    "table_not_found", "version_not_found"
+ *   DW_CORRUPT      "log_gap", "log_corrupt", "checkpoint_unreadable"
+ *   DW_UNSUPPORTED  "unsupported_feature" */
+dw_code dw_snapshot_load(dw_store *store, int64_t version, dw_snapshot **out, dw_error *err)
+    DW_CHECKED;
+
+/* At version -1, with no protocol and no metadata. `store` serves only to recognise absolute paths
+ * inside the table, and may be NULL. */
+dw_snapshot *dw_snapshot_new(dw_store *store) DW_NONNULL;
+void dw_snapshot_freep(dw_snapshot **snapshot);
+
+/* Moves to the next version, in amortised time proportional to the commit, copying what it keeps.
+ * It judges nothing: after another writer's commit, call dw_snapshot_check(). */
+void dw_snapshot_apply(dw_snapshot *snapshot, const dw_commit *commit);
+
+/* What loading checks last: there are a protocol that we can read, metadata and a schema. */
+dw_code dw_snapshot_check(const dw_snapshot *snapshot, dw_error *err) DW_CHECKED;
+
+int64_t dw_snapshot_version(const dw_snapshot *snapshot);
+/* Never NULL after a load. Retain them to keep them beyond the next dw_snapshot_apply(). */
+const dw_protocol *dw_snapshot_protocol(const dw_snapshot *snapshot);
+const dw_metadata *dw_snapshot_metadata(const dw_snapshot *snapshot);
+
+int64_t dw_snapshot_file_count(const dw_snapshot *snapshot);
+int64_t dw_snapshot_size_bytes(const dw_snapshot *snapshot);
+
+/* Of this version's commit; DW_NO_VALUE if it has none. */
+int64_t dw_snapshot_in_commit_timestamp(const dw_snapshot *snapshot);
+
+/* The checkpoint that it was loaded from, or a newer one that was noted; -1 if there is none. */
+int64_t dw_snapshot_checkpoint_version(const dw_snapshot *snapshot);
+void dw_snapshot_note_checkpoint(dw_snapshot *snapshot, int64_t version);
+
+/* What was odd about the log while loading. All are warnings, with the codes
+ * "last_checkpoint_invalid", "checkpoint_skipped", "compaction_skipped", "empty_commit" and
+ * "unpublished_commits". */
+const dw_findings *dw_snapshot_warnings(const dw_snapshot *snapshot);
+
+/* Live files are compact: they have a path, size, partition values, deletion vector and row ids,
+ * but no statistics, tags or time. dw_log_scan_files() has those.
+ *
+ *     dw_file_action file;
+ *     for (size_t at = 0; dw_snapshot_next_file(snapshot, &at, &file);) */
+bool dw_snapshot_next_file(const dw_snapshot *snapshot, size_t *cursor, dw_file_action *out);
+
+/* In constant time, by a path as the log would hold it, however either is percent-encoded and
+ * whether absolute or relative. dw_file_same() tells whether a remove would cancel what was found.
+ * A tombstone has its path, deletion vector and time; it is found only until it expires.
+ * `out` may be NULL. */
+bool dw_snapshot_find_file(const dw_snapshot *snapshot, dw_str path, dw_file_action *out);
+bool dw_snapshot_find_tombstone(const dw_snapshot *snapshot, dw_str path, dw_file_action *out);
+
+/* Whether the very file that `file` names, by dw_file_same(), is live. */
+bool dw_snapshot_has_file(const dw_snapshot *snapshot, const dw_file_action *file);
+
+/* NULL if there is none. A transaction past delta.setTransactionRetentionDuration, and a removed
+ * domain, count as none. Iterate as with files, from a cursor of 0 until NULL. */
+const dw_txn *dw_snapshot_find_txn(const dw_snapshot *snapshot, dw_str app_id);
+const dw_txn *dw_snapshot_next_txn(const dw_snapshot *snapshot, size_t *cursor);
+const dw_domain *dw_snapshot_find_domain(const dw_snapshot *snapshot, dw_str domain);
+const dw_domain *dw_snapshot_next_domain(const dw_snapshot *snapshot, size_t *cursor);
