@@ -88,7 +88,7 @@ void dw_answer_job(dw_admission *admission, dw_http_response *response)
     dw_json_auto *job = NULL;
     dw_error err = {0};
     dw_code code = find_job(admission, &job, &err);
-    if (code == DW_OK && strcmp(admission->request->method, "DELETE") == 0)
+    if (code == DW_OK && dw_is_delete(admission->request))
         code = cancel_job(admission, &job, &err);
     if (code == DW_OK)
         dw_respond_json(response, 200, job);

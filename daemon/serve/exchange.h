@@ -18,6 +18,11 @@ typedef struct {
     dw_buf body;
 } dw_http_request;
 
+static inline bool dw_is_delete(const dw_http_request *request)
+{
+    return strcmp(request->method, "DELETE") == 0;
+}
+
 /* Empty when zeroed. */
 typedef struct {
     unsigned status;

@@ -1,5 +1,7 @@
 #include "health.h"
 
+#include "dw/report.h"
+
 static bool is_same_fault(const dw_finding *a, const dw_finding *b)
 {
     return strcmp(a->code, b->code) == 0 &&
@@ -74,6 +76,11 @@ void dw_health_add_events(dw_health *health, const dw_findings *events, dw_findi
 /* A broken rule stays broken in history, but what an audit of the state can find may pass. */
 static bool is_mendable(const dw_health *health, const dw_finding *event)
 {
+    static const dw_rule passing[] = {DW_RULE_FLOAT_BOUNDS_UNSAFE, DW_RULE_FILES_AWAIT_REWRITE,
+                                      DW_RULE_PARTITION_VALUE_UNPORTABLE};
+    for (size_t i = 0; i < DW_COUNT(passing); i++)
+        if (strcmp(event->code, dw_rule_describe(passing[i])->code) == 0)
+            return true;
     return contains(&health->state, event, is_same_fault);
 }
 

@@ -59,6 +59,7 @@ static dw_code match_table_route(const char *path, dw_admission *out, const char
     out->answer = dw_answer_operation;
     if (strcmp(route, "/findings") == 0) {
         out->answer = dw_answer_findings;
+        *methods = "GET, DELETE";
         return DW_OK;
     }
     if (dw_str_starts(dw_str_of(route), "/log/")) {
@@ -129,13 +130,14 @@ static bool refuse(const dw_admission *admission, unsigned status, const dw_erro
 
 static dw_code check_request(dw_admission *admission, dw_error *err)
 {
+    const dw_http_request *request = admission->request;
     if (admission->answer == dw_answer_findings)
-        DW_TRY(dw_access_check(admission->token, admission->subject.data, DW_READS, err));
+        DW_TRY(dw_access_check(admission->token, admission->subject.data,
+                               dw_is_delete(request) ? DW_ADMINISTERS : DW_READS, err));
     if (admission->operation)
         return dw_access_check(admission->token, admission->subject.data,
                                admission->operation->effect, err);
     /* Probes and scrapers add parameters of their own, but a job must not ignore `dry_run`. */
-    const dw_http_request *request = admission->request;
     if (request->query.count == 0 || !dw_str_starts(dw_str_of(request->path), "/v1/"))
         return DW_OK;
     dw_error_set(err, DW_INVALID, "unknown_argument", "this route has no \"%.*s\"",

@@ -46,12 +46,13 @@ static bool want(dw_served *served, dw_chore chore, bool needed)
 
 static bool want_chores_after(dw_served *served, const dw_commit_event *event)
 {
-    bool has_findings = served->health.state.list.count + served->health.events.list.count > 0;
-    bool may_mend = has_findings && event->removes > 0;
+    const dw_findings *state = &served->health.state;
+    size_t notes = dw_findings_count(state, DW_NOTE);
+    bool may_mend = state->list.count > notes || (notes > 0 && event->removes > 0);
     bool may_narrow = !event->ours && json_array_size(served->type_changes) > 0;
     bool any = want(served, DW_CHORE_CHECKPOINT, event->ours);
     any |= want(served, DW_CHORE_INSPECT, event->changed_metadata || may_mend);
-    any |= want(served, DW_CHORE_REPAIR, event->changed_metadata && !event->ours);
+    any |= want(served, DW_CHORE_REPAIR, event->changed_metadata);
     any |=
         want(served, DW_CHORE_BACKLOG, event->changed_metadata || event->removes > 0 || may_narrow);
     return any;
@@ -192,6 +193,14 @@ void dw_served_note_state(dw_served *served, const dw_findings *state, int64_t v
     served->inspected = true;
     pthread_mutex_unlock(&served->lock);
     tell_news(served, &news);
+}
+
+void dw_served_dismiss_events(dw_served *served)
+{
+    pthread_mutex_lock(&served->lock);
+    dw_findings_free(&served->health.events);
+    pthread_mutex_unlock(&served->lock);
+    dw_served_want(served, DW_CHORE_INSPECT);
 }
 
 void dw_served_want(dw_served *served, dw_chore chore)

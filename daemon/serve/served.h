@@ -82,6 +82,8 @@ const char *dw_served_findings(dw_served *served, dw_findings *out);
 void dw_served_note_look(dw_served *served, const dw_error *err);
 /* Records an audit of the newest snapshot, which was at `version` or later. */
 void dw_served_note_state(dw_served *served, const dw_findings *state, int64_t version);
+/* Forgets the findings on past commits. Those on the state stay while their cause does. */
+void dw_served_dismiss_events(dw_served *served);
 void dw_served_want(dw_served *served, dw_chore chore);
 
 /* Holds a reference to each. Empty when zeroed. */

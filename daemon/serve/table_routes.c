@@ -13,6 +13,11 @@
 /* A tree costs many times its text. This holds 100,000 long paths with partition values. */
 #define MAX_ARGUMENT_BYTES (64 * DW_MIB)
 
+static const char *caller_of(const dw_admission *admission)
+{
+    return admission->token ? admission->token->name : NULL;
+}
+
 static dw_code hint_at_table(const dw_admission *admission, dw_error *err)
 {
     dw_cleanup(dw_served_list_free) dw_served_list tables = {0};
@@ -49,6 +54,11 @@ void dw_answer_findings(dw_admission *admission, dw_http_response *response)
     if (find_table(admission, false, &served, &is_listed, &err) != DW_OK) {
         dw_respond_error(response, 0, &err);
         return;
+    }
+    if (dw_is_delete(admission->request)) {
+        dw_served_dismiss_events(served);
+        dw_journal_fields fields = {.table = served->name, .caller = caller_of(admission)};
+        dw_journal(LOG_NOTICE, &fields, "findings on past commits were dismissed");
     }
     dw_cleanup(dw_findings_free) dw_findings findings = {0};
     const char *health = dw_served_findings(served, &findings);
@@ -120,7 +130,7 @@ static dw_code read_call(const dw_admission *admission, const json_t *arguments,
         return dw_error_hint(err, "a UUID serves well");
     }
     const dw_config_token *token = admission->token;
-    *out = (dw_call){.caller = token ? token->name : NULL,
+    *out = (dw_call){.caller = caller_of(admission),
                      .idempotency_key = key,
                      .append_only = token && token->role == DW_ROLE_APPEND,
                      .dry_run = admission->settings->config->dry_run ||
@@ -198,8 +208,7 @@ void dw_answer_operation(dw_admission *admission, dw_http_response *response)
         return;
     dw_json_auto *problem = dw_problem(&err, NULL);
     if (admission->operation->effect != DW_READS)
-        dw_journal_outcome(admission->subject.data,
-                           admission->token ? admission->token->name : NULL,
+        dw_journal_outcome(admission->subject.data, caller_of(admission),
                            admission->operation->name, problem);
     dw_respond_problem(response, problem);
 }

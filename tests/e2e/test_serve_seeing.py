@@ -1,0 +1,126 @@
+"""Metrics, alert rules and the status page."""
+
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import pytest
+
+from harness import ROOT, need, schema, wait_until
+from harness.serving import (
+    ORDERS,
+    await_version,
+    data_file,
+    metrics,
+    narrowing,
+    orders_table,
+    widening,
+)
+
+MARKUP = "<img src=x onerror=\"document.title='run'\">"
+
+
+def promtool(*args, stdin=None):
+    program = need(shutil.which("promtool"), "promtool")
+    done = subprocess.run([program, *args], input=stdin, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.fixture
+def busy(serve, new_table):
+    """A daemon that has seen a commit, a duplicate, a refusal, a widening and a violation."""
+    orders, odd = orders_table(new_table), orders_table(new_table, 'odd "name\\ é')
+    daemon = serve(orders, odd)
+    append = {"files": [data_file(orders, 3)]}
+    for _ in range(2):
+        daemon.post(f"{ORDERS}/append", append, status=200)
+    daemon.post(f"{ORDERS}/widen", widening(type="short"), status=422)
+    daemon.post(f"{ORDERS}/widen", widening(), status=200)
+    odd.commit({"commitInfo": {"timestamp": 1}}, narrowing(odd))
+    await_version(daemon, 2, odd.name)
+    wait_until(lambda: metrics(daemon)['rewrite_pending_files{table="orders"}'] == 2, "the backlog")
+    return daemon
+
+
+def test_metrics_count_what_happened(busy):
+    expected = {
+        'commits_total{table="orders",outcome="committed"}': 2,
+        'commits_total{table="orders",outcome="duplicate"}': 1,
+        'commits_total{table="orders",outcome="refused"}': 1,
+        'refusals_total{table="orders",code="unsupported_type_change"}': 1,
+        "commit_duration_seconds_count": 4,
+        "commit_batch_size_sum": 2,
+        "watcher_lag_seconds_count": 1,
+        'queue_depth{table="orders"}': 0,
+        'table_version{table="orders"}': 3,
+        'findings{table="orders",severity="error"}': 0,
+        'http_responses_total{status="422"}': 1,
+    }
+    values = metrics(busy)
+    assert {name: values.get(name) for name in expected} == expected
+    assert values[r'findings{table="odd \"name\\ é",severity="error"}'] > 0
+    assert any(name.startswith('store_requests_total{driver="local"') for name in values)
+
+
+def test_promtool_accepts_the_metrics_and_the_runbook_lists_them(busy):
+    text = busy.get("/metrics").text
+    promtool("check", "metrics", stdin=text)
+    served = set(re.findall(r"# TYPE deltawarden_(\w+)", text))
+    runbook = (ROOT / "docs/operations.md").read_text()
+    rules = (ROOT / "config/alerts.yaml").read_text()
+    assert [name for name in served if f"`{name}`" not in runbook] == []
+    assert set(re.findall(r"deltawarden_(\w+)", rules)) <= served
+    assert [name for name in re.findall(r"alert: (\w+)", rules) if name not in runbook] == []
+
+
+def test_the_alert_rules_fire():
+    promtool("test", "rules", ROOT / "tests/e2e/alerts_test.yaml")
+
+
+def chromium(url, folder, *flags):
+    """Opens a loopback page. Every other name fails to resolve, so the browser reaches nothing."""
+    program = need(shutil.which("chromium"), "chromium")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--no-first-run"]
+    alone = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+    sandbox = ["--no-sandbox"] if os.geteuid() == 0 else []  # it cannot start as root with one
+    command = [program, "--headless", f"--user-data-dir={folder}", *quiet, *alone, *sandbox]
+    done = subprocess.run([*command, *flags, url], capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = set(), set(), ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links.update(value for name, value in attributes if name in ("src", "href"))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_in_a_browser(serve, new_table, tmp_path):
+    table = new_table(schema(**{MARKUP: "short"}), name=MARKUP, enable=True)
+    table.append({MARKUP: [1]})
+    daemon = serve(table)
+    route = "/v1/tables/" + "".join(f"%{byte:02X}" for byte in MARKUP.encode())
+    for type in ("integer", "long"):
+        daemon.post(f"{route}/widen", widening(f"`{MARKUP}`", type), status=200)
+    wait_until(lambda: "<code>long</code>" in daemon.get("/").text, "the history to show")
+    table.commit(table.write_file({MARKUP: [2]}) | {"add": table.live_files()[0] | {"size": 1}})
+    await_version(daemon, 4, MARKUP)
+
+    page = Page(chromium(daemon.url, tmp_path / "profile", "--dump-dom"))
+    assert page.text.count(MARKUP) >= 3
+    assert not page.tags & {"img", "script", "form", "iframe"}
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    assert {"svg", "rect"} <= page.tags
+    for shown in ("short → integer → long", "file_size_mismatch", "Remedy:", "1 needs attention"):
+        assert shown in page.text
+    assert "default-src 'none'" in daemon.get("/").headers["Content-Security-Policy"]
