@@ -1,0 +1,184 @@
+/* Between Parquet's types and Delta's. */
+#include "dw/file_schema.h"
+
+#include "dw/text.h"
+
+static dw_leaf_type readable(dw_type_kind kind)
+{
+    return (dw_leaf_type){.type = {.kind = kind}};
+}
+
+static dw_leaf_type decimal(int32_t precision, int32_t scale)
+{
+    if (precision < 1 || precision > DW_MAX_PRECISION || scale < 0 || scale > precision)
+        return readable(DW_TYPE_UNKNOWN);
+    return (dw_leaf_type){
+        .type = {.kind = DW_TYPE_DECIMAL, .precision = precision, .scale = scale}};
+}
+
+static dw_leaf_type integer(int32_t bits, bool is_unsigned)
+{
+    switch (is_unsigned ? 2 * bits : bits) {
+    case 8:
+        return readable(DW_TYPE_BYTE);
+    case 16:
+        return readable(DW_TYPE_SHORT);
+    case 32:
+        return readable(DW_TYPE_INTEGER);
+    case 64:
+        return readable(DW_TYPE_LONG);
+    default:
+        return decimal(20, 0);
+    }
+}
+
+static dw_leaf_type unannotated(dw_parquet_physical physical)
+{
+    static const dw_type_kind kinds[] = {
+        [DW_PQ_BOOLEAN] = DW_TYPE_BOOLEAN,   [DW_PQ_INT32] = DW_TYPE_INTEGER,
+        [DW_PQ_INT64] = DW_TYPE_LONG,        [DW_PQ_INT96] = DW_TYPE_TIMESTAMP,
+        [DW_PQ_FLOAT] = DW_TYPE_FLOAT,       [DW_PQ_DOUBLE] = DW_TYPE_DOUBLE,
+        [DW_PQ_BYTE_ARRAY] = DW_TYPE_BINARY, [DW_PQ_FIXED_BYTES] = DW_TYPE_BINARY,
+    };
+    return readable(kinds[physical]);
+}
+
+dw_leaf_type dw_leaf_type_of(const dw_parquet_type *stored)
+{
+    switch (stored->logical) {
+    case DW_PQ_UNANNOTATED:
+        return unannotated(stored->physical);
+    case DW_PQ_STRING:
+    case DW_PQ_ENUM:
+    case DW_PQ_JSON:
+        return readable(DW_TYPE_STRING);
+    case DW_PQ_BSON:
+        return readable(DW_TYPE_BINARY);
+    case DW_PQ_INTEGER:
+        return integer(stored->bits, stored->is_unsigned);
+    case DW_PQ_DECIMAL:
+        return decimal(stored->precision, stored->scale);
+    case DW_PQ_DATE:
+        return readable(DW_TYPE_DATE);
+    case DW_PQ_TIMESTAMP:
+        return (dw_leaf_type){
+            .type = {.kind = stored->is_utc ? DW_TYPE_TIMESTAMP : DW_TYPE_TIMESTAMP_NTZ},
+            .needs_copy = stored->unit == DW_PQ_NANOS,
+        };
+    case DW_PQ_ALWAYS_NULL:
+        return readable(DW_TYPE_VOID);
+    default:
+        return readable(DW_TYPE_UNKNOWN);
+    }
+}
+
+bool dw_parquet_type_for(const dw_type *type, dw_parquet_type *out)
+{
+    if (dw_type_is_integral(type))
+        *out = dw_parquet_integer_type(8 << (type->kind - DW_TYPE_BYTE));
+    else if (type->kind == DW_TYPE_DECIMAL)
+        *out = dw_parquet_decimal_type(type->precision, type->scale);
+    else if (type->kind == DW_TYPE_TIMESTAMP || type->kind == DW_TYPE_TIMESTAMP_NTZ)
+        *out = dw_parquet_timestamp_type(type->kind == DW_TYPE_TIMESTAMP);
+    else if (type->kind == DW_TYPE_DATE)
+        *out = (dw_parquet_type){.physical = DW_PQ_INT32, .logical = DW_PQ_DATE};
+    else if (type->kind == DW_TYPE_STRING)
+        *out = (dw_parquet_type){.physical = DW_PQ_BYTE_ARRAY, .logical = DW_PQ_STRING};
+    else if (type->kind == DW_TYPE_BINARY)
+        *out = (dw_parquet_type){.physical = DW_PQ_BYTE_ARRAY};
+    else if (type->kind == DW_TYPE_BOOLEAN)
+        *out = (dw_parquet_type){.physical = DW_PQ_BOOLEAN};
+    else if (dw_type_is_floating(type))
+        *out =
+            (dw_parquet_type){.physical = type->kind == DW_TYPE_FLOAT ? DW_PQ_FLOAT : DW_PQ_DOUBLE};
+    else
+        return false;
+    return true;
+}
+
+static dw_code refuse_column(const dw_parquet_field *stored, const char *problem, const char *hint,
+                             dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf path = {0};
+    dw_parquet_put_path(&path, stored->node);
+    dw_error_set(err, DW_INVALID, "unsupported_file_type", "column %s %s", dw_buf_cstr(&path),
+                 problem);
+    return dw_error_hint(err, "%s", hint);
+}
+
+static dw_code leaf_type(const dw_parquet_field *stored, dw_type *out, dw_error *err)
+{
+    *out = dw_leaf_type_of(&stored->node->type).type;
+    if (out->kind != DW_TYPE_UNKNOWN)
+        return DW_OK;
+
+    dw_cleanup(dw_buf_free) dw_buf problem = {0};
+    dw_buf_puts(&problem, "is stored as ");
+    dw_parquet_put_type(&problem, &stored->node->type);
+    dw_buf_puts(&problem, ", for which Delta has no type");
+    return refuse_column(stored, dw_buf_cstr(&problem),
+                         "Cast it to a Delta type, such as string, and write the file again.", err);
+}
+
+static dw_code struct_type(const dw_parquet_field *stored, dw_arena *arena, dw_type *out,
+                           dw_error *err)
+{
+    *out = dw_type_struct(arena);
+    for (size_t i = 0; i < stored->child_count; i++) {
+        const dw_parquet_field *child = &stored->children[i];
+        dw_str name = dw_str_of(child->node->name);
+        if (!dw_utf8_is_valid(name))
+            return refuse_column(child, "has a name that is not UTF-8", "Rename it.", err);
+        if (dw_type_find(out, name))
+            return refuse_column(child, "clashes with another, as Delta ignores case in names",
+                                 "Rename one of them and write the file again.", err);
+        dw_type type;
+        DW_TRY(dw_file_field_type(child, arena, &type, err));
+        dw_type_add_member(arena, out, child->node->name, &type, true);
+    }
+    return DW_OK;
+}
+
+/* Recursion is as deep as the footer's schema, which its reader bounds. */
+dw_code dw_file_field_type(const dw_parquet_field *stored, dw_arena *arena, dw_type *out,
+                           dw_error *err)
+{
+    dw_type first, second;
+
+    switch (stored->shape) {
+    case DW_PQ_FIELD_LEAF:
+        return leaf_type(stored, out, err);
+    case DW_PQ_FIELD_VARIANT:
+        *out = (dw_type){.kind = DW_TYPE_VARIANT};
+        return DW_OK;
+    case DW_PQ_FIELD_LIST:
+        DW_TRY(dw_file_field_type(&stored->children[0], arena, &first, err));
+        *out = dw_type_array(arena, &first, true);
+        return DW_OK;
+    case DW_PQ_FIELD_MAP:
+        if (stored->child_count < 2)
+            return refuse_column(stored, "is a map without values", "Write it as a list.", err);
+        DW_TRY(dw_file_field_type(&stored->children[0], arena, &first, err));
+        DW_TRY(dw_file_field_type(&stored->children[1], arena, &second, err));
+        *out = dw_type_map(arena, &first, &second, true);
+        return DW_OK;
+    default:
+        return struct_type(stored, arena, out, err);
+    }
+}
+
+dw_code dw_schema_from_footer(const dw_parquet_footer *footer, dw_schema **out, dw_error *err)
+{
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_cleanup(dw_schema_freep) dw_schema *schema = dw_schema_new();
+    dw_type root;
+
+    DW_TRY(struct_type(&footer->root, &arena, &root, err));
+    for (size_t i = 0; i < root.field_count; i++) {
+        const dw_field *column = root.fields[i];
+        DW_TRY(dw_schema_add(schema, NULL, column->name, &column->type, true, NULL, err));
+    }
+    *out = schema;
+    schema = NULL;
+    return DW_OK;
+}

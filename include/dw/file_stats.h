@@ -1,0 +1,48 @@
+/* What the log says about a file's values: statistics from its footer, and mending after a
+ * widening. */
+#pragma once
+
+#include "dw/actions.h"
+#include "dw/file_schema.h"
+#include "dw/report.h"
+
+#define DW_CLUSTERING_DOMAIN "delta.clustering"
+
+typedef struct {
+    const dw_metadata *metadata;
+    const dw_protocol *protocol;
+    dw_str clustering; /* the configuration of DW_CLUSTERING_DOMAIN, or absent */
+    bool wide;         /* the file has a deletion vector, so `tightBounds` is false */
+} dw_stats_options;
+
+/* Appends a file's statistics as JSON, for the columns that the table indexes or clusters by, in
+ * the table's types. `match` is against the same metadata. A bound that could make a reader skip a
+ * matching row is left out: a floating maximum, for one, unless the footer rules out NaN. */
+void dw_stats_from_footer(dw_buf *out, const dw_parquet_footer *footer, const dw_file_match *match,
+                          const dw_stats_options *options);
+
+/* After a widening, readers parse old bounds and partition strings as the new type. A float bound
+ * `0.1` is then not the value that the row holds, and `1.5` is no decimal(8,3) to delta-kernel.
+ * A mender finds and re-spells them. It borrows its arguments, and threads may share it. */
+typedef struct dw_mender dw_mender;
+
+/* For the widening commit itself, `before` is the metadata that it replaces, and no footer is
+ * needed. Afterwards `before` is NULL, and history and footers say which files are old.
+ * NULL if no file can need mending: then there is no reason to look at any. */
+dw_mender *dw_mender_new(const dw_metadata *metadata, const dw_protocol *protocol,
+                         const dw_metadata *before);
+void dw_mender_freep(dw_mender **mender);
+
+/* Whether only the file's footer can tell if this add, with its statistics, needs mending. */
+bool dw_mender_needs_footer(const dw_mender *mender, const dw_file_action *add);
+
+enum {
+    DW_MENDED_BOUNDS = 1,
+    DW_MENDED_PARTITION = 2, /* a checkpoint must follow */
+};
+
+/* Returns what must be mended, or 0. Unless it is 0, appends to `line` the add that mends it, with
+ * dataChange false, and with its date bounds as timestamps where the column is now one. Mending
+ * twice changes nothing. `report` gets a finding for each fault. Any of the three may be NULL. */
+unsigned dw_mend(const dw_mender *mender, const dw_file_action *add,
+                 const dw_parquet_footer *footer, dw_buf *line, dw_report *report);
