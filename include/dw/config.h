@@ -76,6 +76,8 @@ typedef struct {
     const char *const *setting_names;  /* dw_store_setting_names() */
     const char *credentials_directory; /* $CREDENTIALS_DIRECTORY, or NULL */
     const char *listen;                /* overrides the file's, or NULL */
+    bool
+        tables_only; /* skip listen, tokens, tls and allowed_hosts, whose files may be unreadable */
 } dw_config_options;
 
 dw_config *dw_config_default(void) DW_NONNULL; /* what an empty file gives */

@@ -1,0 +1,187 @@
+/* Who can reach the daemon: the keys `listen`, `tokens`, `tls` and `allowed_hosts`. */
+#include "loader.h"
+
+#include "dw/text.h"
+
+#include <arpa/inet.h>
+#include <ctype.h>
+#include <sys/un.h>
+
+static dw_code bad_address(dw_error *err, const char *fault)
+{
+    dw_error_set(err, DW_INVALID, "bad_listen_address", "the address to listen on %s", fault);
+    dw_error_hint(err, "write it like " DW_DEFAULT_LISTEN ", [::1]:7474 or unix:/run/warden.sock");
+    return DW_INVALID;
+}
+
+static bool is_host_name(const char *host)
+{
+    while (isalnum((unsigned char)*host) || *host == '.' || *host == '-' || *host == '_')
+        host++;
+    return *host == '\0';
+}
+
+static dw_code judge_host(dw_listen_address *address, bool bracketed, dw_error *err)
+{
+    const char *host = address->host;
+    struct in_addr v4;
+    struct in6_addr v6;
+    if (bracketed) {
+        if (inet_pton(AF_INET6, host, &v6) != 1)
+            return bad_address(err, "has no IPv6 address in its brackets");
+        address->is_loopback = memcmp(&v6, &in6addr_loopback, sizeof v6) == 0;
+    } else if (inet_pton(AF_INET, host, &v4) == 1) {
+        address->is_loopback = ntohl(v4.s_addr) >> 24 == 127;
+    } else if (!is_host_name(host) || host[strspn(host, "0123456789.")] == '\0') {
+        return bad_address(err, "has no valid host");
+    } else {
+        address->is_loopback = dw_equal_folded(dw_str_of(host), DW_STR("localhost"));
+    }
+    return DW_OK;
+}
+
+dw_code dw_listen_parse(const char *text, dw_listen_address *out, dw_error *err)
+{
+    if (dw_str_starts(dw_str_of(text), "unix:")) {
+        *out = (dw_listen_address){.unix_path = text + strlen("unix:"), .is_loopback = true};
+        size_t size = strlen(out->unix_path);
+        return size > 0 && size < sizeof((struct sockaddr_un){0}).sun_path
+                   ? DW_OK
+                   : bad_address(err, "needs a socket path of 1 to 107 bytes");
+    }
+    const char *colon = strrchr(text, ':');
+    int64_t port = 0;
+    if (!colon || !dw_parse_int(dw_str_of(colon + 1), &port) || port < 0 || port > UINT16_MAX)
+        return bad_address(err, "does not end in a port from 0 to 65535");
+    dw_str host = {text, (size_t)(colon - text)};
+    bool bracketed = dw_str_starts(host, "[") && dw_str_ends(host, "]");
+    if (bracketed)
+        host = (dw_str){host.data + 1, host.size - 2};
+    *out = (dw_listen_address){.port = (uint16_t)port};
+    if (host.size < sizeof out->host)
+        memcpy(out->host, host.data, host.size);
+    return judge_host(out, bracketed, err);
+}
+
+dw_code dw_config_check_listen(const dw_config *config, const char *listen, dw_error *err)
+{
+    dw_listen_address address;
+    DW_TRY(dw_listen_parse(listen, &address, err));
+    if (address.is_loopback || config->tokens.count > 0)
+        return DW_OK;
+    dw_error_set(err, DW_INVALID, "tokens_required",
+                 "%s is not a loopback address, and there are no tokens", listen);
+    dw_error_hint(err, "anyone who reached it could change your tables: add `tokens` to the "
+                       "configuration, or listen on " DW_DEFAULT_LISTEN);
+    return DW_INVALID;
+}
+
+static void load_listen(dw_loader *loader, const dw_yaml *node)
+{
+    dw_config *config = loader->config;
+    const char *written = dw_load_text(loader, node), *override = loader->options->listen;
+    dw_listen_address unused;
+    dw_error err;
+    if (written && (override ? dw_listen_parse(written, &unused, &err)
+                             : dw_config_check_listen(config, written, &err)) != DW_OK)
+        dw_config_report(loader->problems, node, err.hint, "%s", err.message);
+    if (override && dw_config_check_listen(config, override, &err) != DW_OK)
+        dw_config_report(loader->problems, NULL, err.hint, "--listen: %s", err.message);
+    if (written || override)
+        config->listen = override ? dw_arena_copy(&config->text, dw_str_of(override)) : written;
+}
+
+static bool fits_a_header(const char *secret)
+{
+    while (*secret > ' ' && *secret < 0x7f)
+        secret++;
+    return *secret == '\0';
+}
+
+static const char *load_secret(dw_loader *loader, const dw_yaml *item, dw_map *secret_lines)
+{
+    const dw_yaml *inline_secret = dw_yaml_find(item, "token");
+    const dw_yaml *file = dw_yaml_find(item, "token_file"), *source = file ? file : inline_secret;
+    if (!source || (file && inline_secret)) {
+        dw_config_report(loader->problems, item, "make one with `openssl rand -hex 32`",
+                         "expected either `token` or `token_file`");
+        return NULL;
+    }
+    const char *secret = file ? dw_load_credential(loader, file) : dw_load_text(loader, source);
+    if (secret && !fits_a_header(secret))
+        dw_config_report(loader->problems, source, "use one line of ASCII with no spaces",
+                         "this token cannot be sent in an HTTP header");
+    else if (secret)
+        dw_load_unique(loader, source, secret, secret_lines, "give each caller its own token");
+    return secret;
+}
+
+static void load_table_pattern(dw_loader *loader, const dw_yaml *item, void *names)
+{
+    *dw_vector_push((dw_config_names *)names) = dw_load_text(loader, item);
+}
+
+static void load_grant(dw_loader *loader, const dw_yaml *item, dw_config_token *token)
+{
+    static const char *const roles[] = {
+        [DW_ROLE_READ] = "read", [DW_ROLE_APPEND] = "append", [DW_ROLE_ADMIN] = "admin", NULL};
+    size_t choice = 0;
+    if (dw_load_choice(loader, dw_load_required(loader, item, "role", "add read, append or admin"),
+                       roles, &choice))
+        token->role = (dw_role)choice;
+    const dw_yaml *tables = dw_yaml_find(item, "tables");
+    dw_load_each(loader, tables, load_table_pattern, &token->tables);
+    /* It would be read as "every table", which is hardly what its author meant. */
+    if (tables &&
+        (tables->kind == DW_YAML_NULL || (tables->kind == DW_YAML_LIST && !tables->child)))
+        dw_config_report(loader->problems, tables, "name a table, or remove the key to grant all",
+                         "the list is empty");
+}
+
+static void load_tokens(dw_loader *loader, const dw_yaml *node)
+{
+    static const char *const keys[] = {"name", "role", "tables", "token", "token_file", NULL};
+    dw_cleanup(dw_map_free) dw_map name_lines = {0};
+    dw_cleanup(dw_map_free) dw_map secret_lines = {0};
+    for (const dw_yaml *item = dw_load_items(loader, node); item; item = item->next) {
+        dw_config_token *token = dw_vector_push(&loader->config->tokens);
+        if (!dw_load_mapping(loader, item, keys))
+            continue;
+        const dw_yaml *name = dw_load_required(loader, item, "name", "add the caller's name");
+        token->name = dw_load_text(loader, name);
+        if (token->name)
+            dw_load_unique(loader, name, token->name, &name_lines, "give each token its own name");
+        token->secret = load_secret(loader, item, &secret_lines);
+        load_grant(loader, item, token);
+    }
+}
+
+static void load_tls(dw_loader *loader, const dw_yaml *node)
+{
+    static const char *const keys[] = {"certificate", "key", NULL};
+    static const char hint[] = "TLS needs both `certificate` and `key`, each naming a PEM file";
+    if (!dw_load_mapping(loader, node, keys) || !node->child)
+        return;
+    loader->config->tls.certificate =
+        dw_load_credential_path(loader, dw_load_required(loader, node, "certificate", hint));
+    loader->config->tls.key =
+        dw_load_credential_path(loader, dw_load_required(loader, node, "key", hint));
+}
+
+static void load_host(dw_loader *loader, const dw_yaml *item, void *names)
+{
+    const char *host = dw_load_text(loader, item);
+    if (host && strpbrk(host, "/ @,"))
+        dw_config_report(loader->problems, item, "write it like warden.example.com",
+                         "expected a host's name, with no scheme or path");
+    *dw_vector_push((dw_config_names *)names) = host;
+}
+
+void dw_load_access(dw_loader *loader, const dw_yaml *root)
+{
+    load_tokens(loader, dw_yaml_find(root, "tokens"));
+    load_tls(loader, dw_yaml_find(root, "tls"));
+    dw_load_each(loader, dw_yaml_find(root, "allowed_hosts"), load_host,
+                 &loader->config->allowed_hosts);
+    load_listen(loader, dw_yaml_find(root, "listen"));
+}

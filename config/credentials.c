@@ -1,0 +1,104 @@
+/* Files that hold secrets. Their names stay out of messages too, in case someone wrote the secret
+ * itself where its file's name belongs. */
+#include "loader.h"
+
+#include "dw/limits.h"
+#include "dw/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+int dw_config_read_file(const char *path, dw_buf *out)
+{
+    enum {
+        CHUNK = 16384
+    };
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return errno;
+    int fault = 0;
+    for (ssize_t got = 1; got != 0 && fault == 0;) {
+        got = read(fd, dw_buf_reserve(out, CHUNK), CHUNK);
+        if (got > 0)
+            out->size += (size_t)got;
+        if (got < 0 && errno != EINTR)
+            fault = errno;
+        else if (out->size > DW_MAX_CONFIG_BYTES)
+            fault = EFBIG;
+    }
+    close(fd);
+    return fault;
+}
+
+static const char *after_variable(const char *name)
+{
+    static const char *const prefixes[] = {"$CREDENTIALS_DIRECTORY/", "${CREDENTIALS_DIRECTORY}/"};
+    for (size_t i = 0; i < DW_COUNT(prefixes); i++)
+        if (dw_str_starts(dw_str_of(name), prefixes[i]))
+            return name + strlen(prefixes[i]);
+    return NULL;
+}
+
+/* NULL if the name needs a credentials directory and there is none. */
+static const char *locate(dw_loader *loader, const char *name)
+{
+    dw_arena *text = &loader->config->text;
+    const char *directory = loader->options->credentials_directory, *inside = after_variable(name);
+    if (name[0] == '/')
+        return name;
+    if (directory && directory[0] != '\0') {
+        const char *path = dw_arena_printf(text, "%s/%s", directory, inside ? inside : name);
+        if (inside || access(path, F_OK) == 0)
+            return path;
+    }
+    return inside ? NULL : dw_arena_printf(text, "%s%s", loader->folder, name);
+}
+
+static void report_unreadable(dw_loader *loader, const dw_yaml *node, const char *reason)
+{
+    dw_config_report(loader->problems, node,
+                     "a relative name is looked for in $CREDENTIALS_DIRECTORY, which systemd's "
+                     "LoadCredential= fills, and then beside this file",
+                     "cannot read the file named here: %s", reason);
+}
+
+const char *dw_load_credential_path(dw_loader *loader, const dw_yaml *node)
+{
+    const char *name = dw_load_text(loader, node);
+    if (!name)
+        return NULL;
+    const char *path = locate(loader, name);
+    struct stat status;
+    if (!path)
+        report_unreadable(loader, node, "$CREDENTIALS_DIRECTORY is not set");
+    else if (stat(path, &status) != 0 || access(path, R_OK) != 0)
+        report_unreadable(loader, node, strerror(errno));
+    else if (!S_ISREG(status.st_mode))
+        report_unreadable(loader, node, "it is not a regular file");
+    else
+        return path;
+    return NULL;
+}
+
+const char *dw_load_credential(dw_loader *loader, const dw_yaml *node)
+{
+    const char *path = dw_load_credential_path(loader, node);
+    if (!path)
+        return NULL;
+    dw_cleanup(dw_buf_free) dw_buf saved = {0};
+    dw_cleanup(dw_buf_free) dw_buf decoded = {0};
+    dw_error err;
+    int fault = dw_config_read_file(path, &saved);
+    if (fault != 0 || dw_decode_saved_text(dw_buf_str(&saved), &decoded, &err) != DW_OK) {
+        report_unreadable(loader, node, fault != 0 ? strerror(fault) : err.message);
+        return NULL;
+    }
+    dw_str secret = dw_trim(dw_buf_str(&decoded));
+    if (secret.size > 0 && !memchr(secret.data, '\0', secret.size))
+        return dw_arena_copy(&loader->config->text, secret);
+    dw_config_report(loader->problems, node, "it should hold the secret as text, and nothing else",
+                     "the file named here is %s", secret.size > 0 ? "not text" : "empty");
+    return NULL;
+}
