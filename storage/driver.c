@@ -5,6 +5,15 @@
 #include <inttypes.h>
 #include <stdatomic.h>
 
+dw_str dw_take_until(dw_str *rest, char separator)
+{
+    const char *found = memchr(rest->data, separator, rest->size);
+    dw_str taken = {rest->data, found ? (size_t)(found - rest->data) : rest->size};
+    size_t used = taken.size + (found != NULL);
+    *rest = (dw_str){rest->data + used, rest->size - used};
+    return taken;
+}
+
 /* Azure reads a backslash as a slash, so either ends a step. */
 static bool climbs(const char *key)
 {
@@ -37,10 +46,7 @@ dw_code dw_key_check(const char *key, dw_error *err)
 static dw_str next_step(dw_str *rest)
 {
     while (rest->size > 0) {
-        const char *slash = memchr(rest->data, '/', rest->size);
-        dw_str step = {rest->data, slash ? (size_t)(slash - rest->data) : rest->size};
-        size_t used = step.size + (slash != NULL);
-        *rest = (dw_str){rest->data + used, rest->size - used};
+        dw_str step = dw_take_until(rest, '/');
         if (step.size > 0 && !dw_str_is(step, "."))
             return step;
     }

@@ -3,6 +3,9 @@
 
 #include "dw/storage.h"
 
+/* Removes and returns what comes before the next `separator`, or all that is left. */
+dw_str dw_take_until(dw_str *rest, char separator);
+
 /* Refuses a key that is empty, absolute, or climbs with "..". */
 dw_code dw_key_check(const char *key, dw_error *err) DW_CHECKED;
 dw_code dw_folder_check(const char *folder, dw_error *err) DW_CHECKED; /* "" is the root */

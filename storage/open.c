@@ -1,11 +1,29 @@
 #include "local/local.h"
+#include "remote/cloud.h"
+
+#include <strings.h>
+
+static bool has_other_scheme(const char *location)
+{
+    const char *mark = strstr(location, "://");
+    return mark && strchr(location, '/') > mark && strncasecmp(location, "file:", 5) != 0;
+}
 
 dw_code dw_store_open(const char *location, const dw_store_options *options, dw_store **out,
                       dw_error *err)
 {
-    if (!*location)
-        return dw_fail(err, DW_INVALID, "bad_location", "the table's location is empty");
-    if (strstr(location, "://") && strncmp(location, "file:", 5) != 0)
-        return dw_fail(err, DW_INVALID, "bad_location", "no driver serves this kind of URL");
-    return dw_local_open(location, options && options->read_only, out, err);
+    static const dw_store_options defaults = {0};
+    if (!options)
+        options = &defaults;
+    dw_location remote;
+    if (dw_location_parse(location, &remote))
+        return dw_remote_open(&remote, options, out, err);
+    if (*location && !has_other_scheme(location))
+        return dw_local_open(location, options->read_only, out, err);
+    if (*location)
+        dw_error_set(err, DW_INVALID, "bad_location", "no driver serves %.*s:// URLs",
+                     (int)strcspn(location, ":"), location);
+    else
+        dw_error_set(err, DW_INVALID, "bad_location", "the table's location is empty");
+    return dw_error_hint(err, "give a path, or a file://, s3://, az://, abfss:// or gs:// URL");
 }

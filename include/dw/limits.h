@@ -19,3 +19,6 @@
 #define DW_MAX_QUEUED_APPENDS 1024       /* for one table */
 #define DW_MAX_CONFIG_BYTES (16 * DW_MIB)
 #define DW_MAX_CONFIG_DEPTH 16
+#define DW_MAX_STORE_REPLY_BYTES (64 * DW_MIB) /* one page of a listing */
+#define DW_MAX_LISTING_PAGES 100000
+#define DW_MAX_CREDENTIAL_BYTES DW_MIB /* a key file, or a token service's reply */

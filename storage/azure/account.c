@@ -1,0 +1,129 @@
+#include "azure/account.h"
+
+#include "dw/text.h"
+
+#define PUBLIC_SUFFIX "core.windows.net"
+#define ACCOUNT_NAMES "AZURE_STORAGE_ACCOUNT_NAME", "AZURE_STORAGE_ACCOUNT"
+
+/* "container", or "container@account.service.suffix". */
+typedef struct {
+    dw_str container, account, service, suffix;
+} authority_parts;
+
+static authority_parts split_authority(dw_str rest)
+{
+    authority_parts parts;
+    parts.container = dw_take_until(&rest, '@');
+    parts.account = dw_take_until(&rest, '.');
+    parts.service = dw_take_until(&rest, '.');
+    parts.suffix = rest;
+    return parts;
+}
+
+bool dw_azure_names_container(const dw_remote *remote, dw_str authority)
+{
+    authority_parts parts = split_authority(authority);
+    return dw_str_is(parts.container, remote->bucket) &&
+           (parts.account.size == 0 || dw_str_is(parts.account, remote->account));
+}
+
+static dw_str connection_field(const char *text, const char *name)
+{
+    for (dw_str rest = dw_str_of(text); rest.size > 0;) {
+        dw_str value = dw_take_until(&rest, ';');
+        if (dw_equal_folded(dw_trim(dw_take_until(&value, '=')), dw_str_of(name)))
+            return dw_trim(value);
+    }
+    return DW_STR("");
+}
+
+static void set_if_given(dw_settings *settings, const char *name, dw_str value)
+{
+    if (value.size > 0)
+        dw_settings_set(settings, name, value);
+}
+
+bool dw_azure_apply_connection_string(dw_settings *settings, const char *text)
+{
+    dw_str account = connection_field(text, "AccountName");
+    dw_str endpoint = connection_field(text, "BlobEndpoint");
+    dw_str suffix = connection_field(text, "EndpointSuffix");
+    bool plain_http = dw_str_is(connection_field(text, "DefaultEndpointsProtocol"), "http");
+    set_if_given(settings, "AZURE_STORAGE_ACCOUNT_NAME", account);
+    set_if_given(settings, "AZURE_STORAGE_ACCOUNT_KEY", connection_field(text, "AccountKey"));
+    set_if_given(settings, "AZURE_STORAGE_SAS_TOKEN",
+                 connection_field(text, "SharedAccessSignature"));
+    if (endpoint.size == 0 && account.size > 0 && !dw_setting(settings, "AZURE_STORAGE_ENDPOINT")) {
+        suffix = suffix.size > 0 ? suffix : DW_STR(PUBLIC_SUFFIX);
+        endpoint = dw_str_of(dw_arena_printf(&settings->text, "http%s://%.*s.blob.%.*s",
+                                             plain_http ? "" : "s", DW_STR_ARG(account),
+                                             DW_STR_ARG(suffix)));
+    }
+    set_if_given(settings, "AZURE_STORAGE_ENDPOINT", endpoint);
+    return account.size > 0 || endpoint.size > 0;
+}
+
+/* An account's key or signature must not reach another account, nor its endpoint serve one. */
+static dw_code check_account(const dw_settings *settings, dw_str in_url, dw_error *err)
+{
+    const char *configured = dw_setting(settings, ACCOUNT_NAMES);
+    if (in_url.size == 0 || !configured || dw_str_is(in_url, configured) ||
+        !dw_setting(settings, "AZURE_STORAGE_ACCOUNT_KEY", "AZURE_STORAGE_KEY",
+                    "AZURE_STORAGE_SAS_TOKEN", "AZURE_STORAGE_SAS_KEY", "AZURE_STORAGE_ENDPOINT"))
+        return DW_OK;
+    dw_error_set(err, DW_INVALID, "bad_store_setting",
+                 "the URL names the storage account %.*s, but the settings are another account's",
+                 DW_STR_ARG(in_url));
+    return dw_error_hint(err, "set AZURE_STORAGE_ACCOUNT_NAME and the credentials for this table");
+}
+
+static dw_code check_authority(authority_parts parts, dw_error *err)
+{
+    dw_str names[] = {parts.account, parts.service, parts.suffix};
+    DW_TRY(dw_name_check(parts.container, "container in an Azure URL", err));
+    for (size_t i = 0; i < DW_COUNT(names); i++)
+        if (names[i].size > 0)
+            DW_TRY(dw_name_check(names[i], "account's host in an Azure URL", err));
+    return DW_OK;
+}
+
+static dw_code put_account_url(dw_buf *url, const dw_settings *settings, authority_parts parts,
+                               dw_error *err)
+{
+    const char *custom = dw_setting(settings, "AZURE_STORAGE_ENDPOINT");
+    /* A signature or a token needs no account name once the endpoint is known. */
+    bool needs_name =
+        !custom || dw_setting(settings, "AZURE_STORAGE_ACCOUNT_KEY", "AZURE_STORAGE_KEY");
+    if (needs_name && parts.account.size == 0) {
+        dw_error_set(err, DW_INVALID, "bad_store_setting", "no Azure storage account is named");
+        return dw_error_hint(err, "set AZURE_STORAGE_ACCOUNT_NAME, or write the URL as "
+                                  "abfss://CONTAINER@ACCOUNT.dfs.core.windows.net/PATH");
+    }
+    if (needs_name)
+        DW_TRY(dw_name_check(parts.account, "Azure storage account", err));
+    if (custom)
+        return dw_endpoint_put(url, custom, "AZURE_STORAGE_ENDPOINT", err);
+    dw_str suffix = parts.suffix.size > 0 ? parts.suffix : DW_STR(PUBLIC_SUFFIX);
+    dw_buf_printf(url, "https://%.*s.blob.%.*s", DW_STR_ARG(parts.account), DW_STR_ARG(suffix));
+    return DW_OK;
+}
+
+dw_code dw_azure_locate(dw_remote *remote, const dw_location *location, dw_settings *settings,
+                        dw_error *err)
+{
+    authority_parts parts = split_authority(location->authority);
+    DW_TRY(check_authority(parts, err));
+    const char *connection = dw_setting(settings, "AZURE_STORAGE_CONNECTION_STRING");
+    if (connection && !dw_azure_apply_connection_string(settings, connection))
+        return dw_fail(err, DW_INVALID, "bad_store_setting",
+                       "AZURE_STORAGE_CONNECTION_STRING has neither AccountName nor BlobEndpoint");
+    DW_TRY(check_account(settings, parts.account, err));
+    if (parts.account.size == 0 && dw_setting(settings, ACCOUNT_NAMES))
+        parts.account = dw_str_of(dw_setting(settings, ACCOUNT_NAMES));
+    dw_cleanup(dw_buf_free) dw_buf url = {0};
+    DW_TRY(put_account_url(&url, settings, parts, err));
+    remote->bucket = dw_arena_copy(&remote->text, parts.container);
+    remote->account = dw_arena_copy(&remote->text, parts.account);
+    remote->endpoint = dw_arena_printf(&remote->text, "%s/%s", dw_buf_cstr(&url), remote->bucket);
+    return DW_OK;
+}

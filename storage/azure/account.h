@@ -1,0 +1,15 @@
+/* An Azure storage account: where it is, and how we prove who we are to it. */
+#pragma once
+
+#include "remote/cloud.h"
+
+dw_code dw_azure_locate(dw_remote *remote, const dw_location *location, dw_settings *settings,
+                        dw_error *err);
+bool dw_azure_names_container(const dw_remote *remote, dw_str authority);
+/* Turns a connection string into the separate settings. False if it is malformed. */
+bool dw_azure_apply_connection_string(dw_settings *settings, const char *text);
+
+dw_code dw_azure_find_credentials(dw_service *service, dw_credentials *out, dw_error *err);
+
+/* Adds the Shared Key signature. The URL's query must be sorted by name, ignoring case. */
+void dw_azure_sign(dw_http_request *request, const char *account, const char *key);

@@ -1,0 +1,198 @@
+/* Azure Blob Storage, which also serves accounts with a hierarchical namespace. Query parameters
+ * are added in sorted order, which the signature needs. */
+#include "azure/account.h"
+
+#include "dw/system.h"
+#include "dw/text.h"
+#include "remote/crypto.h"
+#include "remote/dates.h"
+#include "remote/xml.h"
+
+#define API_VERSION "2023-11-03"
+#define API_VERSION_WITH_START_FROM "2026-02-06"
+
+static void authorize(dw_call *call)
+{
+    dw_http_request *request = &call->request;
+    const dw_credentials *credentials = &call->credentials;
+    dw_headers_add(&request->headers, "x-ms-date", "%s", dw_format_http_date(dw_now_ms()).text);
+    if (!dw_headers_get(&request->headers, "x-ms-version"))
+        dw_headers_add(&request->headers, "x-ms-version", API_VERSION);
+    if (credentials->kind == DW_AUTH_KEY)
+        dw_azure_sign(request, call->remote->account, credentials->secret);
+    if (credentials->kind == DW_AUTH_BEARER)
+        dw_headers_add(&request->headers, "authorization", "Bearer %s", credentials->token);
+    if (credentials->kind == DW_AUTH_QUERY) {
+        char separator = strchr(dw_buf_cstr(&request->url), '?') ? '&' : '?';
+        dw_buf_printf(&request->url, "%c%s", separator, credentials->token);
+    }
+}
+
+static void read_fault(const dw_http_reply *reply, dw_fault *fault)
+{
+    dw_str body = dw_buf_str(&reply->body);
+    const char *code = dw_headers_get(&reply->headers, "x-ms-error-code");
+    fault->code = code ? dw_arena_copy(&fault->text, dw_str_of(code))
+                       : dw_xml_find(body, "Error/Code", &fault->text);
+    if (!fault->code)
+        return;
+    fault->message = dw_xml_find(body, "Error/Message", &fault->text);
+    /* Only this prose tells an expired token from a wrong one. It also repeats the signature. */
+    const char *detail = dw_xml_find(body, "Error/AuthenticationErrorDetail", &fault->text);
+    if (detail && (strstr(detail, "expired") || strstr(detail, "specified time frame") ||
+                   strstr(detail, "Signed expiry time")))
+        fault->cause = DW_CAUSE_EXPIRED;
+    if (detail && strstr(detail, "Request date header too"))
+        fault->cause = DW_CAUSE_CLOCK_SKEW;
+}
+
+static void set_content(dw_call *call, dw_str body)
+{
+    dw_call_set_body(call, body);
+    if (call->creates)
+        dw_headers_add(&call->request.headers, "if-none-match", "*");
+}
+
+static void address_put(dw_call *call, dw_str body)
+{
+    dw_call_put_object_url(call);
+    dw_headers_add(&call->request.headers, "x-ms-blob-type", "BlockBlob");
+    set_content(call, body);
+}
+
+/* Starting from a name is opt-in: older services reject it, and some answer it with nothing. */
+static void address_page(dw_call *call, const dw_page_query *query)
+{
+    dw_buf *url = &call->request.url;
+    dw_buf_printf(url, "%s?comp=list", call->remote->endpoint);
+    dw_url_add_query(url, "delimiter", "/");
+    dw_url_add_query(url, "marker", query->token);
+    dw_url_add_query(url, "maxresults", query->size);
+    dw_url_add_query(url, "prefix", *query->prefix ? query->prefix : NULL);
+    dw_url_add_query(url, "restype", "container");
+    if (dw_setting_is_true(&call->remote->service->settings, "AZURE_STORAGE_LIST_START_FROM")) {
+        dw_headers_add(&call->request.headers, "x-ms-version", API_VERSION_WITH_START_FROM);
+        dw_url_add_query(url, "startFrom", query->token ? NULL : query->after);
+    }
+}
+
+typedef struct {
+    dw_page *page;
+    dw_buf name;
+    dw_file_info info;
+    bool is_directory, malformed;
+} page_reader;
+
+static void finish_entry(page_reader *state)
+{
+    state->malformed |= state->name.size == 0;
+    if (state->is_directory)
+        dw_buf_putc(&state->name, '/');
+    dw_listing_add(&state->page->found, dw_buf_str(&state->name), state->info, false);
+    state->name.size = 0;
+    state->info = (dw_file_info){0};
+    state->is_directory = false;
+}
+
+static void visit_page(void *context, const dw_xml_element *element)
+{
+    page_reader *state = context;
+    dw_str path = dw_str_of(element->path + strlen("EnumerationResults")), text = element->text;
+    if (dw_str_is(path, "/Blobs/Blob/Name") || dw_str_is(path, "/Blobs/BlobPrefix/Name")) {
+        if (element->encoded)
+            dw_percent_decode(&state->name, text);
+        else
+            dw_buf_put(&state->name, text);
+    } else if (dw_str_is(path, "/Blobs/Blob/Properties/Content-Length")) {
+        state->malformed |= !dw_parse_int(text, &state->info.size) || state->info.size < 0;
+    } else if (dw_str_is(path, "/Blobs/Blob/Properties/Last-Modified")) {
+        state->info.modified_ms = dw_parse_http_date(text.data);
+    } else if (dw_str_is(path, "/Blobs/Blob/Properties/ResourceType")) {
+        state->is_directory = dw_str_is(text, "directory");
+    } else if (dw_str_is(path, "/Blobs/Blob") || dw_str_is(path, "/Blobs/BlobPrefix")) {
+        finish_entry(state);
+    } else if (dw_str_is(path, "/NextMarker") && text.size > 0) {
+        state->page->next = dw_arena_copy(&state->page->found.names, text);
+    }
+}
+
+static bool read_page(dw_str body, dw_page *page)
+{
+    page_reader state = {.page = page};
+    bool whole = dw_xml_walk(body, "EnumerationResults", visit_page, &state);
+    dw_buf_free(&state.name);
+    return whole && !state.malformed;
+}
+
+/* Blocks of all writers to one blob share a namespace, so each upload names its own. */
+static dw_code begin_upload(dw_upload *upload, dw_error *err)
+{
+    (void)err;
+    dw_buf_puts(&upload->id, dw_uuid_new().text);
+    dw_buf_puts(&upload->manifest, "<?xml version=\"1.0\" encoding=\"utf-8\"?><BlockList>");
+    return DW_OK;
+}
+
+static dw_code send_part(dw_upload *upload, dw_str part, dw_error *err)
+{
+    dw_cleanup(dw_call_free) dw_call call =
+        dw_call_begin(upload->remote, DW_REQUEST_WRITE, "PUT", upload->key);
+    dw_cleanup(dw_buf_free) dw_buf name = {0};
+    dw_cleanup(dw_buf_free) dw_buf block_id = {0};
+    dw_buf_printf(&name, "%s-%05zu", dw_buf_cstr(&upload->id), upload->parts + 1);
+    dw_base64_put(&block_id, dw_buf_str(&name));
+    dw_call_put_object_url(&call);
+    dw_url_add_query(&call.request.url, "blockid", dw_buf_cstr(&block_id));
+    dw_url_add_query(&call.request.url, "comp", "block");
+    set_content(&call, part);
+    DW_TRY(dw_call_send(&call, err));
+    dw_buf_printf(&upload->manifest, "<Latest>%s</Latest>", block_id.data);
+    return DW_OK;
+}
+
+static dw_code finish_upload(dw_upload *upload, dw_str part, dw_call *call, dw_error *err)
+{
+    DW_TRY(send_part(upload, part, err));
+    dw_buf_puts(&upload->manifest, "</BlockList>");
+    dw_call_put_object_url(call);
+    dw_url_add_query(&call->request.url, "comp", "blocklist");
+    dw_headers_add(&call->request.headers, "content-type", "application/xml");
+    set_content(call, dw_buf_str(&upload->manifest));
+    return dw_call_send(call, err);
+}
+
+static const dw_error_code error_codes[] = {
+    {"ContainerNotFound", DW_CAUSE_NO_BUCKET},
+    {"ContainerBeingDeleted", DW_CAUSE_NO_BUCKET},
+    {"BlobAlreadyExists", DW_CAUSE_EXISTS},
+    {"UnauthorizedBlobOverwrite", DW_CAUSE_EXISTS},
+    {"ServerBusy", DW_CAUSE_THROTTLED},
+    {"Md5Mismatch", DW_CAUSE_THROTTLED},
+    {"AuthenticationFailed", DW_CAUSE_BAD_CREDENTIALS},
+    {"InvalidAuthenticationInfo", DW_CAUSE_BAD_CREDENTIALS},
+    {NULL},
+};
+
+#define READER "the role Storage Blob Data Reader, or the SAS permission "
+#define CONTRIBUTOR "the role Storage Blob Data Contributor, or the SAS permission "
+
+const dw_cloud dw_azure = {
+    .driver = DW_DRIVER_AZURE,
+    .schemes = (const char *const[]){"az", "azure", "abfs", "abfss", "wasb", "wasbs", NULL},
+    .bucket_word = "container",
+    .permissions = {READER "r,", READER "r,", READER "l,", CONTRIBUTOR "w,", CONTRIBUTOR "d,"},
+    .error_codes = error_codes,
+    .locate = dw_azure_locate,
+    .names_bucket = dw_azure_names_container,
+    .find_credentials = dw_azure_find_credentials,
+    .authorize = authorize,
+    .read_fault = read_fault,
+    .address_object = dw_call_put_object_url,
+    .address_put = address_put,
+    .address_page = address_page,
+    .read_page = read_page,
+    .begin_upload = begin_upload,
+    .send_part = send_part,
+    .finish_upload = finish_upload,
+    /* There is no abort: Azure drops uncommitted blocks after a week. */
+};

@@ -1,0 +1,154 @@
+#include "gcs/google.h"
+
+#include "dw/system.h"
+#include "remote/crypto.h"
+
+#include <stdlib.h>
+
+#define TOKEN_URL "https://oauth2.googleapis.com/token"
+#define SCOPE "https://www.googleapis.com/auth/devstorage.read_write"
+#define METADATA_HOST "metadata.google.internal"
+#define ASSERTION_LIFE_S 3600
+
+/* The parser's own message is not passed on, because it quotes the text near the fault. */
+static dw_code parse_key(dw_str text, const char *what, json_t **out, dw_error *err)
+{
+    json_error_t fault;
+    *out = json_loadb(text.data, text.size, 0, &fault);
+    return *out ? DW_OK
+                : dw_fail(err, DW_STORAGE, "credentials_unavailable", "%s is not JSON (line %d)",
+                          what, fault.line);
+}
+
+static dw_code read_key(const char *path, const char *what, bool optional, json_t **out,
+                        dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    dw_code code = dw_settings_read_file(path, what, optional, &text, err);
+    if (code == DW_OK)
+        return parse_key(dw_buf_str(&text), what, out, err);
+    return code == DW_NOT_FOUND ? DW_OK : code;
+}
+
+dw_code dw_google_load_key(const dw_settings *settings, json_t **out, dw_error *err)
+{
+    const char *text = dw_setting(settings, "GOOGLE_SERVICE_ACCOUNT_KEY");
+    const char *path = dw_setting(settings, "GOOGLE_APPLICATION_CREDENTIALS");
+    *out = NULL;
+    if (text)
+        return parse_key(dw_str_of(text), "GOOGLE_SERVICE_ACCOUNT_KEY", out, err);
+    return path ? read_key(path, "the file in GOOGLE_APPLICATION_CREDENTIALS", false, out, err)
+                : DW_OK;
+}
+
+static dw_code load_gcloud_key(const dw_settings *settings, json_t **out, dw_error *err)
+{
+    const char *folder = dw_setting(settings, "CLOUDSDK_CONFIG"), *home = getenv("HOME");
+    if (!folder && !home)
+        return DW_OK;
+    dw_cleanup(dw_buf_free) dw_buf path = {0};
+    dw_buf_printf(&path, "%s%s/application_default_credentials.json", folder ? folder : home,
+                  folder ? "" : "/.config/gcloud");
+    return read_key(dw_buf_cstr(&path), "gcloud's application_default_credentials.json", true, out,
+                    err);
+}
+
+static dw_code require(const json_t *key, const char *name, const char **out, dw_error *err)
+{
+    *out = dw_json_string_at(key, name);
+    return *out ? DW_OK
+                : dw_fail(err, DW_STORAGE, "credentials_unavailable",
+                          "the Google credentials lack \"%s\"", name);
+}
+
+static void put_segment(dw_buf *token, json_t *owned)
+{
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    if (!owned)
+        dw_out_of_memory();
+    dw_json_dump(&text, owned);
+    json_decref(owned);
+    dw_base64url_put(token, dw_buf_str(&text));
+}
+
+static dw_code add_assertion(const json_t *key, const char *audience, dw_buf *form, dw_error *err)
+{
+    const char *email, *pem;
+    DW_TRY(require(key, "client_email", &email, err));
+    DW_TRY(require(key, "private_key", &pem, err));
+    json_int_t now_s = dw_now_ms() / 1000;
+    dw_cleanup(dw_buf_free) dw_buf token = {0};
+    dw_cleanup(dw_buf_free) dw_buf signature = {0};
+    put_segment(&token, json_pack("{ss ss ss*}", "alg", "RS256", "typ", "JWT", "kid",
+                                  dw_json_string_at(key, "private_key_id")));
+    dw_buf_putc(&token, '.');
+    put_segment(&token, json_pack("{ss ss so sI sI}", "iss", email, "scope", SCOPE, "aud",
+                                  dw_json_text(dw_str_of(audience)), "iat", now_s, "exp",
+                                  now_s + ASSERTION_LIFE_S));
+    if (!dw_sign_rs256(&signature, pem, dw_buf_str(&token)))
+        return dw_fail(err, DW_STORAGE, "credentials_unavailable",
+                       "the service account's private_key is not an RSA key in PEM form");
+    dw_buf_putc(&token, '.');
+    dw_base64url_put(&token, dw_buf_str(&signature));
+    dw_form_add(form, "grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer");
+    dw_form_add(form, "assertion", dw_buf_cstr(&token));
+    return DW_OK;
+}
+
+static dw_code add_refresh_token(const json_t *key, dw_buf *form, dw_error *err)
+{
+    const char *fields[] = {"client_id", "client_secret", "refresh_token"}, *value;
+    dw_form_add(form, "grant_type", "refresh_token");
+    for (size_t i = 0; i < DW_COUNT(fields); i++) {
+        DW_TRY(require(key, fields[i], &value, err));
+        dw_form_add(form, fields[i], value);
+    }
+    return DW_OK;
+}
+
+static dw_code from_key(dw_service *service, const json_t *key, dw_credentials *out, dw_error *err)
+{
+    const char *url = dw_setting(&service->settings, "GOOGLE_TOKEN_URL");
+    if (!url)
+        url = dw_json_string_at(key, "token_uri");
+    dw_cleanup(dw_token_call_free) dw_token_call call = {"Google's token service"};
+    DW_TRY(dw_endpoint_put(&call.request.url, url ? url : TOKEN_URL, "the Google token URL", err));
+    dw_str type = dw_str_of(dw_json_string_at(key, "type"));
+    if (dw_str_is(type, "authorized_user")) {
+        DW_TRY(add_refresh_token(key, &call.form, err));
+    } else if (dw_str_is(type, "service_account") || !type.data) {
+        DW_TRY(add_assertion(key, dw_buf_cstr(&call.request.url), &call.form, err));
+    } else {
+        dw_error_set(err, DW_STORAGE, "credentials_unavailable",
+                     "Google credentials of the type %.40s are not supported", type.data);
+        return dw_error_hint(err, "use a service account's key, `gcloud auth application-default "
+                                  "login`, or the machine's own service account");
+    }
+    return dw_token_call_bearer(service, &call, out, err);
+}
+
+static dw_code from_metadata_server(dw_service *service, dw_credentials *out, dw_error *err)
+{
+    const char *host = dw_setting(&service->settings, "GCE_METADATA_HOST");
+    dw_cleanup(dw_token_call_free) dw_token_call call = {"the metadata server", {.direct = true}};
+    DW_TRY(dw_host_put(&call.request.url, host ? host : METADATA_HOST, "http", "GCE_METADATA_HOST",
+                       err));
+    dw_buf_puts(&call.request.url, "/computeMetadata/v1/instance/service-accounts/default/token");
+    dw_headers_add(&call.request.headers, "metadata-flavor", "Google");
+    if (dw_token_call_bearer(service, &call, out, err) == DW_OK)
+        return DW_OK;
+    dw_error_context(err, "found no Google credentials");
+    return dw_error_hint(err, "set GOOGLE_APPLICATION_CREDENTIALS, or run `gcloud auth "
+                              "application-default login`");
+}
+
+dw_code dw_google_find_credentials(dw_service *service, dw_credentials *out, dw_error *err)
+{
+    if (dw_setting_is_true(&service->settings, "GOOGLE_SKIP_SIGNATURE"))
+        return DW_OK;
+    dw_json_auto *key = NULL;
+    DW_TRY(dw_google_load_key(&service->settings, &key, err));
+    if (!key)
+        DW_TRY(load_gcloud_key(&service->settings, &key, err));
+    return key ? from_key(service, key, out, err) : from_metadata_server(service, out, err);
+}

@@ -1,0 +1,240 @@
+/* Google Cloud Storage through its JSON API, where every kind of upload takes a precondition. */
+#include "gcs/google.h"
+
+#include "dw/text.h"
+#include "remote/dates.h"
+
+#include <inttypes.h>
+
+#define PUBLIC_ENDPOINT "https://storage.googleapis.com"
+#define RESUME_INCOMPLETE 308
+#define MAX_SHORT_WRITES 64 /* in one part */
+
+/* delta-rs reads an endpoint, and the wish to send no token, from the key itself. An emulator gets
+ * no credentials that were not set on purpose. */
+static dw_code locate(dw_remote *remote, const dw_location *location, dw_settings *settings,
+                      dw_error *err)
+{
+    DW_TRY(dw_name_check(location->authority, "bucket in a gs:// URL", err));
+    dw_json_auto *key = NULL;
+    DW_TRY(dw_google_load_key(settings, &key, err));
+    const char *base = dw_json_string_at(key, "gcs_base_url");
+    if (!base)
+        base = dw_setting(settings, "GOOGLE_BASE_URL", "STORAGE_EMULATOR_HOST");
+    bool is_emulator = base && base == dw_setting(settings, "STORAGE_EMULATOR_HOST");
+    if (key ? json_is_true(json_object_get(key, "disable_oauth")) : is_emulator)
+        dw_settings_set(settings, "GOOGLE_SKIP_SIGNATURE", DW_STR("true"));
+    dw_cleanup(dw_buf_free) dw_buf url = {0};
+    DW_TRY(dw_host_put(&url, base ? base : PUBLIC_ENDPOINT, is_emulator ? "http" : "https",
+                       is_emulator ? "STORAGE_EMULATOR_HOST" : "GOOGLE_BASE_URL", err));
+    if (dw_str_ends(dw_buf_str(&url), "/storage/v1"))
+        url.size -= strlen("/storage/v1");
+    remote->bucket = dw_arena_copy(&remote->text, location->authority);
+    remote->endpoint = dw_arena_copy(&remote->text, dw_buf_str(&url));
+    return DW_OK;
+}
+
+static void authorize(dw_call *call)
+{
+    if (call->credentials.kind == DW_AUTH_BEARER)
+        dw_headers_add(&call->request.headers, "authorization", "Bearer %s",
+                       call->credentials.token);
+}
+
+static const char *copy_of(dw_fault *fault, const char *text)
+{
+    return text ? dw_arena_copy(&fault->text, dw_str_of(text)) : NULL;
+}
+
+/* Downloads fail in plain text, and the rest in JSON. Only the prose tells a missing bucket. */
+static void read_fault(const dw_http_reply *reply, dw_fault *fault)
+{
+    dw_str body = dw_buf_str(&reply->body), error_text = dw_json_member(body, "error");
+    dw_json_auto *error =
+        error_text.data ? json_loadb(error_text.data, error_text.size, 0, NULL) : NULL;
+    if (error) {
+        const json_t *first = json_array_get(json_object_get(error, "errors"), 0);
+        const char *reason = dw_json_string_at(first, "reason");
+        fault->code = copy_of(fault, reason ? reason : "error");
+        fault->message = copy_of(fault, dw_json_string_at(error, "message"));
+    } else if (!dw_http_succeeded(reply) && !dw_str_starts(body, "<")) {
+        fault->message = dw_arena_copy(&fault->text, body);
+    }
+    if (reply->status == 404 && fault->message && strstr(fault->message, "bucket does not exist") &&
+        !strstr(fault->message, "No such object"))
+        fault->cause = DW_CAUSE_NO_BUCKET;
+    if (reply->status == 401 && fault->message && strstr(fault->message, "expired"))
+        fault->cause = DW_CAUSE_EXPIRED;
+}
+
+static void put_object_name(dw_call *call)
+{
+    dw_percent_encode(&call->request.url, dw_str_of(call->remote->prefix), "");
+    dw_percent_encode(&call->request.url, dw_str_of(call->key), "");
+}
+
+static void address_object(dw_call *call)
+{
+    dw_buf_printf(&call->request.url, "%s/storage/v1/b/%s/o/", call->remote->endpoint,
+                  call->remote->bucket);
+    put_object_name(call);
+    if (call->kind != DW_REQUEST_DELETE)
+        dw_url_add_query(&call->request.url, "alt", "media");
+}
+
+static void address_upload(dw_call *call, const char *type)
+{
+    call->request.method = "POST";
+    dw_buf_printf(&call->request.url,
+                  "%s/upload/storage/v1/b/%s/o?uploadType=%s&name=", call->remote->endpoint,
+                  call->remote->bucket, type);
+    put_object_name(call);
+    dw_url_add_query(&call->request.url, "ifGenerationMatch", call->creates ? "0" : NULL);
+}
+
+static void address_put(dw_call *call, dw_str body)
+{
+    address_upload(call, "media");
+    dw_headers_add(&call->request.headers, "content-type", "application/octet-stream");
+    call->request.body = body;
+}
+
+static void address_page(dw_call *call, const dw_page_query *query)
+{
+    dw_buf *url = &call->request.url;
+    dw_buf_printf(url, "%s/storage/v1/b/%s/o", call->remote->endpoint, call->remote->bucket);
+    dw_url_add_query(url, "delimiter", "/");
+    dw_url_add_query(url, "fields", "kind,nextPageToken,prefixes,items(name,size,updated)");
+    dw_url_add_query(url, "maxResults", query->size);
+    dw_url_add_query(url, "pageToken", query->token);
+    dw_url_add_query(url, "prefix", query->prefix);
+    dw_url_add_query(url, "startOffset", query->after);
+}
+
+static bool read_item(const json_t *item, dw_listing *out)
+{
+    const char *name = dw_json_string_at(item, "name"), *size = dw_json_string_at(item, "size");
+    dw_file_info info = {.modified_ms = dw_parse_iso_date(dw_json_string_at(item, "updated"))};
+    if (!name || (size && (!dw_parse_int(dw_str_of(size), &info.size) || info.size < 0)))
+        return false;
+    dw_listing_add(out, dw_str_of(name), info, false);
+    return true;
+}
+
+static bool read_page(dw_str body, dw_page *page)
+{
+    dw_json_auto *json = json_loadb(body.data, body.size, 0, NULL);
+    const char *kind = dw_json_string_at(json, "kind");
+    bool whole = json_is_object(json) && (!kind || strcmp(kind, "storage#objects") == 0);
+    size_t index;
+    const json_t *item;
+    json_array_foreach (json_object_get(json, "items"), index, item)
+        whole &= read_item(item, &page->found);
+    json_array_foreach (json_object_get(json, "prefixes"), index, item)
+        dw_listing_add(&page->found, dw_str_of(json_string_value(item)), (dw_file_info){0}, true);
+    const char *next = dw_json_string_at(json, "nextPageToken");
+    page->next = next ? dw_arena_copy(&page->found.names, dw_str_of(next)) : NULL;
+    return whole;
+}
+
+/* Only the session's path is taken from the reply, so our token goes to no other host. */
+static dw_code begin_upload(dw_upload *upload, dw_error *err)
+{
+    dw_cleanup(dw_call_free) dw_call call =
+        dw_call_begin(upload->remote, DW_REQUEST_WRITE, "POST", upload->key);
+    call.creates = true;
+    address_upload(&call, "resumable");
+    DW_TRY(dw_call_send(&call, err));
+    const char *location = dw_headers_get(&call.reply.headers, "location");
+    dw_url session = dw_url_split(dw_str_of(location ? location : ""));
+    if (session.path.size == 0)
+        return dw_call_fail_malformed(&call, err);
+    dw_str origin = dw_url_split(dw_str_of(upload->remote->endpoint)).origin;
+    dw_buf_printf(&upload->id, "%.*s%s", DW_STR_ARG(origin), session.path.data);
+    return DW_OK;
+}
+
+static void address_session(dw_upload *upload, dw_call *call)
+{
+    call->upload = true;
+    call->request.url.size = 0;
+    dw_buf_put(&call->request.url, dw_buf_str(&upload->id));
+}
+
+/* "Range: bytes=0-LAST", which is absent while nothing is stored. */
+static int64_t stored_bytes(const dw_http_reply *reply)
+{
+    const char *range = dw_headers_get(&reply->headers, "range");
+    const char *dash = range ? strchr(range, '-') : NULL;
+    int64_t last;
+    return dash && dw_parse_int(dw_str_of(dash + 1), &last) && last < INT64_MAX ? last + 1 : 0;
+}
+
+/* The store may keep only the start of a part. Bytes that it has already are ignored, so a retry
+ * can simply repeat them. */
+static dw_code send_range(dw_upload *upload, dw_str part, bool is_last, dw_call *call,
+                          dw_error *err)
+{
+    int64_t from = upload->offset, end = from + (int64_t)part.size;
+    const char *total =
+        is_last ? dw_arena_printf(&call->request.headers.text, "%" PRId64, end) : "*";
+    call->also_accept = RESUME_INCOMPLETE;
+    address_session(upload, call);
+    for (int tries = 0; tries < MAX_SHORT_WRITES; tries++) {
+        call->request.headers.all.count = 0;
+        dw_headers_add(&call->request.headers, "content-range", "bytes %" PRId64 "-%" PRId64 "/%s",
+                       from, end - 1, total);
+        call->request.body = (dw_str){part.data + (from - upload->offset), (size_t)(end - from)};
+        DW_TRY(dw_call_send(call, err));
+        bool is_complete = call->reply.status != RESUME_INCOMPLETE;
+        int64_t stored = stored_bytes(&call->reply);
+        if (is_last ? is_complete : !is_complete && stored == end)
+            return DW_OK;
+        if (is_complete || stored < from || stored >= end)
+            break;
+        from = stored;
+    }
+    return dw_call_fail_malformed(call, err);
+}
+
+static dw_code send_part(dw_upload *upload, dw_str part, dw_error *err)
+{
+    dw_cleanup(dw_call_free) dw_call call =
+        dw_call_begin(upload->remote, DW_REQUEST_WRITE, "PUT", upload->key);
+    return send_range(upload, part, false, &call, err);
+}
+
+static dw_code finish_upload(dw_upload *upload, dw_str part, dw_call *call, dw_error *err)
+{
+    return send_range(upload, part, true, call, err);
+}
+
+static const dw_error_code error_codes[] = {
+    {"rateLimitExceeded", DW_CAUSE_THROTTLED},
+    {"userRateLimitExceeded", DW_CAUSE_THROTTLED},
+    {"orgPolicyConstraintFailed", DW_CAUSE_DENIED}, /* a 412 that does not mean "exists" */
+    {NULL},
+};
+
+const dw_cloud dw_gcs = {
+    .driver = DW_DRIVER_GCS,
+    .schemes = (const char *const[]){"gs", "gcs", NULL},
+    .bucket_word = "bucket",
+    .permissions = {"storage.objects.get", "storage.objects.get", "storage.objects.list",
+                    "storage.objects.create (and, to overwrite, storage.objects.delete)",
+                    "storage.objects.delete"},
+    .error_codes = error_codes,
+    .has_suffix_ranges = true,
+    .locate = locate,
+    .find_credentials = dw_google_find_credentials,
+    .authorize = authorize,
+    .read_fault = read_fault,
+    .address_object = address_object,
+    .address_put = address_put,
+    .address_page = address_page,
+    .read_page = read_page,
+    .begin_upload = begin_upload,
+    .send_part = send_part,
+    .finish_upload = finish_upload,
+    .address_abort = address_session,
+};

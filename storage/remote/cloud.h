@@ -1,0 +1,151 @@
+/* What a cloud must supply to become a store. The rest, in this folder, is the same for all. */
+#pragma once
+
+#include "remote/service.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+typedef struct dw_cloud dw_cloud;
+
+/* "scheme://authority/path", where the path has no slash at either end. */
+typedef struct {
+    const dw_cloud *cloud;
+    dw_str scheme, authority, path;
+} dw_location;
+
+typedef struct {
+    dw_store base;
+    const dw_cloud *cloud;
+    dw_service *service;
+    const char *bucket;   /* or container */
+    const char *account;  /* Azure's */
+    const char *prefix;   /* empty, or ending in a slash */
+    const char *endpoint; /* the URL that the cloud builds on */
+    bool read_only;
+    atomic_bool proven; /* that it refuses a second create */
+    pthread_mutex_t proof_lock;
+    dw_arena text;
+} dw_remote;
+
+/* What became of a request. */
+typedef enum {
+    DW_CAUSE_NONE,
+    DW_CAUSE_MISSING,
+    DW_CAUSE_EXISTS,
+    DW_CAUSE_BAD_RANGE,
+    DW_CAUSE_THROTTLED, /* it was turned away, and so not applied */
+    DW_CAUSE_FAILED,    /* the store broke, and may have applied it */
+    DW_CAUSE_LOST,      /* no whole reply came, and it may have been applied */
+    DW_CAUSE_UNREACHABLE,
+    DW_CAUSE_UNTRUSTED,
+    DW_CAUSE_MALFORMED,
+    DW_CAUSE_OVERSIZED,
+    DW_CAUSE_NO_BUCKET,
+    DW_CAUSE_DENIED,
+    DW_CAUSE_BAD_CREDENTIALS,
+    DW_CAUSE_EXPIRED,
+    DW_CAUSE_WRONG_REGION,
+    DW_CAUSE_CLOCK_SKEW,
+    DW_CAUSE_REDIRECTED,
+    DW_CAUSE_REJECTED,
+} dw_cause;
+
+typedef struct {
+    const char *code;
+    dw_cause cause;
+} dw_error_code;
+
+/* A store's own account of a failure. Texts are NULL or in `text`, and may echo a secret. */
+typedef struct {
+    const char *code, *message, *region;
+    dw_cause cause; /* set only where the code and the status would mislead */
+    dw_arena text;
+} dw_fault;
+
+/* One request and its retries. Start with dw_call_begin(), release with dw_call_free(). */
+typedef struct {
+    dw_remote *remote;
+    dw_request_kind kind;
+    const char *key;
+    dw_http_request request;
+    bool creates;    /* it carries the condition that the key is free */
+    bool upload;     /* it continues an upload, so a 404 is about that and not the bucket */
+    int also_accept; /* a status that counts as success */
+
+    dw_credentials credentials;
+    dw_http_reply reply;
+    dw_fault fault;
+    dw_cause cause;
+    bool repeated; /* an earlier try reached the store */
+} dw_call;
+
+dw_call dw_call_begin(dw_remote *remote, dw_request_kind kind, const char *method, const char *key);
+/* Signs, sends and retries. On failure `cause` says more than the code does. */
+dw_code dw_call_send(dw_call *call, dw_error *err) DW_CHECKED;
+dw_code dw_call_fail_malformed(const dw_call *call, dw_error *err);
+void dw_call_free(dw_call *call);
+
+/* Appends "ENDPOINT/PREFIX/KEY" to the call's URL, as S3 and Azure address an object. */
+void dw_call_put_object_url(dw_call *call);
+void dw_call_set_body(dw_call *call, dw_str body); /* with its Content-MD5 */
+
+/* One page of a listing. Names are whole keys, and a folder's ends in a slash. */
+typedef struct {
+    dw_listing found;
+    const char *next; /* the continuation token, in found.names; NULL on the last page */
+} dw_page;
+
+typedef struct {
+    const char *prefix;
+    const char *after, *token, *size; /* each may be NULL */
+} dw_page_query;
+
+/* A file that is sent in parts. Parts are numbered from 1, and only the last may be short. */
+typedef struct {
+    dw_remote *remote;
+    const char *key;
+    dw_buf id;       /* the cloud's handle on it, once it has begun */
+    dw_buf manifest; /* what the cloud will need to hear about the parts so far */
+    int64_t offset;  /* of the next part */
+    size_t parts;    /* sent so far */
+} dw_upload;
+
+struct dw_cloud {
+    dw_driver driver;
+    const char *const *schemes; /* ending with NULL */
+    const char *bucket_word;
+    const char *permissions[DW_REQUEST_CREDENTIALS]; /* what each kind of request needs */
+    const dw_error_code *error_codes;                /* ending with a NULL code */
+    bool has_suffix_ranges;
+
+    /* Sets the remote's bucket, account and endpoint. It may complete the settings from files. */
+    dw_code (*locate)(dw_remote *, const dw_location *, dw_settings *, dw_error *);
+    /* Whether a URL's authority names the remote's bucket. NULL if it is simply the name. */
+    bool (*names_bucket)(const dw_remote *, dw_str authority);
+    dw_credential_source find_credentials;
+    void (*authorize)(dw_call *); /* adds to the headers or the URL, anew for each try */
+    /* Sees every reply that is not a download, as a success may hold an error. */
+    void (*read_fault)(const dw_http_reply *, dw_fault *);
+
+    void (*address_object)(dw_call *); /* for GET and DELETE */
+    void (*address_put)(dw_call *, dw_str body);
+    void (*address_page)(dw_call *, const dw_page_query *);
+    bool (*read_page)(dw_str body, dw_page *);
+
+    dw_code (*begin_upload)(dw_upload *, dw_error *);
+    dw_code (*send_part)(dw_upload *, dw_str part, dw_error *);
+    /* Sends the last part, and publishes the file through `call`, which `creates`. */
+    dw_code (*finish_upload)(dw_upload *, dw_str part, dw_call *call, dw_error *);
+    void (*address_abort)(dw_upload *, dw_call *); /* NULL if the cloud has no such request */
+};
+
+extern const dw_cloud dw_s3, dw_azure, dw_gcs;
+
+/* False unless `url` has the scheme of a cloud. */
+bool dw_location_parse(const char *url, dw_location *out);
+dw_code dw_remote_open(const dw_location *location, const dw_store_options *options, dw_store **out,
+                       dw_error *err) DW_CHECKED;
+
+/* Refuses a name that could change the meaning of a URL, without quoting it. */
+dw_code dw_name_check(dw_str name, const char *what, dw_error *err) DW_CHECKED;

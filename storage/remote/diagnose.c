@@ -1,0 +1,190 @@
+/* From a store's reply to a cause, and from a cause to an error that a person can act on. */
+#include "remote/operations.h"
+
+#include "dw/system.h"
+#include "dw/text.h"
+#include "remote/dates.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define TOLERATED_SKEW_MS (15 * 60 * 1000)
+#define MAX_QUOTED_BYTES 300
+
+static dw_cause cause_of_code(const dw_call *call)
+{
+    const dw_error_code *known = call->remote->cloud->error_codes;
+    for (; call->fault.code && known->code; known++)
+        if (strcmp(known->code, call->fault.code) == 0)
+            return known->cause;
+    return DW_CAUSE_NONE;
+}
+
+static dw_cause cause_of_status(const dw_call *call)
+{
+    int status = call->reply.status;
+    if (call->creates && (status == 412 || status == 304))
+        return DW_CAUSE_EXISTS;
+    /* A 409 while the key may be absent: another write to it was under way. */
+    if (status == 408 || status == 429 ||
+        (status == 409 && call->creates && call->remote->cloud->driver == DW_DRIVER_S3))
+        return DW_CAUSE_THROTTLED;
+    switch (status) {
+    case 401:
+        return DW_CAUSE_BAD_CREDENTIALS;
+    case 403:
+        return DW_CAUSE_DENIED;
+    case 404:
+        return DW_CAUSE_MISSING;
+    case 416:
+        return DW_CAUSE_BAD_RANGE;
+    case 501:
+        return DW_CAUSE_REJECTED;
+    default:
+        return status / 100 == 3   ? DW_CAUSE_REDIRECTED
+               : status / 100 == 4 ? DW_CAUSE_REJECTED
+                                   : DW_CAUSE_FAILED;
+    }
+}
+
+static int64_t skew_ms(const dw_http_reply *reply)
+{
+    int64_t server_ms = dw_parse_http_date(dw_headers_get(&reply->headers, "date"));
+    return server_ms ? dw_now_ms() - server_ms : 0;
+}
+
+static dw_cause cause_of_refusal(const dw_call *call)
+{
+    dw_cause cause = call->fault.cause != DW_CAUSE_NONE ? call->fault.cause : cause_of_code(call);
+    if (cause == DW_CAUSE_NONE || (cause == DW_CAUSE_EXISTS && !call->creates))
+        cause = cause_of_status(call);
+    if (cause == DW_CAUSE_MISSING &&
+        (call->kind == DW_REQUEST_LIST || call->kind == DW_REQUEST_WRITE))
+        return call->upload ? DW_CAUSE_REJECTED : DW_CAUSE_NO_BUCKET;
+    if (cause == DW_CAUSE_REDIRECTED && call->fault.region)
+        return DW_CAUSE_WRONG_REGION;
+    if ((cause == DW_CAUSE_DENIED || cause == DW_CAUSE_BAD_CREDENTIALS) &&
+        call->credentials.kind == DW_AUTH_KEY && llabs(skew_ms(&call->reply)) > TOLERATED_SKEW_MS)
+        return DW_CAUSE_CLOCK_SKEW;
+    return cause;
+}
+
+void dw_call_diagnose(dw_call *call)
+{
+    static const dw_cause without_reply[] = {
+        [DW_HTTP_UNREACHABLE] = DW_CAUSE_UNREACHABLE, [DW_HTTP_UNTRUSTED] = DW_CAUSE_UNTRUSTED,
+        [DW_HTTP_MALFORMED] = DW_CAUSE_MALFORMED,     [DW_HTTP_BROKEN] = DW_CAUSE_LOST,
+        [DW_HTTP_OVERSIZED] = DW_CAUSE_OVERSIZED,
+    };
+    const dw_http_reply *reply = &call->reply;
+    dw_arena_free(&call->fault.text);
+    call->fault = (dw_fault){0};
+    call->cause = without_reply[reply->result];
+    if (reply->result != DW_HTTP_REPLIED || reply->status == call->also_accept)
+        return;
+    call->remote->cloud->read_fault(reply, &call->fault);
+    if (!dw_http_succeeded(reply) || call->fault.code)
+        call->cause = cause_of_refusal(call);
+}
+
+/* Appends the first line of what the store said, unless any of it could be a secret. */
+static void quote(dw_buf *out, const dw_call *call, const char *before, const char *text)
+{
+    size_t size = text ? strcspn(text, "\r\n") : 0;
+    dw_cleanup(dw_buf_free) dw_buf line = {0};
+    dw_put_printable(&line, (dw_str){text, size < MAX_QUOTED_BYTES ? size : MAX_QUOTED_BYTES});
+    if (size > 0 && dw_is_free_of(dw_buf_cstr(&line), call->credentials.token) &&
+        dw_is_free_of(line.data, call->credentials.secret))
+        dw_buf_printf(out, "%s%s", before, line.data);
+}
+
+static void describe_cause(dw_buf *out, const dw_call *call, const char *summary)
+{
+    const dw_remote *remote = call->remote;
+    if (call->cause == DW_CAUSE_NO_BUCKET)
+        dw_buf_printf(out, "no such %s: %s", remote->cloud->bucket_word, remote->bucket);
+    else
+        dw_buf_puts(out, summary);
+    if (call->cause == DW_CAUSE_WRONG_REGION)
+        quote(out, call, ": the bucket is in ", call->fault.region);
+    if (call->cause == DW_CAUSE_CLOCK_SKEW && llabs(skew_ms(&call->reply)) >= 60000)
+        dw_buf_printf(out, " by %" PRId64 " minutes",
+                      (imaxabs(skew_ms(&call->reply)) + 30000) / 60000);
+    if (call->reply.result != DW_HTTP_REPLIED) {
+        dw_str origin = dw_url_split(dw_str_of(remote->endpoint)).origin;
+        dw_buf_printf(out, " (%.*s: %s)", DW_STR_ARG(origin), call->reply.trouble);
+        return;
+    }
+    dw_buf_printf(out, " (HTTP %d", call->reply.status);
+    quote(out, call, " ", call->fault.code);
+    quote(out, call, ": ", call->fault.message);
+    dw_buf_putc(out, ')');
+}
+
+#define CHECK_ENDPOINT "check the endpoint setting and the network"
+#define TRY_LATER "try again later; DELTAWARDEN_STORE_RETRIES sets how often a request is retried"
+
+static const struct {
+    const char *id, *summary, *hint;
+} explanations[] = {
+    [DW_CAUSE_BAD_RANGE] = {"file_changed", "the file shrank while it was being read", "try again"},
+    [DW_CAUSE_THROTTLED] = {"store_throttled", "the store keeps turning requests away", TRY_LATER},
+    [DW_CAUSE_FAILED] = {"store_failed", "the store failed", TRY_LATER},
+    [DW_CAUSE_LOST] = {"store_connection_lost", "no whole reply came", CHECK_ENDPOINT},
+    [DW_CAUSE_UNREACHABLE] = {"store_unreachable", "the store is unreachable", CHECK_ENDPOINT},
+    [DW_CAUSE_UNTRUSTED] = {"store_untrusted", "the store's TLS certificate is not trusted",
+                            "if a private authority issued it, set DELTAWARDEN_STORE_CA_FILE"},
+    [DW_CAUSE_MALFORMED] = {"bad_store_setting", "the request cannot be sent",
+                            "check the store's settings"},
+    [DW_CAUSE_OVERSIZED] = {"store_bad_reply", "the store sent more than was asked for",
+                            "check that the endpoint is the store's, and that it serves ranges"},
+    [DW_CAUSE_NO_BUCKET] = {"no_such_bucket", "",
+                            "check its name in the table's URL, the account and the endpoint"},
+    [DW_CAUSE_DENIED] = {"access_denied", "access denied", ""},
+    [DW_CAUSE_BAD_CREDENTIALS] = {"bad_credentials", "the store does not accept the credentials",
+                                  "check the key or token, and that it belongs to this account"},
+    [DW_CAUSE_EXPIRED] = {"expired_token", "the token has expired",
+                          "set a new one, or use a role or identity, whose tokens are renewed"},
+    [DW_CAUSE_WRONG_REGION] = {"wrong_region", "wrong region",
+                               "set AWS_REGION to the bucket's region"},
+    [DW_CAUSE_CLOCK_SKEW] = {"clock_skew",
+                             "clock skew: this machine's time differs from the store's",
+                             "set this machine's clock, for example with NTP"},
+    [DW_CAUSE_REDIRECTED] =
+        {"store_redirected", "the store redirects to another address",
+         "credentials never follow a redirect: set that address as the endpoint"},
+    [DW_CAUSE_REJECTED] = {"store_rejected", "the store rejected the request",
+                           "docs/stores.md lists what a store must support"},
+};
+
+static const char *action_of(const dw_call *call)
+{
+    static const char *const actions[] = {"read", "read", "list", "write", "delete"};
+    return actions[call->kind];
+}
+
+dw_code dw_call_explain(const dw_call *call, dw_error *err)
+{
+    const dw_remote *remote = call->remote;
+    if (call->cause == DW_CAUSE_MISSING)
+        return dw_fail_missing(&remote->base, call->key, err);
+    if (call->cause == DW_CAUSE_EXISTS)
+        return dw_fail_taken(&remote->base, call->key, err);
+    dw_cleanup(dw_buf_free) dw_buf cause = {0};
+    describe_cause(&cause, call, explanations[call->cause].summary);
+    dw_error_set(err, DW_STORAGE, explanations[call->cause].id, "cannot %s %s/%s: %s",
+                 action_of(call), remote->base.uri, call->key, dw_buf_cstr(&cause));
+    if (call->cause == DW_CAUSE_DENIED)
+        return dw_error_hint(err, "grant %s on this table to the identity in use",
+                             remote->cloud->permissions[call->kind]);
+    return dw_error_hint(err, "%s", explanations[call->cause].hint);
+}
+
+dw_code dw_call_fail_malformed(const dw_call *call, dw_error *err)
+{
+    dw_error_set(err, DW_STORAGE, "store_bad_reply",
+                 "cannot %s %s/%s: the store's reply (HTTP %d) makes no sense", action_of(call),
+                 call->remote->base.uri, call->key, call->reply.status);
+    dw_error_hint(err, "check that the endpoint is the store's, and not a web page or a proxy's");
+    return DW_STORAGE;
+}

@@ -1,0 +1,73 @@
+/* One HTTP exchange over a pooled connection. Redirects are never followed. */
+#pragma once
+
+#include "dw/memory.h"
+
+typedef struct dw_http dw_http; /* thread-safe */
+
+/* `ca_file` is NULL for the system's authorities. libcurl starts with the first exchange. */
+dw_http *dw_http_new(const char *ca_file);
+void dw_http_free(dw_http *http);
+
+typedef struct {
+    const char *name; /* in lower case */
+    const char *value;
+} dw_header;
+
+/* Empty when zeroed. */
+typedef struct {
+    DW_VECTOR(dw_header) all;
+    dw_arena text;
+} dw_headers;
+
+void dw_headers_add(dw_headers *headers, const char *name, const char *format, ...) DW_PRINTF(3, 4);
+const char *dw_headers_get(const dw_headers *headers, const char *name); /* NULL if absent */
+void dw_headers_sort(dw_headers *headers);
+void dw_headers_free(dw_headers *headers);
+
+typedef struct {
+    const char *method;
+    dw_buf url; /* sent as it is */
+    dw_headers headers;
+    dw_str body;
+    dw_buf *download;  /* where a successful reply's body is appended, if not to the reply */
+    int64_t limit;     /* on that body's size */
+    int64_t timeout_s; /* without any progress */
+    bool once;         /* never resend it, as libcurl would when a reused connection dies */
+    bool direct;       /* ignore any proxy */
+} dw_http_request;
+
+typedef enum {
+    DW_HTTP_REPLIED,
+    DW_HTTP_UNREACHABLE, /* nothing was sent */
+    DW_HTTP_UNTRUSTED,   /* nothing was sent, as the certificate did not verify */
+    DW_HTTP_MALFORMED,   /* nothing was sent, as the URL or a header cannot be */
+    DW_HTTP_BROKEN,      /* the server may have acted */
+    DW_HTTP_OVERSIZED,
+} dw_http_result;
+
+typedef struct {
+    dw_http_result result;
+    const char *trouble; /* static text, unless it replied */
+    int status;
+    bool resent;
+    dw_headers headers;
+    dw_buf body;
+} dw_http_reply;
+
+/* Overwrites *reply, which starts zeroed. `download` grows only with a whole, successful reply. */
+void dw_http_exchange(dw_http *http, dw_http_request *request, dw_http_reply *reply);
+bool dw_http_succeeded(const dw_http_reply *reply);
+void dw_http_request_free(dw_http_request *request);
+void dw_http_reply_free(dw_http_reply *reply);
+
+/* Appends "?name=value" or "&name=value" with the value encoded, unless it is NULL. */
+void dw_url_add_query(dw_buf *url, const char *name, const char *value);
+void dw_form_add(dw_buf *form, const char *name, const char *value); /* likewise, for a body */
+
+/* The parts of an endpoint's URL, or of one built on it. `query` has no question mark. */
+typedef struct {
+    dw_str origin, host, path, query; /* "https://a:1", "a:1", "/b", "c=d" */
+} dw_url;
+dw_url dw_url_split(dw_str url);
+bool dw_url_is_loopback(dw_url url);

@@ -1,0 +1,85 @@
+/* Listing a folder, page by page. Stores differ in order and in what "after" means, so the result
+ * is filtered and sorted here. */
+#include "remote/operations.h"
+
+#include "dw/limits.h"
+
+#include <inttypes.h>
+
+static void page_free(dw_page *page)
+{
+    dw_listing_free(&page->found);
+}
+
+static void keep_entries(const dw_page *page, const char *prefix, const char *after,
+                         dw_listing *out)
+{
+    for (size_t i = 0; i < page->found.entries.count; i++) {
+        const dw_entry *entry = &page->found.entries.items[i];
+        if (!dw_str_starts(dw_str_of(entry->name), prefix))
+            continue;
+        /* A store that ignores the delimiter gives deeper keys, whose first step is a folder. */
+        const char *rest = entry->name + strlen(prefix);
+        dw_str name = {rest, strcspn(rest, "/")};
+        bool is_folder = rest[name.size] == '/';
+        if (name.size > 0 && !dw_str_is(name, ".") && !dw_str_is(name, "..") &&
+            !dw_str_starts(name, DW_PROBE_PREFIX) &&
+            (!after || strncmp(rest, after, name.size) > 0))
+            dw_listing_add(out, name, is_folder ? (dw_file_info){0} : entry->info, is_folder);
+    }
+}
+
+/* Some tools mark a folder with an empty object of the same name. */
+static void merge_equal_names(dw_listing *listing)
+{
+    dw_entry *entries = listing->entries.items;
+    size_t kept = 0;
+    for (size_t i = 0; i < listing->entries.count; i++) {
+        if (kept == 0 || strcmp(entries[kept - 1].name, entries[i].name) != 0)
+            entries[kept++] = entries[i];
+        else if (entries[i].is_folder)
+            entries[kept - 1] = entries[i];
+    }
+    listing->entries.count = kept;
+}
+
+/* Moves page_query->token on to the next page, or to NULL. `tokens` holds those already used. */
+static dw_code list_page(dw_remote *remote, const dw_list_query *query, dw_page_query *page_query,
+                         dw_map *tokens, dw_listing *out, dw_error *err)
+{
+    dw_cleanup(dw_call_free) dw_call call =
+        dw_call_begin(remote, DW_REQUEST_LIST, "GET", query->folder);
+    dw_cleanup(page_free) dw_page page = {0};
+    remote->cloud->address_page(&call, page_query);
+    DW_TRY(dw_call_send(&call, err));
+    if (!remote->cloud->read_page(dw_buf_str(&call.reply.body), &page))
+        return dw_call_fail_malformed(&call, err);
+    keep_entries(&page, page_query->prefix, query->after, out);
+    bool is_new = true;
+    page_query->token =
+        page.next ? dw_map_put(tokens, dw_str_of(page.next), &is_new)->key.data : NULL;
+    return is_new && tokens->entries.count <= DW_MAX_LISTING_PAGES
+               ? DW_OK
+               : dw_call_fail_malformed(&call, err);
+}
+
+dw_code dw_remote_list(dw_store *store, const dw_list_query *query, dw_listing *out, dw_error *err)
+{
+    DW_TRY(dw_folder_check(query->folder, err));
+    dw_remote *remote = (dw_remote *)store;
+    dw_cleanup(dw_arena_free) dw_arena text = {0};
+    dw_cleanup(dw_map_free) dw_map tokens = {0};
+    dw_page_query page_query = {.prefix =
+                                    dw_arena_printf(&text, "%s%s%s", remote->prefix, query->folder,
+                                                    *query->folder ? "/" : "")};
+    if (query->after && *query->after)
+        page_query.after = dw_arena_printf(&text, "%s%s", page_query.prefix, query->after);
+    if (remote->service->page_size > 0)
+        page_query.size = dw_arena_printf(&text, "%" PRId64, remote->service->page_size);
+    do
+        DW_TRY(list_page(remote, query, &page_query, &tokens, out, err));
+    while (page_query.token);
+    dw_listing_sort(out);
+    merge_equal_names(out);
+    return DW_OK;
+}

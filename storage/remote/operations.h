@@ -1,0 +1,31 @@
+/* The parts of a remote store, for each other. */
+#pragma once
+
+#include "remote/cloud.h"
+
+/* Sets the call's cause and fault from its reply. */
+void dw_call_diagnose(dw_call *call);
+/* The error for a cause other than DW_CAUSE_NONE. */
+dw_code dw_call_explain(const dw_call *call, dw_error *err);
+
+dw_code dw_remote_get(dw_store *store, const char *key, int64_t limit, dw_buf *out, dw_error *err);
+dw_code dw_remote_stat(dw_store *store, const char *key, dw_file_info *out, dw_error *err);
+dw_code dw_remote_open_reader(dw_store *store, const char *key, int64_t size_hint, dw_reader **out,
+                              dw_error *err);
+/* Reads "bytes FIRST-LAST/TOTAL". False if it is malformed or inconsistent. */
+bool dw_parse_content_range(const char *text, int64_t *first, int64_t *size, int64_t *total);
+
+dw_code dw_remote_list(dw_store *store, const dw_list_query *query, dw_listing *out, dw_error *err);
+
+#define DW_PROBE_PREFIX ".deltawarden-probe-"
+
+/* Checks the key and, once for each store, that a second create of one key is refused. */
+dw_code dw_remote_prepare_write(dw_remote *remote, const char *key, dw_error *err) DW_CHECKED;
+/* Sends `body` as the whole of the call's object. */
+dw_code dw_remote_put(dw_call *call, dw_str body, dw_error *err) DW_CHECKED;
+dw_code dw_remote_put_if_absent(dw_store *store, const char *key, dw_str body, dw_put_outcome *out,
+                                dw_error *err);
+dw_code dw_remote_replace(dw_store *store, const char *key, dw_str body, dw_error *err);
+dw_code dw_remote_remove(dw_store *store, const char *key, dw_error *err);
+
+dw_code dw_remote_create_writer(dw_store *store, const char *key, dw_writer **out, dw_error *err);

@@ -1,0 +1,105 @@
+/* Writes that take one request. */
+#include "remote/operations.h"
+
+#include "dw/system.h"
+
+static dw_code check_writable(const dw_remote *remote, const char *key, dw_error *err)
+{
+    return remote->read_only ? dw_fail_read_only(&remote->base, key, err) : dw_key_check(key, err);
+}
+
+dw_code dw_remote_put(dw_call *call, dw_str body, dw_error *err)
+{
+    call->remote->cloud->address_put(call, body);
+    return dw_call_send(call, err);
+}
+
+dw_code dw_remote_remove(dw_store *store, const char *key, dw_error *err)
+{
+    dw_remote *remote = (dw_remote *)store;
+    DW_TRY(check_writable(remote, key, err));
+    dw_cleanup(dw_call_free) dw_call call = dw_call_begin(remote, DW_REQUEST_DELETE, "DELETE", key);
+    remote->cloud->address_object(&call);
+    dw_code code = dw_call_send(&call, err);
+    return call.cause == DW_CAUSE_MISSING ? DW_OK : code;
+}
+
+static dw_code fail_unconditional(const dw_remote *remote, dw_error *err)
+{
+    dw_error_set(err, DW_STORAGE, "create_if_absent_unsupported",
+                 "the store of %s does not enforce create-if-absent, so two writers could "
+                 "overwrite each other's commits; nothing was written",
+                 remote->base.uri);
+    dw_error_hint(err, "upgrade the store to a version with conditional writes; reach Google "
+                       "Cloud Storage by gs://, not through its S3 interface");
+    return DW_STORAGE;
+}
+
+static dw_code create_probe(dw_remote *remote, const char *key, bool *refused, dw_error *err)
+{
+    dw_cleanup(dw_call_free) dw_call call = dw_call_begin(remote, DW_REQUEST_WRITE, "PUT", key);
+    call.creates = true;
+    dw_code code = dw_remote_put(&call, DW_STR("Tests create-if-absent. Safe to delete.\n"), err);
+    *refused = call.cause == DW_CAUSE_EXISTS;
+    if (call.reply.status == 501)
+        return fail_unconditional(remote, err);
+    return *refused ? DW_OK : code;
+}
+
+/* The probe goes beside the first key, where this identity must be able to write anyway. */
+static dw_code prove_create_is_exclusive(dw_remote *remote, const char *beside, dw_error *err)
+{
+    const char *slash = strrchr(beside, '/');
+    dw_cleanup(dw_buf_free) dw_buf key = {0};
+    dw_buf_printf(&key, "%.*s" DW_PROBE_PREFIX "%s", slash ? (int)(slash + 1 - beside) : 0, beside,
+                  dw_uuid_new().text);
+    bool refused = false;
+    DW_TRY(create_probe(remote, dw_buf_cstr(&key), &refused, err));
+    dw_code code = refused ? DW_OK : create_probe(remote, key.data, &refused, err);
+    dw_error ignored; /* an identity that may not delete may still write */
+    dw_remote_remove(&remote->base, key.data, &ignored);
+    return code != DW_OK || refused ? code : fail_unconditional(remote, err);
+}
+
+dw_code dw_remote_prepare_write(dw_remote *remote, const char *key, dw_error *err)
+{
+    DW_TRY(check_writable(remote, key, err));
+    if (remote->proven)
+        return DW_OK;
+    pthread_mutex_lock(&remote->proof_lock);
+    dw_code code = remote->proven ? DW_OK : prove_create_is_exclusive(remote, key, err);
+    remote->proven = code == DW_OK;
+    pthread_mutex_unlock(&remote->proof_lock);
+    return code;
+}
+
+dw_code dw_remote_put_if_absent(dw_store *store, const char *key, dw_str body, dw_put_outcome *out,
+                                dw_error *err)
+{
+    dw_remote *remote = (dw_remote *)store;
+    DW_TRY(dw_remote_prepare_write(remote, key, err));
+    dw_cleanup(dw_call_free) dw_call call = dw_call_begin(remote, DW_REQUEST_WRITE, "PUT", key);
+    call.creates = call.request.once = true;
+    dw_code code = dw_remote_put(&call, body, err);
+    if (code == DW_OK) {
+        *out = DW_PUT_CREATED;
+    } else if (call.cause == DW_CAUSE_EXISTS) {
+        /* Had a store applied a try that it claimed to turn away, "exists" would make the caller
+         * commit the same rows again. Reading back is cheap by comparison. */
+        *out = call.repeated ? DW_PUT_UNKNOWN : DW_PUT_EXISTS;
+    } else if (call.cause == DW_CAUSE_FAILED || call.cause == DW_CAUSE_LOST ||
+               call.cause == DW_CAUSE_OVERSIZED) {
+        *out = DW_PUT_UNKNOWN;
+    } else {
+        return code;
+    }
+    return DW_OK;
+}
+
+dw_code dw_remote_replace(dw_store *store, const char *key, dw_str body, dw_error *err)
+{
+    dw_remote *remote = (dw_remote *)store;
+    DW_TRY(dw_remote_prepare_write(remote, key, err));
+    dw_cleanup(dw_call_free) dw_call call = dw_call_begin(remote, DW_REQUEST_WRITE, "PUT", key);
+    return dw_remote_put(&call, body, err);
+}

@@ -1,0 +1,127 @@
+/* Opening a store in a cloud. */
+#include "remote/operations.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#define PARALLEL_REQUESTS 32
+
+static const dw_cloud *cloud_of(dw_str scheme)
+{
+    static const dw_cloud *const clouds[] = {&dw_s3, &dw_azure, &dw_gcs};
+    for (size_t i = 0; i < DW_COUNT(clouds); i++)
+        for (const char *const *known = clouds[i]->schemes; *known; known++)
+            if (strlen(*known) == scheme.size && strncasecmp(*known, scheme.data, scheme.size) == 0)
+                return clouds[i];
+    return NULL;
+}
+
+bool dw_location_parse(const char *url, dw_location *out)
+{
+    const char *mark = strstr(url, "://");
+    if (!mark)
+        return false;
+    out->scheme = (dw_str){url, (size_t)(mark - url)};
+    out->authority = (dw_str){mark + 3, strcspn(mark + 3, "/")};
+    const char *path = mark + 3 + out->authority.size;
+    out->path = dw_str_of(path + strspn(path, "/"));
+    while (dw_str_ends(out->path, "/"))
+        out->path.size--;
+    out->cloud = cloud_of(out->scheme);
+    return out->cloud != NULL;
+}
+
+dw_code dw_name_check(dw_str name, const char *what, dw_error *err)
+{
+    bool plain = name.size > 0 && isalnum((unsigned char)name.data[0]);
+    for (size_t i = 1; plain && i < name.size; i++)
+        plain = isalnum((unsigned char)name.data[i]) || memchr("-._", name.data[i], 3);
+    if (plain)
+        return DW_OK;
+    dw_error_set(err, DW_INVALID, "bad_location",
+                 "the %s must be a name of letters, digits, '-', '.' and '_'", what);
+    dw_error_hint(err, "credentials go in the environment or the table's settings, not in a URL");
+    return DW_INVALID;
+}
+
+static dw_code remote_make_durable(dw_store *store, const char *key, dw_error *err)
+{
+    (void)store;
+    return dw_key_check(key, err); /* an object that can be seen is durable */
+}
+
+static bool remote_key_of(dw_store *store, const char *url, dw_buf *key)
+{
+    const dw_remote *remote = (dw_remote *)store;
+    dw_location location;
+    if (!dw_location_parse(url, &location) || location.cloud != remote->cloud)
+        return false;
+    bool same_bucket = remote->cloud->names_bucket
+                           ? remote->cloud->names_bucket(remote, location.authority)
+                           : dw_str_is(location.authority, remote->bucket);
+    return same_bucket && dw_key_below(dw_str_of(remote->prefix), location.path, key);
+}
+
+static void remote_close(dw_store *store)
+{
+    dw_remote *remote = (dw_remote *)store;
+    if (remote->service)
+        dw_service_release(remote->service);
+    pthread_mutex_destroy(&remote->proof_lock);
+    dw_arena_free(&remote->text);
+    free(remote);
+}
+
+static const dw_store_ops remote_ops = {
+    .get = dw_remote_get,
+    .stat = dw_remote_stat,
+    .open = dw_remote_open_reader,
+    .list = dw_remote_list,
+    .put_if_absent = dw_remote_put_if_absent,
+    .replace = dw_remote_replace,
+    .create = dw_remote_create_writer,
+    .make_durable = remote_make_durable,
+    .remove = dw_remote_remove,
+    .key_of = remote_key_of,
+    .close = remote_close,
+};
+
+static dw_code set_root(dw_remote *remote, const dw_location *location, dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf path = {0};
+    dw_buf_put(&path, location->path);
+    bool has_query = strchr(dw_buf_cstr(&path), '?') && strchr(strchr(path.data, '?'), '=');
+    if (has_query || dw_folder_check(path.data, err) != DW_OK) {
+        dw_error_set(err, DW_INVALID, "bad_location", "a table's URL cannot hold a query or '..'");
+        return dw_error_hint(err, "a shared access signature goes in AZURE_STORAGE_SAS_TOKEN");
+    }
+    path.size = 0;
+    const char *slash = dw_key_below(DW_STR(""), location->path, &path) ? "/" : "";
+    remote->prefix = dw_arena_printf(&remote->text, "%s%s", dw_buf_cstr(&path), slash);
+    remote->base.uri =
+        dw_arena_printf(&remote->text, "%.*s://%.*s%s%s", DW_STR_ARG(location->scheme),
+                        DW_STR_ARG(location->authority), slash, path.data);
+    return DW_OK;
+}
+
+dw_code dw_remote_open(const dw_location *location, const dw_store_options *options, dw_store **out,
+                       dw_error *err)
+{
+    const dw_cloud *cloud = location->cloud;
+    dw_remote *remote = dw_alloc(1, sizeof *remote);
+    remote->base = (dw_store){.ops = &remote_ops, .parallelism = PARALLEL_REQUESTS};
+    remote->cloud = cloud;
+    remote->read_only = options->read_only;
+    pthread_mutex_init(&remote->proof_lock, NULL);
+    dw_cleanup(dw_store_closep) dw_store *store = &remote->base;
+    dw_cleanup(dw_settings_free) dw_settings settings = {0};
+    DW_TRY(set_root(remote, location, err));
+    DW_TRY(dw_settings_load(&settings, cloud->driver, options, err));
+    DW_TRY(cloud->locate(remote, location, &settings, err));
+    DW_TRY(dw_service_acquire(cloud->driver, cloud->find_credentials, &settings, &remote->service,
+                              err));
+    *out = store;
+    store = NULL;
+    return DW_OK;
+}

@@ -1,0 +1,130 @@
+/* Requests to token and metadata services. */
+#include "remote/service.h"
+
+#include "dw/limits.h"
+#include "dw/system.h"
+#include "dw/text.h"
+#include "remote/backoff.h"
+#include "remote/xml.h"
+
+#define METADATA_TIMEOUT_S 2 /* off a cloud, nobody answers at a metadata address */
+#define MAX_RETRIES 3
+#define ASSUMED_LIFE_S 600
+#define SECRET_RUN 8
+
+const char *dw_json_string_at(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text && *text ? text : NULL;
+}
+
+bool dw_is_free_of(const char *text, const char *secret)
+{
+    size_t text_size = strlen(text), secret_size = secret ? strlen(secret) : 0;
+    size_t run = secret_size < SECRET_RUN ? secret_size : SECRET_RUN;
+    for (size_t at = 0; run > 0 && at + run <= text_size; at++)
+        if (memmem(secret, secret_size, text + at, run))
+            return false;
+    return true;
+}
+
+static bool is_worth_retrying(const dw_token_call *call)
+{
+    const dw_http_reply *reply = &call->reply;
+    if (reply->result == DW_HTTP_REPLIED)
+        return reply->status == 408 || reply->status == 429 || reply->status >= 500;
+    return reply->result == DW_HTTP_BROKEN ||
+           (reply->result == DW_HTTP_UNREACHABLE && !call->request.direct);
+}
+
+/* Only a short word of the reply is quoted, since its prose may repeat what we sent. */
+static const char *error_word(dw_token_call *call, dw_arena *arena)
+{
+    const char *word = dw_json_string_at(call->json, "error");
+    if (!word)
+        word = dw_xml_find(dw_buf_str(&call->reply.body), "ErrorResponse/Error/Code", arena);
+    const char *letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_";
+    bool plain = word && strlen(word) < 40 && !word[strspn(word, letters)];
+    return plain && dw_is_free_of(word, dw_buf_cstr(&call->form)) ? word : "";
+}
+
+static dw_code fail_call(dw_token_call *call, dw_error *err)
+{
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_str origin = dw_url_split(dw_buf_str(&call->request.url)).origin;
+    const char *word = error_word(call, &arena);
+    if (call->reply.result != DW_HTTP_REPLIED)
+        dw_error_set(err, DW_STORAGE, "credentials_unavailable", "no answer from %s at %.*s: %s",
+                     call->service_name, DW_STR_ARG(origin), call->reply.trouble);
+    else
+        dw_error_set(err, DW_STORAGE, "credentials_unavailable",
+                     "%s at %.*s gave no credentials (HTTP %d%s%s)", call->service_name,
+                     DW_STR_ARG(origin), call->reply.status, *word ? " " : "", word);
+    dw_error_hint(err, "check the identity's settings and its trust policy; docs/stores.md "
+                       "lists the sources of credentials");
+    return DW_STORAGE;
+}
+
+dw_code dw_token_call_send(dw_service *service, dw_token_call *call, dw_error *err)
+{
+    dw_http_request *request = &call->request;
+    request->limit = DW_MAX_CREDENTIAL_BYTES;
+    if (request->timeout_s == 0)
+        request->timeout_s = request->direct ? METADATA_TIMEOUT_S : service->timeout_s;
+    if (call->form.size > 0) {
+        request->body = dw_buf_str(&call->form);
+        if (!dw_headers_get(&request->headers, "content-type"))
+            dw_headers_add(&request->headers, "content-type", "application/x-www-form-urlencoded");
+    }
+    if (!request->method)
+        request->method = call->form.size > 0 ? "POST" : "GET";
+    dw_backoff backoff =
+        dw_backoff_start(service->retries < MAX_RETRIES ? service->retries : MAX_RETRIES);
+    do {
+        dw_count_request(service->driver, DW_REQUEST_CREDENTIALS);
+        dw_http_exchange(service->http, request, &call->reply);
+    } while (is_worth_retrying(call) && dw_backoff_wait(&backoff, &call->reply));
+    dw_str body = dw_buf_str(&call->reply.body);
+    call->json = json_loadb(body.data, body.size, 0, NULL);
+    return dw_http_succeeded(&call->reply) ? DW_OK : fail_call(call, err);
+}
+
+dw_code dw_token_call_fail_malformed(const dw_token_call *call, dw_error *err)
+{
+    return dw_fail(err, DW_STORAGE, "credentials_unavailable",
+                   "the reply of %s holds no credentials", call->service_name);
+}
+
+/* Azure writes some numbers as strings. */
+static int64_t seconds_at(const json_t *object, const char *key)
+{
+    int64_t seconds = json_integer_value(json_object_get(object, key));
+    const char *text = dw_json_string_at(object, key);
+    if (text && !dw_parse_int(dw_str_of(text), &seconds))
+        return 0;
+    return seconds > 0 && seconds <= UINT32_MAX ? seconds : 0;
+}
+
+dw_code dw_token_call_bearer(dw_service *service, dw_token_call *call, dw_credentials *out,
+                             dw_error *err)
+{
+    int64_t asked_s = dw_now_ms() / 1000;
+    DW_TRY(dw_token_call_send(service, call, err));
+    const char *token = dw_json_string_at(call->json, "access_token");
+    if (!token)
+        return dw_token_call_fail_malformed(call, err);
+    dw_credentials_set(out, DW_AUTH_BEARER, NULL, NULL, token);
+    /* A cached token may repeat its first "expires_in", so a stated end comes first. */
+    int64_t end_s = seconds_at(call->json, "expires_on");
+    int64_t life_s = seconds_at(call->json, "expires_in");
+    out->expires_ms = 1000 * (end_s ? end_s : asked_s + (life_s ? life_s : ASSUMED_LIFE_S));
+    return DW_OK;
+}
+
+void dw_token_call_free(dw_token_call *call)
+{
+    dw_http_request_free(&call->request);
+    dw_http_reply_free(&call->reply);
+    dw_buf_free(&call->form);
+    json_decref(call->json);
+}

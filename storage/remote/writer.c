@@ -1,0 +1,143 @@
+/* Streaming a file to a store, one part in memory at a time. */
+#include "remote/operations.h"
+
+#include "dw/limits.h"
+
+#include <stdlib.h>
+
+/* S3 takes 10,000 parts, so they grow with the file: 430 GiB fit. Google wants multiples of
+ * 256 KiB. */
+#define PART_BYTES (8 * DW_MIB)
+#define PARTS_OF_ONE_SIZE 1000
+
+typedef struct {
+    size_t size;
+    uint64_t hash;
+} part_summary;
+
+typedef struct {
+    dw_writer base;
+    dw_upload upload;
+    dw_buf pending;
+    DW_VECTOR(part_summary) sent;
+    bool finished;
+    char key[];
+} remote_writer;
+
+static dw_str summarize_pending(remote_writer *writer)
+{
+    dw_str part = dw_buf_str(&writer->pending);
+    *dw_vector_push(&writer->sent) = (part_summary){part.size, dw_hash(part)};
+    return part;
+}
+
+static dw_code send_pending(remote_writer *writer, dw_error *err)
+{
+    dw_upload *upload = &writer->upload;
+    const dw_cloud *cloud = upload->remote->cloud;
+    if (upload->id.size == 0)
+        DW_TRY(cloud->begin_upload(upload, err));
+    DW_TRY(cloud->send_part(upload, summarize_pending(writer), err));
+    upload->parts++;
+    upload->offset += (int64_t)writer->pending.size;
+    writer->pending.size = 0;
+    return DW_OK;
+}
+
+/* A full part waits for one more byte, so that the last part is never empty. */
+static dw_code writer_write(dw_writer *base, dw_str bytes, dw_error *err)
+{
+    remote_writer *writer = (remote_writer *)base;
+    for (size_t done = 0; done < bytes.size;) {
+        size_t full = PART_BYTES * (1 + writer->upload.parts / PARTS_OF_ONE_SIZE);
+        size_t room = full - writer->pending.size;
+        size_t piece = bytes.size - done < room ? bytes.size - done : room;
+        if (piece == 0)
+            DW_TRY(send_pending(writer, err));
+        dw_buf_append(&writer->pending, bytes.data + done, piece);
+        base->size += (int64_t)piece;
+        done += piece;
+    }
+    return DW_OK;
+}
+
+/* DW_OK if the key holds this writer's bytes, and DW_CONFLICT if it holds others. */
+static dw_code compare_stored(remote_writer *writer, dw_error *err)
+{
+    dw_store *store = &writer->upload.remote->base;
+    dw_cleanup(dw_reader_closep) dw_reader *reader = NULL;
+    DW_TRY(dw_remote_open_reader(store, writer->key, writer->base.size, &reader, err));
+    bool same = reader->info.size == writer->base.size;
+    int64_t offset = 0;
+    writer->pending.size = 0;
+    for (size_t i = 0; same && i < writer->sent.count; i++) {
+        size_t size = writer->sent.items[i].size;
+        char *bytes = dw_buf_reserve(&writer->pending, size);
+        DW_TRY(reader->read(reader, offset, size, bytes, err));
+        same = dw_hash((dw_str){bytes, size}) == writer->sent.items[i].hash;
+        offset += (int64_t)size;
+    }
+    return same ? DW_OK : dw_fail_taken(store, writer->key, err);
+}
+
+/* Unlike a commit, the last request is resent freely, and any doubt is settled here. */
+static dw_code writer_finish(dw_writer *base, dw_error *err)
+{
+    remote_writer *writer = (remote_writer *)base;
+    dw_upload *upload = &writer->upload;
+    dw_cleanup(dw_call_free) dw_call call =
+        dw_call_begin(upload->remote, DW_REQUEST_WRITE, "PUT", writer->key);
+    call.creates = true;
+    dw_str last = summarize_pending(writer);
+    dw_code code = upload->parts == 0
+                       ? dw_remote_put(&call, last, err)
+                       : upload->remote->cloud->finish_upload(upload, last, &call, err);
+    if (code != DW_OK && (call.repeated || call.cause == DW_CAUSE_LOST ||
+                          call.cause == DW_CAUSE_FAILED || call.cause == DW_CAUSE_REJECTED)) {
+        dw_error verdict;
+        dw_code stored = compare_stored(writer, &verdict);
+        if (stored == DW_CONFLICT || (stored != DW_OK && code == DW_CONFLICT))
+            *err = verdict;
+        code = stored == DW_OK ? DW_OK : err->code;
+    }
+    writer->finished = code == DW_OK;
+    return code;
+}
+
+/* If this fails too, the bucket's lifecycle rules expire the parts. */
+static void abort_upload(dw_upload *upload)
+{
+    dw_cleanup(dw_call_free) dw_call call =
+        dw_call_begin(upload->remote, DW_REQUEST_DELETE, "DELETE", upload->key);
+    upload->remote->cloud->address_abort(upload, &call);
+    dw_error ignored;
+    (void)!dw_call_send(&call, &ignored);
+}
+
+static void writer_close(dw_writer *base)
+{
+    remote_writer *writer = (remote_writer *)base;
+    dw_upload *upload = &writer->upload;
+    if (!writer->finished && upload->id.size > 0 && upload->remote->cloud->address_abort)
+        abort_upload(upload);
+    dw_buf_free(&upload->id);
+    dw_buf_free(&upload->manifest);
+    dw_buf_free(&writer->pending);
+    free(writer->sent.items);
+    free(writer);
+}
+
+dw_code dw_remote_create_writer(dw_store *store, const char *key, dw_writer **out, dw_error *err)
+{
+    DW_TRY(dw_remote_prepare_write((dw_remote *)store, key, err));
+    size_t key_size = strlen(key) + 1;
+    remote_writer *writer = dw_alloc(1, sizeof *writer + key_size);
+    writer->base = (dw_writer){.write = writer_write,
+                               .copy = dw_writer_copy_buffered,
+                               .finish = writer_finish,
+                               .close = writer_close};
+    memcpy(writer->key, key, key_size);
+    writer->upload = (dw_upload){.remote = (dw_remote *)store, .key = writer->key};
+    *out = &writer->base;
+    return DW_OK;
+}

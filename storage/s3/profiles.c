@@ -1,0 +1,125 @@
+#include "s3/aws.h"
+
+#include "dw/text.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    dw_aws_profiles *profiles;
+    dw_str profile; /* absent in a section that is not a profile */
+    dw_str group;   /* the key with no value that indented lines belong to */
+    size_t group_indent;
+} parser;
+
+static void put_value(parser *state, dw_str group, dw_str key, dw_str value)
+{
+    dw_cleanup(dw_buf_free) dw_buf name = {0};
+    dw_buf_printf(&name, "%.*s\n%.*s%s", DW_STR_ARG(state->profile), DW_STR_ARG(group),
+                  group.size > 0 ? "." : "");
+    dw_fold_case(&name, key);
+    char *copy = dw_arena_copy(&state->profiles->text, value);
+    dw_map_put(&state->profiles->values, dw_buf_str(&name), NULL)->pointer = copy;
+}
+
+static void begin_section(parser *state, dw_str line, bool is_configuration)
+{
+    const char *close = memchr(line.data, ']', line.size);
+    state->profile = state->group = (dw_str){0};
+    if (!close)
+        return;
+    dw_str name = dw_trim((dw_str){line.data + 1, (size_t)(close - line.data - 1)});
+    if (is_configuration && (dw_str_starts(name, "profile ") || dw_str_starts(name, "profile\t")))
+        name = dw_trim((dw_str){name.data + 8, name.size - 8});
+    else if (is_configuration && !dw_str_is(name, "default"))
+        return;
+    if (name.size > 1 && dw_str_starts(name, "\"") && dw_str_ends(name, "\""))
+        name = (dw_str){name.data + 1, name.size - 2};
+    state->profile = name;
+    put_value(state, DW_STR(""), DW_STR(""), DW_STR("present"));
+}
+
+static void read_assignment(parser *state, dw_str line, size_t indent)
+{
+    const char *equals = memchr(line.data, '=', line.size);
+    if (!equals || !state->profile.data)
+        return;
+    size_t key_size = (size_t)(equals - line.data);
+    dw_str key = dw_trim((dw_str){line.data, key_size});
+    dw_str value = dw_trim((dw_str){equals + 1, line.size - key_size - 1});
+    if (indent <= state->group_indent)
+        state->group = (dw_str){0};
+    if (value.size > 0) {
+        put_value(state, state->group, key, value);
+    } else if (!state->group.data) {
+        state->group = key;
+        state->group_indent = indent;
+    }
+}
+
+void dw_aws_profiles_parse(dw_aws_profiles *profiles, dw_str text, bool is_configuration)
+{
+    parser state = {.profiles = profiles};
+    for (dw_str raw; dw_next_line(&text, &raw);) {
+        dw_str line = dw_trim(raw);
+        if (dw_str_starts(line, "["))
+            begin_section(&state, line, is_configuration);
+        else if (line.size > 0 && line.data[0] != '#' && line.data[0] != ';')
+            read_assignment(&state, line, (size_t)(line.data - raw.data));
+    }
+}
+
+static dw_code load_file(dw_aws_profiles *profiles, const char *path, bool is_configuration,
+                         dw_error *err)
+{
+    const char *home = getenv("HOME");
+    if (!path)
+        path = is_configuration ? "~/.aws/config" : "~/.aws/credentials";
+    if (*path == '~' && !home)
+        return DW_OK;
+    if (*path == '~')
+        path = dw_arena_printf(&profiles->text, "%s%s", home, path + 1);
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    dw_code code = dw_settings_read_file(
+        path, is_configuration ? "the AWS configuration file" : "the AWS credentials file", true,
+        &text, err);
+    dw_aws_profiles_parse(profiles, dw_buf_str(&text), is_configuration);
+    return code == DW_NOT_FOUND ? DW_OK : code;
+}
+
+dw_code dw_aws_profiles_load(dw_aws_profiles *profiles, const dw_settings *settings, dw_error *err)
+{
+    DW_TRY(load_file(profiles, dw_setting(settings, "AWS_CONFIG_FILE"), true, err));
+    return load_file(profiles, dw_setting(settings, "AWS_SHARED_CREDENTIALS_FILE"), false, err);
+}
+
+const char *dw_aws_profile_value(const dw_aws_profiles *profiles, const char *profile,
+                                 const char *key)
+{
+    dw_cleanup(dw_buf_free) dw_buf name = {0};
+    dw_buf_printf(&name, "%s\n%s", profile, key);
+    const dw_map_entry *entry = dw_map_find(&profiles->values, dw_buf_str(&name));
+    return entry ? entry->pointer : NULL;
+}
+
+const char *dw_aws_profile_name(const dw_settings *settings)
+{
+    const char *name = dw_setting(settings, "AWS_PROFILE");
+    return name ? name : "default";
+}
+
+void dw_aws_profiles_free(dw_aws_profiles *profiles)
+{
+    dw_map_free(&profiles->values);
+    dw_arena_free(&profiles->text);
+}
+
+const char *dw_aws_region(const dw_settings *settings)
+{
+    const char *region = dw_setting(settings, "AWS_REGION", "AWS_DEFAULT_REGION");
+    return region ? region : "us-east-1";
+}
+
+const char *dw_aws_domain(const char *region)
+{
+    return strncmp(region, "cn-", 3) == 0 ? "amazonaws.com.cn" : "amazonaws.com";
+}

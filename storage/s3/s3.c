@@ -1,0 +1,285 @@
+/* Amazon S3 and the stores that speak its API. Query parameters are added in sorted order, which
+ * the signature needs. */
+#include "s3/aws.h"
+
+#include "dw/text.h"
+#include "remote/dates.h"
+#include "remote/xml.h"
+
+#include <stdio.h>
+
+static void default_from_profile(dw_settings *settings, const char *name, const char *value)
+{
+    if (value && !dw_setting(settings, name))
+        dw_settings_set(settings, name, dw_str_of(value));
+}
+
+static dw_code apply_profile(dw_settings *settings, dw_error *err)
+{
+    dw_cleanup(dw_aws_profiles_free) dw_aws_profiles all = {0};
+    DW_TRY(dw_aws_profiles_load(&all, settings, err));
+    const char *name = dw_aws_profile_name(settings);
+    if (!dw_setting(settings, "AWS_DEFAULT_REGION"))
+        default_from_profile(settings, "AWS_REGION", dw_aws_profile_value(&all, name, "region"));
+    if (!dw_setting(settings, "AWS_ENDPOINT_URL_S3"))
+        default_from_profile(settings, "AWS_ENDPOINT_URL",
+                             dw_aws_profile_value(&all, name, "endpoint_url"));
+    if (!dw_setting(settings, "DELTAWARDEN_STORE_CA_FILE"))
+        default_from_profile(settings, "AWS_CA_BUNDLE",
+                             dw_aws_profile_value(&all, name, "ca_bundle"));
+    dw_str style = dw_str_of(dw_aws_profile_value(&all, name, "s3.addressing_style"));
+    if (dw_str_is(style, "virtual") || dw_str_is(style, "path"))
+        default_from_profile(settings, "AWS_VIRTUAL_HOSTED_STYLE_REQUEST",
+                             dw_str_is(style, "virtual") ? "true" : "false");
+    return DW_OK;
+}
+
+/* Amazon's certificate does not cover a bucket with a dot, and its DNS not one with capitals. */
+static bool is_virtual_hosted(const dw_settings *settings, const char *bucket, bool is_amazon)
+{
+    if (dw_setting(settings, "AWS_VIRTUAL_HOSTED_STYLE_REQUEST"))
+        return dw_setting_is_true(settings, "AWS_VIRTUAL_HOSTED_STYLE_REQUEST");
+    return is_amazon && !bucket[strspn(bucket, "abcdefghijklmnopqrstuvwxyz0123456789-")];
+}
+
+static dw_code locate(dw_remote *remote, const dw_location *location, dw_settings *settings,
+                      dw_error *err)
+{
+    DW_TRY(dw_name_check(location->authority, "bucket in an s3:// URL", err));
+    DW_TRY(apply_profile(settings, err));
+    const char *bucket = remote->bucket = dw_arena_copy(&remote->text, location->authority);
+    const char *region = dw_aws_region(settings);
+    DW_TRY(dw_name_check(dw_str_of(region), "AWS region", err));
+    const char *custom = dw_setting(settings, "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL");
+    dw_cleanup(dw_buf_free) dw_buf base = {0};
+    if (custom)
+        DW_TRY(dw_endpoint_put(&base, custom, "AWS_ENDPOINT_URL", err));
+    else
+        dw_buf_printf(&base, "https://s3.%s.%s", region, dw_aws_domain(region));
+
+    const char *url = dw_buf_cstr(&base), *host = strstr(url, "://") + 3;
+    if (!is_virtual_hosted(settings, bucket, !custom))
+        remote->endpoint = dw_arena_printf(&remote->text, "%s/%s", url, bucket);
+    else if (custom && dw_str_starts(dw_str_of(host), bucket) && host[strlen(bucket)] == '.')
+        remote->endpoint = dw_arena_copy(&remote->text, dw_str_of(url)); /* as delta-rs has it */
+    else
+        remote->endpoint =
+            dw_arena_printf(&remote->text, "%.*s%s.%s", (int)(host - url), url, bucket, host);
+    return DW_OK;
+}
+
+static void authorize(dw_call *call)
+{
+    if (call->credentials.kind == DW_AUTH_KEY)
+        dw_aws_sign(&call->request, &call->credentials,
+                    dw_aws_region(&call->remote->service->settings), "s3");
+}
+
+static void read_fault(const dw_http_reply *reply, dw_fault *fault)
+{
+    dw_str body = dw_buf_str(&reply->body);
+    const char *region = dw_headers_get(&reply->headers, "x-amz-bucket-region");
+    fault->code = dw_xml_find(body, "Error/Code", &fault->text);
+    if (fault->code) {
+        fault->message = dw_xml_find(body, "Error/Message", &fault->text);
+        fault->region = dw_xml_find(body, "Error/Region", &fault->text);
+    }
+    if (region)
+        fault->region = dw_arena_copy(&fault->text, dw_str_of(region));
+}
+
+static void add_condition(dw_call *call)
+{
+    if (call->creates)
+        dw_headers_add(&call->request.headers, "if-none-match", "*");
+}
+
+static void address_put(dw_call *call, dw_str body)
+{
+    dw_call_put_object_url(call);
+    dw_call_set_body(call, body);
+    add_condition(call);
+}
+
+static void address_page(dw_call *call, const dw_page_query *query)
+{
+    dw_buf *url = &call->request.url;
+    dw_buf_puts(url, call->remote->endpoint);
+    if (dw_url_split(dw_buf_str(url)).path.size == 0)
+        dw_buf_putc(url, '/');
+    dw_url_add_query(url, "continuation-token", query->token);
+    dw_url_add_query(url, "delimiter", "/");
+    dw_url_add_query(url, "encoding-type", "url"); /* XML cannot hold every key */
+    dw_url_add_query(url, "list-type", "2");
+    dw_url_add_query(url, "max-keys", query->size);
+    dw_url_add_query(url, "prefix", query->prefix);
+    dw_url_add_query(url, "start-after", query->token ? NULL : query->after);
+}
+
+typedef struct {
+    dw_page *page;
+    dw_buf key;
+    dw_file_info info;
+    bool encoded, truncated, malformed;
+} page_reader;
+
+static void visit_page(void *context, const dw_xml_element *element)
+{
+    page_reader *state = context;
+    dw_str path = dw_str_of(element->path + strlen("ListBucketResult")), text = element->text;
+    if (dw_str_is(path, "/Contents/Key")) {
+        dw_buf_put(&state->key, text);
+    } else if (dw_str_is(path, "/Contents/Size")) {
+        state->malformed |= !dw_parse_int(text, &state->info.size) || state->info.size < 0;
+    } else if (dw_str_is(path, "/Contents/LastModified")) {
+        state->info.modified_ms = dw_parse_iso_date(text.data);
+    } else if (dw_str_is(path, "/Contents")) {
+        state->malformed |= state->key.size == 0;
+        dw_listing_add(&state->page->found, dw_buf_str(&state->key), state->info, false);
+        state->key.size = 0;
+        state->info = (dw_file_info){0};
+    } else if (dw_str_is(path, "/CommonPrefixes/Prefix")) {
+        dw_listing_add(&state->page->found, text, (dw_file_info){0}, true);
+    } else if (dw_str_is(path, "/NextContinuationToken") && text.size > 0) {
+        state->page->next = dw_arena_copy(&state->page->found.names, text);
+    } else if (dw_str_is(path, "/IsTruncated")) {
+        state->truncated = dw_str_is(text, "true");
+    } else if (dw_str_is(path, "/EncodingType")) {
+        state->encoded = dw_str_is(text, "url");
+    }
+}
+
+/* S3 encodes as a form does, with "+" for a space. */
+static void decode_names(dw_listing *listing)
+{
+    dw_cleanup(dw_buf_free) dw_buf spaced = {0};
+    dw_cleanup(dw_buf_free) dw_buf decoded = {0};
+    for (size_t i = 0; i < listing->entries.count; i++) {
+        dw_entry *entry = &listing->entries.items[i];
+        spaced.size = decoded.size = 0;
+        for (const char *at = entry->name; *at; at++)
+            dw_buf_putc(&spaced, *at == '+' ? ' ' : *at);
+        dw_percent_decode(&decoded, dw_buf_str(&spaced));
+        entry->name = dw_arena_copy(&listing->names, dw_buf_str(&decoded));
+    }
+}
+
+static bool read_page(dw_str body, dw_page *page)
+{
+    page_reader state = {.page = page};
+    bool whole = dw_xml_walk(body, "ListBucketResult", visit_page, &state);
+    dw_buf_free(&state.key);
+    if (state.encoded)
+        decode_names(&page->found);
+    return whole && !state.malformed && (page->next || !state.truncated);
+}
+
+static dw_code begin_upload(dw_upload *upload, dw_error *err)
+{
+    dw_cleanup(dw_call_free) dw_call call =
+        dw_call_begin(upload->remote, DW_REQUEST_WRITE, "POST", upload->key);
+    dw_call_put_object_url(&call);
+    dw_url_add_query(&call.request.url, "uploads", "");
+    DW_TRY(dw_call_send(&call, err));
+    const char *id = dw_xml_find(dw_buf_str(&call.reply.body),
+                                 "InitiateMultipartUploadResult/UploadId", &call.fault.text);
+    if (!id || !*id)
+        return dw_call_fail_malformed(&call, err);
+    dw_buf_puts(&upload->id, id);
+    dw_buf_puts(&upload->manifest,
+                "<CompleteMultipartUpload xmlns=\"http://s3.amazonaws.com/doc/2006-03-01/\">");
+    return DW_OK;
+}
+
+static void address_upload(dw_call *call, dw_upload *upload, const char *part_number)
+{
+    call->upload = true;
+    dw_call_put_object_url(call);
+    dw_url_add_query(&call->request.url, "partNumber", part_number);
+    dw_url_add_query(&call->request.url, "uploadId", dw_buf_cstr(&upload->id));
+}
+
+static dw_code send_part(dw_upload *upload, dw_str part, dw_error *err)
+{
+    dw_cleanup(dw_call_free) dw_call call =
+        dw_call_begin(upload->remote, DW_REQUEST_WRITE, "PUT", upload->key);
+    char number[24];
+    snprintf(number, sizeof number, "%zu", upload->parts + 1);
+    address_upload(&call, upload, number);
+    dw_call_set_body(&call, part);
+    DW_TRY(dw_call_send(&call, err));
+    const char *etag = dw_headers_get(&call.reply.headers, "etag");
+    if (!etag)
+        return dw_call_fail_malformed(&call, err);
+    dw_buf_printf(&upload->manifest, "<Part><PartNumber>%s</PartNumber><ETag>", number);
+    dw_xml_put_text(&upload->manifest, etag);
+    dw_buf_puts(&upload->manifest, "</ETag></Part>");
+    return DW_OK;
+}
+
+/* The 200 is sent before the work is done, so only the body tells that it was. */
+static dw_code finish_upload(dw_upload *upload, dw_str part, dw_call *call, dw_error *err)
+{
+    DW_TRY(send_part(upload, part, err));
+    dw_buf_puts(&upload->manifest, "</CompleteMultipartUpload>");
+    call->request.method = "POST";
+    call->request.body = dw_buf_str(&upload->manifest);
+    dw_headers_add(&call->request.headers, "content-type", "application/xml");
+    address_upload(call, upload, NULL);
+    add_condition(call);
+    DW_TRY(dw_call_send(call, err));
+    if (dw_xml_find(dw_buf_str(&call->reply.body), "CompleteMultipartUploadResult",
+                    &call->fault.text))
+        return DW_OK;
+    call->cause = DW_CAUSE_LOST;
+    return dw_call_fail_malformed(call, err);
+}
+
+static void address_abort(dw_upload *upload, dw_call *call)
+{
+    address_upload(call, upload, NULL);
+}
+
+static const dw_error_code error_codes[] = {
+    {"NoSuchBucket", DW_CAUSE_NO_BUCKET},
+    {"PreconditionFailed", DW_CAUSE_EXISTS},
+    {"SlowDown", DW_CAUSE_THROTTLED},
+    {"RequestTimeout", DW_CAUSE_THROTTLED},
+    {"OperationAborted", DW_CAUSE_THROTTLED},
+    {"ConditionalRequestConflict", DW_CAUSE_THROTTLED},
+    {"BadDigest", DW_CAUSE_THROTTLED},
+    {"AccessDenied", DW_CAUSE_DENIED},
+    {"InvalidAccessKeyId", DW_CAUSE_BAD_CREDENTIALS},
+    {"SignatureDoesNotMatch", DW_CAUSE_BAD_CREDENTIALS},
+    {"InvalidToken", DW_CAUSE_BAD_CREDENTIALS},
+    {"ExpiredToken", DW_CAUSE_EXPIRED},
+    {"TokenRefreshRequired", DW_CAUSE_EXPIRED},
+    {"RequestTimeTooSkewed", DW_CAUSE_CLOCK_SKEW},
+    {"PermanentRedirect", DW_CAUSE_WRONG_REGION},
+    {"AuthorizationHeaderMalformed", DW_CAUSE_WRONG_REGION},
+    {"IllegalLocationConstraintException", DW_CAUSE_WRONG_REGION},
+    {NULL},
+};
+
+const dw_cloud dw_s3 = {
+    .driver = DW_DRIVER_S3,
+    .schemes = (const char *const[]){"s3", "s3a", "s3n", NULL},
+    .bucket_word = "bucket",
+    /* Without ListBucket, S3 answers a read of a missing key with "access denied". */
+    .permissions = {"s3:GetObject and s3:ListBucket", "s3:GetObject and s3:ListBucket",
+                    "s3:ListBucket", "s3:PutObject", "s3:DeleteObject"},
+    .error_codes = error_codes,
+    .has_suffix_ranges = true,
+    .locate = locate,
+    .find_credentials = dw_aws_find_credentials,
+    .authorize = authorize,
+    .read_fault = read_fault,
+    .address_object = dw_call_put_object_url,
+    .address_put = address_put,
+    .address_page = address_page,
+    .read_page = read_page,
+    .begin_upload = begin_upload,
+    .send_part = send_part,
+    .finish_upload = finish_upload,
+    .address_abort = address_abort,
+};
