@@ -17,6 +17,7 @@ typedef struct {
     bool duplicate;        /* this was committed before; `actions` must be empty */
     bool verbatim;         /* write `actions` exactly as they are */
     bool files_checked;    /* the adds were already checked against their footers, and are durable */
+    bool live_files_checked; /* the plan read the live footers itself, so the gate need not */
     bool needs_checkpoint; /* partition values were re-spelled: checkpoint before answering */
 } dw_draft;
 
@@ -36,6 +37,9 @@ dw_code dw_table_transact(dw_table *table, const dw_call *call, const char *oper
  * a snapshot of your own from dw_table_store(). */
 typedef dw_code (*dw_look)(void *context, const dw_snapshot *snapshot, dw_error *err);
 dw_code dw_table_inspect(dw_table *table, dw_look look, void *context, dw_error *err) DW_CHECKED;
+
+/* What upkeep remembers between calls. The first call makes it, and closing the table frees it. */
+void *dw_table_memo(dw_table *table, void *(*make)(void), void (*release)(void *memo));
 
 /* Tells the table that a checkpoint of `version` exists, so that the next is due in its time. */
 void dw_table_note_checkpoint(dw_table *table, int64_t version);
