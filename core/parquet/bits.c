@@ -32,23 +32,3 @@ bool dw_bits_unpack(dw_str bytes, uint64_t position, unsigned width, size_t coun
     }
     return true;
 }
-
-void dw_bits_pack(dw_buf *out, const uint64_t *numbers, size_t count, unsigned width)
-{
-    size_t size = (count * width + 7) / 8;
-    char *next = dw_buf_reserve(out, size + sizeof(uint64_t));
-    uint64_t word = 0;
-    unsigned used = 0;
-    for (size_t i = 0; i < count; i++) {
-        word |= numbers[i] << used;
-        used += width;
-        if (used >= 64) {
-            memcpy(next, &word, sizeof word);
-            next += sizeof word;
-            used -= 64;
-            word = used ? numbers[i] >> (width - used) : 0;
-        }
-    }
-    memcpy(next, &word, sizeof word);
-    out->size += size;
-}

@@ -16,6 +16,3 @@ static inline unsigned dw_bit_width(uint64_t value)
 /* Reads `count` numbers of `width` bits, up to 64, from bit `position` on. False if they are not
  * all within `bytes`. */
 bool dw_bits_unpack(dw_str bytes, uint64_t position, unsigned width, size_t count, uint64_t *out);
-
-/* Appends them, padded to a whole byte. No number may be wider than `width`. */
-void dw_bits_pack(dw_buf *out, const uint64_t *numbers, size_t count, unsigned width);

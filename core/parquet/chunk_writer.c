@@ -1,7 +1,7 @@
 #include "chunk_writer.h"
 
 #include "codec.h"
-#include "delta.h"
+#include "rle.h"
 #include "stats.h"
 #include "value.h"
 
@@ -94,8 +94,6 @@ static void encode_values(dw_buf *out, const dw_parquet_column *column)
     dw_str plain = dw_buf_str(&column->values);
     if (type->physical == DW_PQ_BOOLEAN)
         encode_booleans(out, plain);
-    else if (column->encoding == ENCODING_DELTA)
-        dw_delta_write(out, plain, dw_value_width(type));
     else if (column->encoding == ENCODING_STREAM_SPLIT)
         encode_stream_split(out, plain, dw_value_width(type));
     else

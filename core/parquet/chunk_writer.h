@@ -31,7 +31,9 @@ typedef struct {
 /* Zero it, then call dw_column_start() for each chunk. */
 struct dw_parquet_column {
     const dw_parquet_node *leaf;
-    int32_t encoding; /* PLAIN, or DELTA or STREAM_SPLIT where the type allows */
+    /* PLAIN or STREAM_SPLIT. Never DELTA: Spark 4.2 returns wrong values from such a page once a
+     * filter makes it skip into the middle of one. */
+    int32_t encoding;
     dw_buf repetition, definition, values; /* of the open page: a byte a level, and plain values */
     dw_page_tally tally;                   /* likewise */
     dw_buf pages;                          /* finished; the owner may take them and empty it */

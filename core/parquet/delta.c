@@ -1,11 +1,5 @@
 #include "delta.h"
 
-enum {
-    BLOCK_SIZE = 128,
-    MINIBLOCK_COUNT = 4,
-    MINIBLOCK_SIZE = BLOCK_SIZE / MINIBLOCK_COUNT
-};
-
 bool dw_delta_start(dw_delta *delta, dw_str bytes)
 {
     *delta = (dw_delta){.in = dw_cursor_of(bytes)};
@@ -75,48 +69,4 @@ dw_str dw_delta_rest(dw_delta delta)
         left -= dw_smaller(left, delta.miniblock_size);
     }
     return (dw_str){delta.in.next, dw_cursor_left(&delta.in)};
-}
-
-static int64_t integer_at(dw_str plain, size_t width, size_t index)
-{
-    int32_t narrow;
-    int64_t wide;
-    if (width == sizeof narrow) {
-        memcpy(&narrow, plain.data + index * width, sizeof narrow);
-        return narrow;
-    }
-    memcpy(&wide, plain.data + index * width, sizeof wide);
-    return wide;
-}
-
-static void write_block(dw_buf *out, dw_str plain, size_t width, size_t first, size_t count)
-{
-    uint64_t deltas[BLOCK_SIZE] = {0};
-    int64_t min_delta = INT64_MAX;
-    for (size_t i = 0; i < count; i++) {
-        uint64_t step = (uint64_t)integer_at(plain, width, first + i) -
-                        (uint64_t)integer_at(plain, width, first + i - 1);
-        int64_t wrapped = width == sizeof(int32_t) ? (int32_t)step : (int64_t)step;
-        deltas[i] = (uint64_t)wrapped;
-        min_delta = wrapped < min_delta ? wrapped : min_delta;
-    }
-    uint64_t used_bits[MINIBLOCK_COUNT] = {0};
-    for (size_t i = 0; i < count; i++)
-        used_bits[i / MINIBLOCK_SIZE] |= deltas[i] -= (uint64_t)min_delta;
-    dw_put_zigzag(out, min_delta);
-    for (size_t i = 0; i < MINIBLOCK_COUNT; i++)
-        dw_buf_putc(out, (char)dw_bit_width(used_bits[i]));
-    for (size_t i = 0; i < MINIBLOCK_COUNT; i++)
-        dw_bits_pack(out, deltas + i * MINIBLOCK_SIZE, MINIBLOCK_SIZE, dw_bit_width(used_bits[i]));
-}
-
-void dw_delta_write(dw_buf *out, dw_str plain, size_t width)
-{
-    size_t count = plain.size / width;
-    dw_put_varint(out, BLOCK_SIZE);
-    dw_put_varint(out, MINIBLOCK_COUNT);
-    dw_put_varint(out, count);
-    dw_put_zigzag(out, count ? integer_at(plain, width, 0) : 0);
-    for (size_t first = 1; first < count; first += BLOCK_SIZE)
-        write_block(out, plain, width, first, dw_smaller(BLOCK_SIZE, count - first));
 }

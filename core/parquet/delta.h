@@ -21,6 +21,3 @@ bool dw_delta_read(dw_delta *delta, uint64_t *out, size_t count);
 
 /* The bytes that follow the stream, or absent if it is malformed. */
 dw_str dw_delta_rest(dw_delta delta);
-
-/* Encodes plain integers of `width` bytes: 4 or 8. */
-void dw_delta_write(dw_buf *out, dw_str plain, size_t width);

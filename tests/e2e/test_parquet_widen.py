@@ -148,6 +148,7 @@ def test_huge_pages_are_split(source, output, row_size):
     assert len(list(chunks(source)[0][0].data_pages())) == 1
     assert len(list(chunk.data_pages())) > 1
     assert bool(chunk.offset_index) == (row_size < 700_000)  # one row spans its pages
+    assert not chunk.column_index
 
 
 @pytest.mark.parametrize("version", ["v1", "v2"])

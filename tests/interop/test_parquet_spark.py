@@ -37,6 +37,7 @@ def test_spark_filters_by_the_moved_and_rebuilt_indexes(
     options = {
         "parquet.writer.version": version,
         "parquet.page.row.count.limit": 500,
+        "parquet.block.row.count.limit": 4000,
         "parquet.bloom.filter.enabled": True,
         "parquet.bloom.filter.max.bytes": 4096,
     }
@@ -46,9 +47,10 @@ def test_spark_filters_by_the_moved_and_rebuilt_indexes(
     assert "error" not in widen(source, output, targets, "row=50+row")
     assert_layout(source, output, targets)
     assert len(chunks(output)) > 1
-    assert all(chunk.column_index for chunk in chunks(output)[0])
+    assert all(chunk.column_index for chunk in chunks(output)[0][:-1])
     assert chunks(output)[0][6].bloom_filter
 
+    # The added column has longer pages than the others, so filters skip into the middle of them.
     expected, found = spark.sql(f"{WIDE} ({ROWS})"), spark.read.parquet(str(output))
     assert found.dtypes == expected.dtypes
     as_text = "TO_JSON(STRUCT(*))"

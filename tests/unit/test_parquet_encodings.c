@@ -49,18 +49,19 @@ TEST(a_level_above_the_maximum_is_refused)
     }
 }
 
-TEST(every_bit_width_survives_packing)
+TEST(every_bit_width_is_unpacked)
 {
     for (unsigned width = 1; width <= 64; width++) {
         uint64_t numbers[37], found[37];
         for (size_t i = 0; i < DW_COUNT(numbers); i++)
             numbers[i] = ~(i * UINT64_C(0x9e3779b97f4a7c15)) >> (64 - width);
-        dw_cleanup(dw_buf_free) dw_buf packed = {0};
-        dw_bits_pack(&packed, numbers, DW_COUNT(numbers), width);
-        REQUIRE(dw_bits_unpack(dw_buf_str(&packed), 0, width, DW_COUNT(found), found));
+        size_t bit_count = DW_COUNT(numbers) * width, size = (bit_count + 7) / 8;
+        dw_cleanup(dw_freep) char *packed = dw_alloc(size, 1);
+        for (size_t bit = 0; bit < bit_count; bit++)
+            packed[bit / 8] |= (char)((numbers[bit / width] >> (bit % width) & 1) << (bit % 8));
+        REQUIRE(dw_bits_unpack((dw_str){packed, size}, 0, width, DW_COUNT(found), found));
         CHECK_MSG(memcmp(numbers, found, sizeof found) == 0, "width %u", width);
-        packed.size--;
-        CHECK(!dw_bits_unpack(dw_buf_str(&packed), 0, width, DW_COUNT(found), found));
+        CHECK(!dw_bits_unpack((dw_str){packed, size - 1}, 0, width, DW_COUNT(found), found));
     }
 }
 

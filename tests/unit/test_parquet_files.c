@@ -255,6 +255,9 @@ TEST(no_damaged_byte_changes_a_rewritten_value_unnoticed)
         }
         REQUIRE_OK(parquet_file_open(dw_buf_str(&rewritten), &wide, &err), &err);
         REQUIRE_OK(parquet_file_digest(&wide, LIST, 1, at ? &found : &expected, &err), &err);
+        /* Pages have checksums. A footer has none, and may come to mean something else. */
+        if (at >= bytes.size - damaged.footer->encoded.size - 8)
+            REQUIRE_OK(parquet_file_digest(&damaged, LIST, 1, &expected, &err), &err);
         CHECK_MSG(at == 0 || found == expected, "byte %zu", at);
     }
     CHECK(refusals > 100);

@@ -99,13 +99,17 @@ void dw_indexes_rebuild(dw_rewrite *rewrite, dw_placed_chunk *chunk)
 {
     const dw_parquet_column *column = &rewrite->column;
     bool was_indexed = chunk->indexes[DW_OFFSET_INDEX].offset > 0;
+    /* Filters must skip no differently than before: Spark 4.2 misreads a delta-encoded column when
+     * another column's index makes it skip part of a page. For NaN, see dw_stats_write(). */
+    bool keeps_bounds = chunk->indexes[DW_COLUMN_INDEX].offset > 0 &&
+                        !rewrite->has_new_page_breaks && column->chunk.stats.nan_count == 0;
     memset(chunk->indexes, 0, sizeof chunk->indexes);
     if (!was_indexed || column->chunk.splits_a_row || column->index.count == 0)
         return;
     dw_cleanup(dw_buf_free) dw_buf built = {0};
     build_offset_index(&built, column, chunk->offset);
     chunk->indexes[DW_OFFSET_INDEX] = hold(&rewrite->arena, &built);
-    if (column->chunk.stats.nan_count == 0) { /* as in dw_stats_write() */
+    if (keeps_bounds) {
         build_column_index(&built, column);
         chunk->indexes[DW_COLUMN_INDEX] = hold(&rewrite->arena, &built);
     }

@@ -5,9 +5,9 @@
 #include "rewrite.h"
 #include "value.h"
 
-/* Past this, a page ends even inside a row. */
+/* A page that would grow past this is split, inside a row if need be. */
 enum {
-    LONGEST_PAGE = 4 * 1024 * 1024
+    LONGEST_PAGE = 5 * 1024 * 1024
 };
 
 /* Passes finished pages on, so that a chunk is never held whole. */
@@ -102,25 +102,20 @@ static dw_parquet_batch take_end_of_row(dw_parquet_batch *batch, const dw_parque
     return end;
 }
 
-/* Whoever reads the source's encoding reads it in the new type too, and it keeps the file small. */
-static int32_t choose_encoding(const dw_page *source, const dw_parquet_type *to)
-{
-    bool is_integer = to->physical == DW_PQ_INT32 || to->physical == DW_PQ_INT64;
-    if ((source->encoding == ENCODING_DELTA && is_integer) ||
-        (source->encoding == ENCODING_STREAM_SPLIT && to->physical == DW_PQ_DOUBLE))
-        return source->encoding;
-    return ENCODING_PLAIN;
-}
-
 static dw_code convert_page(dw_rewrite *rewrite, const dw_converter *converter, dw_error *err)
 {
     dw_chunk_reader *reader = &rewrite->reader;
     dw_parquet_column *column = &rewrite->column;
-    column->encoding = choose_encoding(&reader->page, &converter->to);
+    size_t width = dw_value_width(&converter->to);
+    bool splits = reader->left_in_page * width > LONGEST_PAGE;
+    bool keeps_streams =
+        reader->page.encoding == ENCODING_STREAM_SPLIT && converter->from.physical == DW_PQ_FLOAT;
+    column->encoding = keeps_streams ? ENCODING_STREAM_SPLIT : ENCODING_PLAIN;
+    rewrite->has_new_page_breaks |= splits;
     while (reader->left_in_page > 0) {
         dw_parquet_batch batch;
         DW_TRY(dw_chunk_read(reader, &batch, err));
-        if (dw_column_page_is_full(column)) {
+        if (splits && dw_column_page_is_full(column)) {
             dw_parquet_batch end = take_end_of_row(&batch, reader->leaf);
             DW_TRY(append_batch(column, converter, &end, err));
             if (batch.count > 0 || column->values.size + column->definition.size > LONGEST_PAGE)
@@ -206,10 +201,9 @@ dw_code dw_rewrite_pages(dw_rewrite *rewrite, size_t group, size_t leaf_index, d
         dw_chunk_reader_start(&rewrite->reader, footer, group, leaf_index);
     dw_column_start(&rewrite->column, &leaf->target,
                     is_added ? codec_for_added(footer, group) : rewrite->reader.chunk->codec);
+    rewrite->has_new_page_breaks = !leaf->change;
     if (leaf->change)
         return widen_pages(rewrite, leaf, err);
-
-    rewrite->column.encoding = ENCODING_DELTA; /* a sequence or a constant takes next to no room */
     DW_TRY(is_added ? fill_added(rewrite, leaf->fill, footer->row_groups[group].row_count, err)
                     : fill_existing(rewrite, leaf->fill, err));
     dw_column_close_page(&rewrite->column);

@@ -31,8 +31,9 @@ typedef struct {
     dw_rewrite_plan plan;
     dw_arena arena;
     dw_sink sink;
-    dw_placed_chunk *chunks; /* by row group, then by leaf of the plan */
-    int64_t first_row;       /* of the current row group */
+    dw_placed_chunk *chunks;  /* by row group, then by leaf of the plan */
+    int64_t first_row;        /* of the current row group */
+    bool has_new_page_breaks; /* in the current chunk */
     int64_t reported, unreported, steps;
     dw_chunk_reader reader;
     dw_parquet_column column;
