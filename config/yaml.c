@@ -78,11 +78,26 @@ static void reject(yaml_reader *reader, dw_yaml *node, const char *message, cons
     node->kind = DW_YAML_FAULTY;
 }
 
+/* fy_token_get_text() leaks on a line of many words or escapes. */
+static void put_token_text(dw_buf *out, struct fy_token *token)
+{
+    struct fy_token_iter *iterator = fy_token_iter_create(token);
+    const struct fy_iter_chunk *chunk = NULL;
+    int status = 0;
+    while (iterator && (chunk = fy_token_iter_chunk_next(iterator, chunk, &status)))
+        dw_buf_append(out, chunk->str, chunk->len);
+    if (iterator)
+        fy_token_iter_destroy(iterator);
+    if (status != 0)
+        dw_buf_puts(out, UNREADABLE);
+}
+
 static void read_scalar(yaml_reader *reader, dw_yaml *node)
 {
     struct fy_token *token = reader->event->scalar.value;
-    dw_str text = {0};
-    text.data = fy_token_get_text(token, &text.size);
+    dw_cleanup(dw_buf_free) dw_buf whole = {0};
+    put_token_text(&whole, token);
+    dw_str text = dw_buf_str(&whole);
     bool plain = !token || fy_token_scalar_style(token) == FYSS_PLAIN;
     bool null = text.size == 0 || dw_str_is(text, "~") || dw_equal_folded(text, DW_STR("null"));
     node->kind = plain && null ? DW_YAML_NULL : DW_YAML_SCALAR;

@@ -22,8 +22,8 @@ typedef struct {
  * False where Spark would fail, and where it would round a decimal's digits away. */
 bool dw_value_parse(dw_str text, const dw_type *type, dw_value *out);
 
-/* Whether the strictest readers (delta-kernel, so DuckDB and delta-rs) parse this partition
- * string: decimals need their exact scale, and timestamps a time. */
+/* Whether the strictest readers (delta-kernel, so DuckDB and delta-rs) read this partition
+ * string rightly: decimals need their exact scale, and timestamps a time and no zone but UTC. */
 bool dw_value_is_portable(dw_str text, const dw_type *type);
 
 /* Reads one bound of a file's statistics, given as JSON text: a number, or a string with its

@@ -2,13 +2,14 @@
 
 import csv
 import random
+import re
 import struct
 
 import duckdb
 import pyarrow as pa
 import pytest
 
-from harness import duckdb_rows, schema
+from harness import ROOT, duckdb_rows, schema
 from harness.types import SPELLINGS, ask, read_values
 
 WORDS = {"yes": True, "no": False, "-": None}
@@ -52,11 +53,34 @@ def duckdb_value(new_table, type, text):
 
 
 @pytest.mark.parametrize("type", SPELLINGS)
-def test_duckdb_opens_what_is_called_portable_and_every_canonical_spelling(new_table, type):
+def test_duckdb_reads_what_is_called_portable_and_every_canonical_spelling(new_table, type):
     replies = read_values((type, text) for text in SPELLINGS[type])
     for text, reply in zip(SPELLINGS[type], replies, strict=True):
         as_written = duckdb_value(new_table, type, text)
-        assert (as_written is not None) == reply["portable"], text
-        if reply["canonical"] is not None:
-            canonical = duckdb_value(new_table, type, reply["canonical"])
-            assert canonical is not None and as_written in (None, canonical), text
+        if reply["canonical"] is None:
+            assert as_written is None and not reply["portable"], text
+            continue
+        canonical = duckdb_value(new_table, type, reply["canonical"])
+        assert canonical is not None, text
+        assert (as_written == canonical) == reply["portable"], text
+
+
+def documented_rows(first_heading):
+    """(first cell, {rule set: type}) for each row of the table in docs/types.md that starts so."""
+    text = (ROOT / "docs" / "types.md").read_text().replace("`", "")
+    header, _, *rows = (
+        re.search(rf"\| {first_heading} \|.*?\n\n", text, re.S)[0].strip().split("\n")
+    )
+    names = header.strip("| ").split(" | ")[1:]
+    for row in rows:
+        first, *cells = row.strip("| ").split(" | ")
+        yield first, {n: None if c == "none" else c for n, c in zip(names, cells, strict=True)}
+
+
+def test_the_examples_in_the_docs_are_true():
+    cases = [(("common", *types.split(", ")), said) for types, said in documented_rows("Types")]
+    for expression, said in documented_rows("Expression"):
+        left, operator, right = expression.split()
+        cases.append((("result", operator, left, right), said))
+    for (question, said), reply in zip(cases, ask(case[0] for case in cases), strict=True):
+        assert {rules: reply["rules"][rules] for rules in said} == said, question

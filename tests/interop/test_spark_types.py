@@ -6,9 +6,24 @@ import random
 import pytest
 from pyspark.errors import AnalysisException
 
+from harness import Table, run
 from harness.types import SPELLINGS, ask, read_values
 
-SCALARS = ["void", "boolean", "byte", "short", "integer", "long", "float", "double", "date", "timestamp_ntz", "timestamp", "string", "binary"]
+SCALARS = [
+    "void",
+    "boolean",
+    "byte",
+    "short",
+    "integer",
+    "long",
+    "float",
+    "double",
+    "date",
+    "timestamp_ntz",
+    "timestamp",
+    "string",
+    "binary",
+]
 SHAPES = ["array<{}>", "map<{},int>", "map<int,{}>", "struct<a:{},b:int>", "array<struct<a:{}>>"]
 MODES = {"spark": "TypeCoercion", "ansi": "AnsiTypeCoercion"}
 
@@ -103,6 +118,7 @@ def test_operators_agree(catalyst, mode):
     rng = random.Random(4)
     arithmetic = ["+", "-", "*", "/", "%", "div"]
     cases = [(rng.choice(arithmetic), *random_types(rng, 2, nested=False)) for _ in range(400)]
+    cases += [("=", "string", "decimal(9,0)"), ("<", "decimal(9,1)", "string")]
     cases += [(rng.choice("=<"), *pair) for pair in sample_pairs(5, 300)]
     for case, reply in zip(cases, ask(("result", *case) for case in cases), strict=True):
         operator, *types = case
@@ -124,3 +140,33 @@ def test_partition_strings_mean_what_spark_takes_them_to(spark):
         return dict(zip(cases, spark.sql(f"SELECT {', '.join(casts)}").first(), strict=True))
 
     assert cast_each(reply["canonical"] for reply in replies) == cast_each(t for _, t in cases)
+
+
+def test_the_effects_that_a_widening_announces_are_real(spark, catalyst):
+    types = [*SCALARS[2:10], "decimal(10,0)", "decimal(12,2)", "decimal(20,0)", "decimal(24,0)"]
+    probes = {
+        "`div` no longer": "c0 div c0",
+        "Bitwise operators": "c0 & c0",
+        "Adding the column to a date": "DATE '2024-01-01' + c0",
+        "a number of days": "c0 + 1",
+    }
+    one = {"date": "'1970-01-02'", "timestamp_ntz": "'1970-01-02'"}
+    columns = ", ".join(f"hash(CAST({one.get(type, 1)} AS {type}))" for type in types)
+    hashes = dict(zip(types, spark.sql(f"SELECT {columns}").first(), strict=True))
+    resolving = {t: {p for p in probes if catalyst.analyse(probes[p], [t])} for t in types}
+    pairs = list(itertools.permutations(types, 2))
+    for (old, new), reply in zip(pairs, ask(("cast", *pair) for pair in pairs), strict=True):
+        if reply["rules"]["delta"]:
+            said = " ".join(reply["effects"])
+            assert {p for p in probes if p in said} == resolving[old] - resolving[new], (old, new)
+            assert ("hash()" in said) == (hashes[old] != hashes[new]), (old, new)
+
+
+def test_spark_writes_wide_values_beside_a_varchar(spark, tmp_path):
+    table, name = Table(tmp_path / "t"), f"delta.`{tmp_path / 't'}`"
+    spark.sql(f"CREATE TABLE {name} (s struct<n: int, v: varchar(5)>) USING delta")
+    run("widen", table, "s.n", "long", "--enable")
+    spark.sql(f"INSERT INTO {name} SELECT named_struct('n', 6178466636, 'v', 'abc')")
+    assert spark.sql(f"SELECT s.n FROM {name}").first()[0] == 6178466636
+    with pytest.raises(Exception, match="EXCEED"):
+        spark.sql(f"INSERT INTO {name} SELECT named_struct('n', 1, 'v', 'too long')")

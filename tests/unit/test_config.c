@@ -120,6 +120,20 @@ TEST(a_file_reads_alike_however_it_was_saved)
     }
 }
 
+TEST(a_value_of_many_words_and_escapes_is_read_whole_and_not_leaked)
+{
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    dw_buf_puts(&text, "roots:\n- uri: \"/");
+    for (int i = 0; i < 200; i++)
+        dw_buf_puts(&text, "a \\u00e9");
+    dw_buf_puts(&text, "\"");
+    dw_cleanup(dw_config_freep) dw_config *config = parse(dw_buf_str(&text), "a", &plain);
+    dw_cleanup(dw_buf_free) dw_buf expected = {0};
+    for (int i = 0; i < 200; i++)
+        dw_buf_puts(&expected, "a é");
+    CHECK_TEXT(config->roots.items->uri + 1, dw_buf_cstr(&expected));
+}
+
 TEST(every_fault_is_reported_in_order_of_line)
 {
     dw_cleanup(dw_buf_free) dw_buf found = {0};

@@ -176,7 +176,7 @@ static bool yields_to(dw_operator op, const dw_type *side, const dw_type *other,
 {
     if (is_kind(side, DW_TYPE_STRING) && !is_kind(other, DW_TYPE_STRING) &&
         !is_kind(other, DW_TYPE_VOID)) {
-        *out = is_kind(other, DW_TYPE_DECIMAL) ? double_type : *other;
+        *out = other->scale > 0 ? double_type : *other;
         return true;
     }
     *out = *other;

@@ -140,12 +140,13 @@ static bool read_zone(dw_str text, int64_t *seconds)
     return text.size == 0 && parts[1] < 60 && parts[2] < 60 && llabs(*seconds) <= 18LL * 3600;
 }
 
-/* The protocol has a space and no zone, or for an instant the ISO form with its zone. */
+/* The protocol has a space and no zone, or for an instant a form marked as UTC. DuckDB opens a
+ * table with any other offset, and ignores the offset. */
 static bool is_strict_form(bool zoned, bool iso, dw_str zone)
 {
     if (zone.size == 0)
         return !iso;
-    return zoned && iso && (dw_str_is(zone, "Z") || (zone.size == 6 && zone.data[3] == ':'));
+    return zoned && (dw_str_is(zone, "Z") || dw_str_is(zone, " UTC") || dw_str_is(zone, "+00:00"));
 }
 
 bool dw_read_timestamp(dw_str text, bool zoned, bool strict, int64_t *micros)
