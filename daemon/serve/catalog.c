@@ -173,12 +173,13 @@ dw_code dw_catalog_configure(dw_catalog *catalog, dw_settings *settings, dw_erro
         keep_discovered(&config->roots.items[i], &old, &tables);
 
     pthread_mutex_lock(&catalog->lock);
-    dw_cleanup(dw_settings_releasep) dw_settings *replaced = catalog->settings;
+    dw_settings *replaced = catalog->settings;
     catalog->settings = dw_settings_hold(settings);
     dw_served_list previous = catalog->tables;
     catalog->tables = tables;
     tables = previous;
     pthread_mutex_unlock(&catalog->lock);
+    dw_settings_releasep(&replaced);
     announce_change(catalog);
     return DW_OK;
 }

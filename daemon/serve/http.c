@@ -7,6 +7,7 @@
 
 #include <fcntl.h>
 #include <microhttpd.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -162,7 +163,7 @@ static bool make_room_for_body(exchange *current, int64_t size)
     int64_t limit = current->admission.settings->config->limits.max_body_bytes;
     int64_t extra = size - current->reserved_bytes;
     current->reserved_bytes = size;
-    if ((reserved_body_bytes += extra) <= BODIES_AT_THE_LIMIT * limit)
+    if (atomic_fetch_add(&reserved_body_bytes, extra) + extra <= BODIES_AT_THE_LIMIT * limit)
         return true;
     respond_unavailable(current, "too_many_uploads", "too many large requests are under way");
     return false;
