@@ -14,5 +14,10 @@ spark=$!
 trap 'kill "$spark"; exit 130' INT TERM
 if build asan; then run_cunit asan; else record "the ASan build" 1; fi
 run_pytest e2e release -m "not spark"
+if build tsan deltawarden; then
+    run_pytest threads tsan "$ROOT"/tests/e2e/test_serve_{routes,watcher,access}.py
+else
+    record "the TSan build" 1
+fi
 bash "$ROOT/.ci/fuzz.sh" --repeatable || record "the fuzz build" 1
 wait "$spark"

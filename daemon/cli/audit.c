@@ -3,10 +3,13 @@
 
 #include "cli/commands.h"
 #include "cli/fleet.h"
+#include "cli/process.h"
 #include "cli/progress.h"
 #include "cli/remote.h"
 #include "cli/session.h"
+#include "dw/report.h"
 #include "dw/system.h"
+#include "dw/text.h"
 
 #include <pthread.h>
 
@@ -166,9 +169,21 @@ static dw_code fail_with(json_t *problem, dw_answer *answer)
     return dw_problem_code(problem);
 }
 
+/* Not an error: loading a log, or a newer daemon, has codes besides the gate's. */
+static void warn_if_misspelt(const char *code)
+{
+    dw_suggestion suggestion = {.word = code};
+    for (dw_rule rule = 0; rule < DW_RULE_COUNT; rule++)
+        dw_suggest(&suggestion, dw_rule_describe(rule)->code);
+    if (suggestion.best && strcmp(suggestion.best, code) != 0)
+        dw_warn("--ignore %s: did you mean %s?", code, suggestion.best);
+}
+
 dw_code dw_run_audit(const dw_invocation *in, dw_answer *answer, dw_error *err)
 {
     dw_cleanup(dw_fleet_free) dw_fleet fleet = {0};
+    for (size_t i = 0; i < in->values[DW_OPT_IGNORE].count; i++)
+        warn_if_misspelt(in->values[DW_OPT_IGNORE].items[i]);
     DW_TRY(dw_fleet_gather(&fleet, in, answer, err));
     DW_TRY(audit_fleet(in, &fleet, answer, err));
 

@@ -1,0 +1,22 @@
+# Installs the units and the configuration. It runs at install time, when the prefix is final.
+set(etc ${CMAKE_INSTALL_PREFIX}/etc)
+if(CMAKE_INSTALL_PREFIX MATCHES "^/usr(/local)?$")
+  set(etc /etc)
+endif()
+
+file(GLOB units ${source}/systemd/*.service ${source}/systemd/*.socket ${source}/systemd/*.timer)
+foreach(unit ${units})
+  get_filename_component(name ${unit} NAME)
+  file(READ ${unit} text)
+  string(REPLACE /usr/bin/deltawarden ${CMAKE_INSTALL_PREFIX}/bin/deltawarden text "${text}")
+  string(REPLACE /etc/deltawarden ${etc}/deltawarden text "${text}")
+  file(WRITE ${staging}/${name} "${text}")
+  file(INSTALL ${staging}/${name} DESTINATION ${CMAKE_INSTALL_PREFIX}/lib/systemd/system)
+endforeach()
+file(REMOVE_RECURSE ${staging})
+
+if(EXISTS $ENV{DESTDIR}${etc}/deltawarden/deltawarden.yaml)
+  message(STATUS "Keeping: $ENV{DESTDIR}${etc}/deltawarden/deltawarden.yaml")
+else()
+  file(INSTALL ${source}/config/deltawarden.yaml DESTINATION ${etc}/deltawarden)
+endif()

@@ -1,0 +1,207 @@
+"""--server gives the same output and exit codes as a local run."""
+
+import json
+import re
+import ssl
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from harness import duckdb_rows, free_port, run, schema
+from harness.program import run_program
+
+TOKEN = "a-token-that-is-long-enough"
+
+
+@pytest.fixture
+def table(new_table):
+    return new_table(schema(id="integer"), name="orders", enable=True)
+
+
+@pytest.fixture
+def outside(tmp_path):
+    path = tmp_path / "in/city=Oslo/a.parquet"
+    path.parent.mkdir(parents=True)
+    pq.write_table(pa.table({"id": pa.array([1, 2], "int32")}), path)
+    return path
+
+
+@pytest.mark.parametrize("form", [[], ["--json"]], ids=["text", "json"])
+def test_the_life_of_a_column_reads_the_same(new_table, serve, outside, tmp_path, form):
+    local, served = new_table(name="a/orders"), new_table(name="b/orders")
+    local.path.parent.mkdir()
+    url = serve(served).url
+    (tmp_path / "schema").write_text(json.dumps(schema(id="integer", city="string")), "utf-16")
+    (tmp_path / "txn").write_text('{"txn":{"appId":"a","version":1}}\n')
+    create = ["create", "--schema", tmp_path / "schema", "--partition-by", "city"]
+    steps = [
+        (4, ["status"]),
+        (0, ["create", "--like", outside, "--dry-run"]),
+        (0, create),
+        (0, ["append", outside, "--txn", "job:1"]),
+        (0, ["append", outside, "--txn", "job:1"]),
+        (0, ["append", outside, "--partition", "city=Bern", "--idempotency-key", "k 1"]),
+        (1, ["append", "absent.parquet", "--partition", "city=Bern"]),
+        (1, ["widen", "id", "long"]),
+        (0, ["enable", "--dry-run"]),
+        (0, ["enable"]),
+        (0, ["widen", "id", "long", "--dry-run"]),
+        (0, ["widen", "id", "long"]),
+        (1, ["widen", "id", "double"]),
+        (0, ["commit", tmp_path / "txn", "--read-version", 4]),
+        (3, ["commit", tmp_path / "txn", "--read-version", 4, "--verbatim"]),
+        (0, ["status"]),
+        (0, ["status", "--version", 1]),
+        (4, ["status", "--version", 99]),
+        (0, ["audit", "--deep", "--since", 1]),
+        (1, ["prune"]),
+        (0, ["repair"]),
+        (0, ["rewrite", "--dry-run"]),
+        (0, ["rewrite", "--prune"]),
+        (0, ["checkpoint"]),
+        (0, ["drop-feature", "--truncate-history", "--retain", 1.5, "--dry-run"]),
+        (0, ["drop-feature"]),
+    ]
+
+    def comparable(result, table):
+        """Without what differs between two tables: names, times and the size of the log."""
+        text = (result.out + result.err).replace(str(table), "TABLE")
+        text = re.sub(r"[0-9a-f-]{36}|\d{4}-\d\d-\d\d[T ][\d:.]+", "_", text)
+        return re.sub(r"((checkpoint|log)[_ ]bytes\W+)[\d.]+", r"\1", text)
+
+    for code, (command, *rest) in steps:
+        here = run(command, "orders", *rest, *form, code=code, cwd=local.path.parent)
+        there = run(command, "orders", *rest, *form, "--server", url, code=code)
+        assert comparable(there, served) == comparable(here, local), command
+    assert duckdb_rows(served) == duckdb_rows(local)
+    assert [row["city"] for row in duckdb_rows(served)] == ["Bern", "Oslo"] * 2
+
+
+def test_a_rewrite_is_planned_and_finished_through_the_daemon(table, serve):
+    table.append({"id": [1]})
+    remote = ("orders", "--server", serve(table).url)
+    run("widen", *remote, "id", "long")
+    units = run("rewrite", *remote, "--plan").out
+    assert units == run("rewrite", table, "--plan").out
+    results = run("rewrite", table, "--work", "-", stdin=units).out
+    done = run("rewrite", *remote, "--finish", "-", "--prune", "--json", stdin=results).json
+    assert done["pruned_columns"] == ["id"]
+
+
+def test_copies_are_removed_after_a_refusal(new_table, serve, outside):
+    table = new_table(schema(id="string"))
+    remote = (table.name, outside, "--server", serve(table).url)
+    run("append", *remote, code=1)
+    assert "a dry run copies nothing" in run("append", *remote, "--dry-run", code=2).err
+    assert list(table.path.rglob("*.parquet")) == []
+
+
+def test_a_recursive_audit_covers_the_daemons_tables(new_table, serve):
+    names = ["eu-a", "eu-b", "us-a"]
+    url = serve(*(new_table(schema(id="integer"), name=name) for name in names)).url
+    for prefixes, expected in (([], names), (["eu-"], names[:2])):
+        report = run("audit", *prefixes, "--recursive", "--server", url, "--json").json
+        assert [entry["table"] for entry in report["tables"]] == expected
+    run("audit", "asia-", "--recursive", "--server", url, code=4)
+
+
+def test_the_token_comes_from_the_environment_or_a_file(table, serve, tmp_path):
+    url = serve(table, config={"tokens": [{"name": "ann", "token": TOKEN, "role": "admin"}]}).url
+    (tmp_path / "token").write_text(TOKEN + "\r\n", "utf-8-sig")
+    assert "token" in run("status", "orders", "--server", url, code=2).err
+    run("status", "orders", "--server", url, env={"DELTAWARDEN_TOKEN": TOKEN})
+    run("widen", "orders", "id", "long", "--server", url, "--token-file", tmp_path / "token")
+    assert "ann" in table.newest("commitInfo").values()
+
+
+def test_secrets_are_not_repeated_and_cannot_add_headers():
+    address = f"127.0.0.1:{free_port()}"
+    assert (
+        "hunter2" not in run("status", "t", "--server", f"http://a:hunter2@{address}", code=2).err
+    )
+    two_lines = {"DELTAWARDEN_TOKEN": "hunter2\r\nX: y"}
+    assert "hunter2" not in run("status", "t", "--server", address, env=two_lines, code=2).err
+    run("append", "t", "f", "--server", address, "--idempotency-key", "k\r\nX: y", code=2)
+
+
+def test_a_unix_socket(table, serve, tmp_path):
+    url = serve(table, unix=tmp_path / "s").url
+    assert run("widen", "orders", "id", "long", "--server", url, "--json").json["version"] == 1
+
+
+def test_a_loopback_daemon_is_reached_without_the_proxy(table, serve):
+    proxy = {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": None, "NO_PROXY": None}
+    run("status", "orders", "--server", serve(table).url + "/", env=proxy)
+
+
+def test_tls_is_verified(table, serve, tmp_path):
+    certificate, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    run_program(
+        *("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=test"),
+        *("-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key),
+    )
+    config = {"tls": {"certificate": certificate, "key": key}}
+    url = serve(table, config=config, tls=ssl.create_default_context(cafile=certificate)).url
+    assert "--ca-file" in run("enable", "orders", "--server", url, code=4).err
+    run("status", "orders", "--server", url, "--ca-file", certificate)
+
+
+@pytest.fixture
+def scripted():
+    """scripted(replies) serves (status, body) in turn; None hangs up. Returns the URL."""
+    script = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if reply := script.pop(0):
+                self.send_response(reply[0])
+                self.end_headers()
+                self.wfile.write(json.dumps(reply[1]).encode())
+
+        do_POST = do_GET
+
+    def start(*replies):
+        script.extend(replies)
+        return f"http://127.0.0.1:{server.server_port}"
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield start
+        server.shutdown()
+    assert script == []
+
+
+def test_a_daemon_that_is_down_got_nothing():
+    problem = run("enable", "t", "--server", f"127.0.0.1:{free_port()}", "--json", code=4).json
+    assert (problem["code"], problem["retryable"]) == ("server_unreachable", True)
+
+
+@pytest.mark.parametrize("reply", [None, (502, "Bad Gateway"), (200, "not ours")])
+def test_a_write_without_an_answer_has_an_unknown_outcome(scripted, reply):
+    run("enable", "t", "--server", scripted(reply), code=5)
+    run("enable", "t", "--dry-run", "--server", scripted(reply), code=4)
+    run("status", "t", "--server", scripted(reply), code=4)
+
+
+def test_copies_stay_after_an_unknown_outcome(table, scripted, outside):
+    url = scripted((200, {"location": str(table)}), None)
+    run("append", "orders", outside, "--server", url, code=5)
+    assert len(list(table.path.rglob("*.parquet"))) == 1
+
+
+def test_a_full_queue_is_tried_again(scripted):
+    busy = (429, {"kind": "busy", "code": "queue_full"})
+    url = scripted(busy, busy, (200, {"version": 7, "committed": True}))
+    assert run("append", "t", "a.parquet", "--server", url).out == "Committed version 7.\n"
+
+
+def test_a_job_survives_a_lost_poll_but_not_a_restart(scripted):
+    running = (202, {"id": "1", "state": "running"})
+    done = (200, {"id": "1", "state": "done", "result": {"version": 3}})
+    assert run("rewrite", "t", "--json", "--server", scripted(running, None, done)).json["version"]
+    forgotten = (404, {"kind": "not_found", "code": "no_such_job"})
+    run("rewrite", "t", "--server", scripted(running, forgotten), code=5)
