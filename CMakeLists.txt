@@ -69,6 +69,8 @@ target_link_libraries(deltawarden PRIVATE dw_daemon)
 add_executable(sample_orders daemon/sample/main.c)
 target_link_libraries(sample_orders PRIVATE dw_parquet dw_storage)
 
+include(systemd/package.cmake)
+
 if(DW_TESTS)
   enable_testing()
   add_subdirectory(tests)

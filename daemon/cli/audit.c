@@ -35,9 +35,8 @@ static dw_code audit_member(const auditing *audit, const dw_fleet_member *member
     dw_policy policy = member->config ? member->config->policy : (dw_policy){0};
     policy.rules |= audit->rules;
     dw_request request = {.arguments = audit->arguments, .policy = &policy};
-    if (audit->fleet->connection)
-        return dw_remote_run(audit->fleet->connection, member->location, operation, &request,
-                             reply);
+    if (audit->fleet->client)
+        return dw_remote_run(audit->fleet->client, member->location, operation, &request, reply);
 
     dw_error err;
     dw_store *store = NULL;

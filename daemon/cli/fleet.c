@@ -55,7 +55,7 @@ static void add_tables_under(dw_fleet *fleet, dw_fleet_member root)
 
 static dw_code add_configured(dw_fleet *fleet, const char *path, dw_answer *answer)
 {
-    DW_TRY(dw_configuration_read(path, &fleet->config, answer));
+    DW_TRY(dw_configuration_read(path, true, &fleet->config, answer));
     for (size_t i = 0; i < fleet->config->tables.count; i++) {
         const dw_config_table *table = &fleet->config->tables.items[i];
         add_member(fleet, (dw_fleet_member){table->name, table->uri, table});
@@ -69,8 +69,7 @@ static dw_code add_configured(dw_fleet *fleet, const char *path, dw_answer *answ
 
 static dw_code add_served(dw_fleet *fleet, const dw_words *prefixes, dw_answer *answer)
 {
-    DW_TRY(
-        dw_connection_send(fleet->connection, &(dw_exchange){"GET", "/v1/tables"}, &answer->reply));
+    DW_TRY(dw_client_send(fleet->client, &(dw_exchange){"GET", "/v1/tables"}, &answer->reply));
     dw_json_auto *listing = answer->reply;
     answer->reply = NULL;
     const json_t *tables = json_object_get(listing, "tables");
@@ -101,7 +100,7 @@ dw_code dw_fleet_gather(dw_fleet *fleet, const dw_invocation *in, dw_answer *ans
     if (in->operands.count == 0 && !config && !(remote && recursive))
         return dw_fail_usage(in, err, "audit needs a TABLE, or --config");
     if (remote)
-        DW_TRY(dw_connection_open(in, &fleet->connection, err));
+        DW_TRY(dw_client_open(in, &fleet->client, err));
     if (config)
         DW_TRY(add_configured(fleet, config, answer));
     if (remote && recursive)
@@ -117,7 +116,7 @@ dw_code dw_fleet_gather(dw_fleet *fleet, const dw_invocation *in, dw_answer *ans
 void dw_fleet_free(dw_fleet *fleet)
 {
     free(fleet->members.items);
-    dw_connection_closep(&fleet->connection);
+    dw_client_closep(&fleet->client);
     dw_config_freep(&fleet->config);
     dw_arena_free(&fleet->text);
 }

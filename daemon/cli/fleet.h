@@ -1,8 +1,8 @@
 /* The tables that one audit covers: named, discovered, configured, or served by a daemon. */
 #pragma once
 
+#include "cli/client.h"
 #include "cli/configure.h"
-#include "cli/connection.h"
 
 typedef struct {
     const char *name;              /* for the report */
@@ -14,7 +14,7 @@ typedef struct {
 /* Empty when zeroed. Release with dw_fleet_free(), also after a failure. */
 typedef struct {
     DW_VECTOR(dw_fleet_member) members;
-    dw_connection *connection; /* NULL without --server */
+    dw_client *client; /* NULL without --server */
     dw_config *config;
     dw_arena text;
 } dw_fleet;

@@ -60,7 +60,7 @@ static dw_code job_outcome(const json_t *job, json_t **reply)
     return json_is_object(problem) ? dw_problem_code(problem) : DW_OK;
 }
 
-static dw_code await_job(const dw_connection *connection, const char *id, const dw_monitor *monitor,
+static dw_code await_job(const dw_client *client, const char *id, const dw_monitor *monitor,
                          json_t **reply)
 {
     dw_cleanup(dw_buf_free) dw_buf target = {0};
@@ -71,7 +71,7 @@ static dw_code await_job(const dw_connection *connection, const char *id, const 
     for (int64_t pause = FIRST_POLL_US;; pause += pause < SLOWEST_POLL_US ? pause / 2 : 0) {
         dw_sleep_us(failures > 0 ? SLOWEST_POLL_US : pause);
         dw_json_auto *job = NULL;
-        dw_code code = dw_connection_send(connection, &poll, &job);
+        dw_code code = dw_client_send(client, &poll, &job);
         poll.method = "GET";
         failures = code == DW_OK ? 0 : failures + 1;
         if (code == DW_NOT_FOUND || failures > FAILED_POLLS_ALLOWED)
@@ -86,8 +86,8 @@ static dw_code await_job(const dw_connection *connection, const char *id, const 
     }
 }
 
-dw_code dw_remote_run(const dw_connection *connection, const char *name,
-                      const dw_operation *operation, const dw_request *request, json_t **reply)
+dw_code dw_remote_run(const dw_client *client, const char *name, const dw_operation *operation,
+                      const dw_request *request, json_t **reply)
 {
     dw_cleanup(dw_buf_free) dw_buf target = {0};
     dw_cleanup(dw_buf_free) dw_buf arguments = {0};
@@ -107,9 +107,9 @@ dw_code dw_remote_run(const dw_connection *connection, const char *name,
         .idempotency_key = request->call.idempotency_key,
         .writes = operation->effect != DW_READS && !request->call.dry_run,
     };
-    DW_TRY(dw_connection_send(connection, &exchange, reply));
+    DW_TRY(dw_client_send(client, &exchange, reply));
     if (!operation->is_job || !json_object_get(*reply, "state"))
         return DW_OK;
     dw_json_auto *job = *reply;
-    return await_job(connection, dw_text_at(job, "id"), request->monitor, reply);
+    return await_job(client, dw_text_at(job, "id"), request->monitor, reply);
 }

@@ -34,7 +34,7 @@ dw_code dw_session_open(dw_session *session, const dw_invocation *in, dw_error *
     session->location = dw_table_location(in->operands.items[0]);
     session->arguments = dw_invocation_arguments(in);
     if (dw_option_value(in, DW_OPT_SERVER))
-        return dw_connection_open(in, &session->connection, err);
+        return dw_client_open(in, &session->client, err);
 
     dw_policy policy = {0};
     DW_TRY(dw_policy_from_options(in, &policy, err));
@@ -48,7 +48,7 @@ dw_code dw_session_open(dw_session *session, const dw_invocation *in, dw_error *
 void dw_session_close(dw_session *session)
 {
     dw_table_closep(&session->table);
-    dw_connection_closep(&session->connection);
+    dw_client_closep(&session->client);
     json_decref(session->arguments);
     free(session->location);
 }
@@ -78,8 +78,8 @@ dw_code dw_session_run(dw_session *session, const char *name, dw_request request
     request.call.idempotency_key = dw_option_value(session->in, DW_OPT_IDEMPOTENCY_KEY);
     if (!request.arguments)
         request.arguments = session->arguments;
-    if (session->connection)
-        return dw_remote_run(session->connection, session->location, operation, &request,
+    if (session->client)
+        return dw_remote_run(session->client, session->location, operation, &request,
                              &answer->reply);
 
     DW_TRY(dw_operation_run(operation, &request, &answer->reply));

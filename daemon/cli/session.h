@@ -1,16 +1,16 @@
 /* The TABLE of a command, opened here or reached through --server. */
 #pragma once
 
-#include "cli/connection.h"
+#include "cli/client.h"
 #include "operations.h"
 
 /* Empty when zeroed. Release with dw_session_close(), also after a failure. */
 typedef struct {
     const dw_invocation *in;
-    char *location;            /* with --server, the table's name */
-    dw_table *table;           /* NULL with --server */
-    dw_connection *connection; /* NULL without */
-    json_t *arguments;         /* from the options; a command adds what its operands say */
+    char *location;    /* with --server, the table's name */
+    dw_table *table;   /* NULL with --server */
+    dw_client *client; /* NULL without */
+    json_t *arguments; /* from the options; a command adds what its operands say */
 } dw_session;
 
 /* Reads and sends nothing. Unless the command writes, the store is read-only. */

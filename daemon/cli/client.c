@@ -1,4 +1,4 @@
-#include "cli/connection.h"
+#include "cli/client.h"
 
 #include "cli/input.h"
 #include "dw/limits.h"
@@ -15,7 +15,7 @@ enum {
     LONGEST_PAUSE_S = 5,
 };
 
-struct dw_connection {
+struct dw_client {
     const char *address; /* as typed */
     const char *base_url;
     const char *socket_path;
@@ -41,7 +41,7 @@ static bool fits_a_header(dw_str text)
     return true;
 }
 
-static dw_code read_token(dw_connection *connection, const char *file, dw_error *err)
+static dw_code read_token(dw_client *client, const char *file, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf saved = {0};
     if (file)
@@ -55,16 +55,16 @@ static dw_code read_token(dw_connection *connection, const char *file, dw_error 
         return dw_error_hint(err, "it should hold the token alone, on one line");
     }
     if (token.size > 0)
-        connection->authorization =
-            dw_arena_printf(&connection->text, "Authorization: Bearer %.*s", DW_STR_ARG(token));
+        client->authorization =
+            dw_arena_printf(&client->text, "Authorization: Bearer %.*s", DW_STR_ARG(token));
     return DW_OK;
 }
 
-static dw_code read_address(dw_connection *connection, const char *address, dw_error *err)
+static dw_code read_address(dw_client *client, const char *address, dw_error *err)
 {
     dw_str url = dw_str_of(address);
     if (dw_str_starts(url, "unix:")) {
-        connection->socket_path = address + strlen("unix:");
+        client->socket_path = address + strlen("unix:");
         url = DW_STR("localhost");
     } else if (strpbrk(address, "@?#") || (dw_is_url(address) && !dw_str_starts(url, "http://") &&
                                            !dw_str_starts(url, "https://"))) {
@@ -75,37 +75,37 @@ static dw_code read_address(dw_connection *connection, const char *address, dw_e
     }
     while (dw_str_ends(url, "/"))
         url.size--;
-    connection->address = address;
-    connection->base_url = dw_arena_printf(&connection->text, "%s%.*s",
-                                           dw_is_url(url.data) ? "" : "http://", DW_STR_ARG(url));
-    dw_str host = dw_str_of(strchr(connection->base_url, ':') + 1);
-    connection->is_local = dw_str_starts(host, "//127.") || dw_str_starts(host, "//[::1]") ||
-                           dw_str_starts(host, "//localhost:") || dw_str_is(host, "//localhost");
+    client->address = address;
+    client->base_url = dw_arena_printf(&client->text, "%s%.*s",
+                                       dw_is_url(url.data) ? "" : "http://", DW_STR_ARG(url));
+    dw_str host = dw_str_of(strchr(client->base_url, ':') + 1);
+    client->is_local = dw_str_starts(host, "//127.") || dw_str_starts(host, "//[::1]") ||
+                       dw_str_starts(host, "//localhost:") || dw_str_is(host, "//localhost");
     return DW_OK;
 }
 
-dw_code dw_connection_open(const dw_invocation *in, dw_connection **out, dw_error *err)
+dw_code dw_client_open(const dw_invocation *in, dw_client **out, dw_error *err)
 {
     if (curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK)
         return dw_fail(err, DW_STORAGE, "server_unreachable", "cannot start libcurl");
-    dw_cleanup(dw_connection_closep) dw_connection *connection = dw_alloc(1, sizeof *connection);
-    DW_TRY(read_address(connection, dw_option_value(in, DW_OPT_SERVER), err));
-    DW_TRY(read_token(connection, dw_option_value(in, DW_OPT_TOKEN_FILE), err));
+    dw_cleanup(dw_client_closep) dw_client *client = dw_alloc(1, sizeof *client);
+    DW_TRY(read_address(client, dw_option_value(in, DW_OPT_SERVER), err));
+    DW_TRY(read_token(client, dw_option_value(in, DW_OPT_TOKEN_FILE), err));
     if (!fits_a_header(dw_str_of(dw_option_value(in, DW_OPT_IDEMPOTENCY_KEY))))
         return dw_fail_usage(in, err, "--idempotency-key holds a control character");
-    connection->ca_file = dw_option_value(in, DW_OPT_CA_FILE);
-    *out = connection;
-    connection = NULL;
+    client->ca_file = dw_option_value(in, DW_OPT_CA_FILE);
+    *out = client;
+    client = NULL;
     return DW_OK;
 }
 
-void dw_connection_closep(dw_connection **connection)
+void dw_client_closep(dw_client **client)
 {
-    if (!*connection)
+    if (!*client)
         return;
-    dw_arena_free(&(*connection)->text);
-    free(*connection);
-    *connection = NULL;
+    dw_arena_free(&(*client)->text);
+    free(*client);
+    *client = NULL;
     curl_global_cleanup();
 }
 
@@ -130,12 +130,12 @@ static void add_header(struct curl_slist **headers, const char *line)
         dw_out_of_memory();
 }
 
-static struct curl_slist *headers_for(const dw_connection *connection, const dw_exchange *exchange)
+static struct curl_slist *headers_for(const dw_client *client, const dw_exchange *exchange)
 {
     dw_cleanup(dw_arena_free) dw_arena text = {0};
     struct curl_slist *headers = NULL;
     add_header(&headers, "User-Agent: deltawarden/" DW_VERSION);
-    add_header(&headers, connection->authorization);
+    add_header(&headers, client->authorization);
     if (exchange->body.data)
         add_header(&headers, "Content-Type: application/json");
     if (exchange->idempotency_key)
@@ -144,32 +144,32 @@ static struct curl_slist *headers_for(const dw_connection *connection, const dw_
     return headers;
 }
 
-static void set_destination(CURL *curl, const dw_connection *connection, const char *target)
+static void set_destination(CURL *curl, const dw_client *client, const char *target)
 {
     dw_cleanup(dw_buf_free) dw_buf url = {0};
-    dw_buf_printf(&url, "%s%s", connection->base_url, target);
+    dw_buf_printf(&url, "%s%s", client->base_url, target);
     curl_easy_setopt(curl, CURLOPT_URL, dw_buf_cstr(&url));
     curl_easy_setopt(curl, CURLOPT_PATH_AS_IS, 1L);
-    curl_easy_setopt(curl, CURLOPT_UNIX_SOCKET_PATH, connection->socket_path);
+    curl_easy_setopt(curl, CURLOPT_UNIX_SOCKET_PATH, client->socket_path);
     curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_TIMEOUT_S);
     curl_easy_setopt(curl, CURLOPT_TCP_KEEPALIVE, 1L);
     curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
-    if (connection->is_local)
+    if (client->is_local)
         curl_easy_setopt(curl, CURLOPT_PROXY, "");
-    if (connection->ca_file) {
-        curl_easy_setopt(curl, CURLOPT_CAINFO, connection->ca_file);
+    if (client->ca_file) {
+        curl_easy_setopt(curl, CURLOPT_CAINFO, client->ca_file);
         curl_easy_setopt(curl, CURLOPT_CAPATH, NULL);
     }
 }
 
 /* Each exchange has its own connection: libcurl silently resends when a reused one dies. */
-static CURLcode perform(const dw_connection *connection, const dw_exchange *exchange, response *out)
+static CURLcode perform(const dw_client *client, const dw_exchange *exchange, response *out)
 {
     CURL *curl = curl_easy_init();
     if (!curl)
         dw_out_of_memory();
-    struct curl_slist *headers = headers_for(connection, exchange);
-    set_destination(curl, connection, exchange->target);
+    struct curl_slist *headers = headers_for(client, exchange);
+    set_destination(curl, client, exchange->target);
     curl_easy_setopt(curl, CURLOPT_CUSTOMREQUEST, exchange->method);
     curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
     if (exchange->body.data) {
@@ -190,13 +190,13 @@ static CURLcode perform(const dw_connection *connection, const dw_exchange *exch
 }
 
 /* For an exchange that ended without an answer from the daemon itself. */
-static void explain(const dw_connection *connection, const dw_exchange *exchange, CURLcode result,
+static void explain(const dw_client *client, const dw_exchange *exchange, CURLcode result,
                     const response *got, dw_error *err)
 {
     const char *cause = *got->failure ? got->failure : curl_easy_strerror(result);
     if (!got->connected) {
-        dw_error_set(err, DW_STORAGE, "server_unreachable", "cannot reach %s: %s",
-                     connection->address, cause);
+        dw_error_set(err, DW_STORAGE, "server_unreachable", "cannot reach %s: %s", client->address,
+                     cause);
         dw_error_hint(err, result == CURLE_PEER_FAILED_VERIFICATION
                                ? "name the certificate of the daemon's authority with --ca-file"
                                : "check that the daemon runs and listens there; nothing was sent");
@@ -206,19 +206,19 @@ static void explain(const dw_connection *connection, const dw_exchange *exchange
     dw_code code = exchange->writes && !turned_away ? DW_UNKNOWN : DW_STORAGE;
     if (result == CURLE_OK)
         dw_error_set(err, code, "bad_reply", "%s answered %ld, but not as deltawarden does",
-                     connection->address, got->status);
+                     client->address, got->status);
     else
-        dw_error_set(err, code, "reply_lost", "no reply from %s: %s", connection->address, cause);
+        dw_error_set(err, code, "reply_lost", "no reply from %s: %s", client->address, cause);
     dw_error_hint(err, code == DW_UNKNOWN ? "see with status whether it was committed; with the "
                                             "same --txn or --idempotency-key a retry is safe"
                                           : "check the address, and the daemon's log");
 }
 
-static dw_code send_once(const dw_connection *connection, const dw_exchange *exchange,
-                         json_t **reply, int64_t *retry_after_s)
+static dw_code send_once(const dw_client *client, const dw_exchange *exchange, json_t **reply,
+                         int64_t *retry_after_s)
 {
     response got = {0};
-    CURLcode result = perform(connection, exchange, &got);
+    CURLcode result = perform(client, exchange, &got);
     dw_str body = dw_buf_str(&got.body);
     *reply = result == CURLE_OK ? json_loadb(body.data, body.size, JSON_ALLOW_NUL, NULL) : NULL;
     *retry_after_s = got.retry_after_s;
@@ -229,18 +229,17 @@ static dw_code send_once(const dw_connection *connection, const dw_exchange *exc
         return dw_problem_code(*reply);
 
     dw_error err = {0};
-    explain(connection, exchange, result, &got, &err);
+    explain(client, exchange, result, &got, &err);
     json_decref(*reply);
     *reply = dw_problem(&err, NULL);
     return err.code;
 }
 
-dw_code dw_connection_send(const dw_connection *connection, const dw_exchange *exchange,
-                           json_t **reply)
+dw_code dw_client_send(const dw_client *client, const dw_exchange *exchange, json_t **reply)
 {
     for (int attempt = 1;; attempt++) {
         int64_t pause_s;
-        dw_code code = send_once(connection, exchange, reply, &pause_s);
+        dw_code code = send_once(client, exchange, reply, &pause_s);
         if (code != DW_BUSY || attempt == BUSY_ATTEMPTS)
             return code;
         json_decref(*reply);
