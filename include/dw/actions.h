@@ -77,11 +77,13 @@ typedef struct {
     bool removed;
 } dw_domain;
 
+typedef DW_VECTOR(dw_file_action) dw_file_actions;
+
 /* Borrows the bytes it was parsed from. Empty when zeroed. Release with dw_commit_free(). */
 typedef struct {
     dw_str bytes;
     DW_VECTOR(dw_action) actions; /* every line but blank ones, in order */
-    DW_VECTOR(dw_file_action) adds, removes, cdcs;
+    dw_file_actions adds, removes, cdcs;
     DW_VECTOR(dw_txn) txns;
     DW_VECTOR(dw_domain) domains;
     /* Of several, these are the last; `actions` shows the others. NULL if there is none. */

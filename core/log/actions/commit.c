@@ -1,0 +1,261 @@
+/* Parses a log file into actions. */
+#include "actions/file_action.h"
+#include "actions/members.h"
+#include "actions/strict_line.h"
+#include "dw/limits.h"
+#include "dw/text.h"
+
+#include <stdlib.h>
+
+static const char *const action_names[] = {
+    [DW_ACTION_UNKNOWN] = "",
+    [DW_ACTION_ADD] = "add",
+    [DW_ACTION_REMOVE] = "remove",
+    [DW_ACTION_CDC] = "cdc",
+    [DW_ACTION_METADATA] = "metaData",
+    [DW_ACTION_PROTOCOL] = "protocol",
+    [DW_ACTION_TXN] = "txn",
+    [DW_ACTION_DOMAIN] = "domainMetadata",
+    [DW_ACTION_COMMIT_INFO] = "commitInfo",
+    [DW_ACTION_SIDECAR] = "sidecar",
+    [DW_ACTION_CHECKPOINT_METADATA] = "checkpointMetadata",
+};
+
+const char *dw_action_name(dw_action_kind kind)
+{
+    return action_names[kind];
+}
+
+static dw_action_kind kind_named(dw_str key)
+{
+    for (size_t kind = DW_ACTION_ADD; kind < DW_COUNT(action_names); kind++)
+        if (dw_str_is(key, action_names[kind]))
+            return (dw_action_kind)kind;
+    return DW_ACTION_UNKNOWN;
+}
+
+static const dw_member_rule txn_rules[] = {
+    DW_MEMBER("appId", STRING, DW_ESSENTIAL, dw_txn, app_id),
+    DW_MEMBER("version", INTEGER, DW_REQUIRED | DW_TYPED, dw_txn, version),
+    DW_MEMBER("lastUpdated", INTEGER, DW_OPTIONAL, dw_txn, last_updated_ms),
+};
+
+static const dw_member_rule domain_rules[] = {
+    DW_MEMBER("domain", STRING, DW_ESSENTIAL, dw_domain, domain),
+    DW_MEMBER("configuration", STRING, DW_REQUIRED | DW_TYPED, dw_domain, configuration),
+    DW_MEMBER("removed", BOOL, DW_REQUIRED | DW_TYPED, dw_domain, removed),
+};
+
+static const dw_member_rule commit_info_rules[] = {
+    DW_MEMBER("inCommitTimestamp", INTEGER, DW_OPTIONAL, dw_commit, in_commit_timestamp),
+    DW_MEMBER("timestamp", INTEGER, DW_OPTIONAL, dw_commit, timestamp_ms),
+    DW_MEMBER("operation", STRING, DW_OPTIONAL, dw_commit, operation),
+};
+
+typedef struct {
+    dw_commit *commit;
+    dw_strictness strictness;
+    dw_scan scan;
+    dw_action *action; /* the one being read */
+} line_parser;
+
+static dw_str consumed_since(const line_parser *parser, const char *start)
+{
+    return (dw_str){start, (size_t)(parser->scan.at - start)};
+}
+
+static dw_code read_file(line_parser *parser, dw_error *err)
+{
+    dw_commit *commit = parser->commit;
+    dw_action *action = parser->action;
+    dw_file_actions *files = &commit->adds;
+    if (action->kind != DW_ACTION_ADD)
+        files = action->kind == DW_ACTION_REMOVE ? &commit->removes : &commit->cdcs;
+    action->index = files->count;
+    dw_file_action *file = dw_vector_push(files);
+    const char *start = parser->scan.at;
+    DW_TRY(
+        dw_file_parse(&parser->scan, action->kind, parser->strictness, &commit->arena, file, err));
+    file->body = consumed_since(parser, start);
+    file->line_number = action->line_number;
+    return DW_OK;
+}
+
+static dw_code read_txn(line_parser *parser, dw_error *err)
+{
+    static const dw_member_rules rules = {"txn", txn_rules, DW_COUNT(txn_rules)};
+    dw_commit *commit = parser->commit;
+    parser->action->index = commit->txns.count;
+    dw_txn *txn = dw_vector_push(&commit->txns);
+    txn->last_updated_ms = DW_NO_VALUE;
+    return dw_members_read(&parser->scan, &rules, parser->strictness, &commit->arena, txn, err);
+}
+
+static dw_code read_domain(line_parser *parser, dw_error *err)
+{
+    static const dw_member_rules rules = {"domainMetadata", domain_rules, DW_COUNT(domain_rules)};
+    dw_commit *commit = parser->commit;
+    parser->action->index = commit->domains.count;
+    dw_domain *domain = dw_vector_push(&commit->domains);
+    domain->configuration = DW_STR("");
+    return dw_members_read(&parser->scan, &rules, parser->strictness, &commit->arena, domain, err);
+}
+
+/* The protocol lets commitInfo hold anything, so its members are read leniently. */
+static dw_code read_commit_info(line_parser *parser, dw_error *err)
+{
+    static const dw_member_rules rules = {"commitInfo", commit_info_rules,
+                                          DW_COUNT(commit_info_rules)};
+    dw_commit *commit = parser->commit;
+    bool is_object = dw_scan_peek(&parser->scan) == DW_JSON_OBJECT;
+    if (!is_object && parser->strictness == DW_STRICT)
+        return dw_fail_action(err, "commitInfo must be an object");
+    if (!is_object || commit->commit_info.data) {
+        dw_scan_skip(&parser->scan);
+        return DW_OK;
+    }
+    const char *start = parser->scan.at;
+    DW_TRY(dw_members_read(&parser->scan, &rules, DW_LENIENT, &commit->arena, commit, err));
+    commit->commit_info = consumed_since(parser, start);
+    return DW_OK;
+}
+
+static dw_code read_body(line_parser *parser, dw_error *err)
+{
+    dw_commit *commit = parser->commit;
+    switch (parser->action->kind) {
+    case DW_ACTION_ADD:
+    case DW_ACTION_REMOVE:
+    case DW_ACTION_CDC:
+        return read_file(parser, err);
+    case DW_ACTION_TXN:
+        return read_txn(parser, err);
+    case DW_ACTION_DOMAIN:
+        return read_domain(parser, err);
+    case DW_ACTION_COMMIT_INFO:
+        return read_commit_info(parser, err);
+    default:
+        break;
+    }
+    dw_str body = dw_scan_skip(&parser->scan);
+    if (body.data && parser->action->kind == DW_ACTION_METADATA) {
+        dw_metadata_releasep(&commit->metadata);
+        return dw_metadata_parse(body, parser->strictness, &commit->metadata, err);
+    }
+    if (body.data && parser->action->kind == DW_ACTION_PROTOCOL) {
+        dw_protocol_releasep(&commit->protocol);
+        return dw_protocol_parse(body, &commit->protocol, err);
+    }
+    return DW_OK;
+}
+
+/* Some writers spell out the kinds that a line is not, as nulls. */
+static dw_code read_line(dw_commit *commit, dw_str line, size_t number, dw_strictness strictness,
+                         dw_error *err)
+{
+    line_parser parser = {commit, strictness, dw_scan_begin(line)};
+    dw_scan *scan = &parser.scan;
+    dw_action blank = {.line_number = number, .line = line};
+    dw_str key;
+    if (dw_scan_peek(scan) != DW_JSON_OBJECT)
+        return dw_fail_action(err, "not a JSON object");
+    for (dw_scan_object(scan); dw_scan_member(scan, &key);) {
+        dw_action_kind kind = kind_named(key);
+        if (kind == DW_ACTION_UNKNOWN || dw_scan_peek(scan) == DW_JSON_NULL) {
+            dw_scan_skip(scan);
+            continue;
+        }
+        if (parser.action && strictness == DW_STRICT)
+            return dw_fail_action(err, "both %s and %s are on one line",
+                                  action_names[parser.action->kind], action_names[kind]);
+        parser.action = dw_vector_push(&commit->actions);
+        *parser.action = blank;
+        parser.action->kind = kind;
+        const char *start = scan->at;
+        DW_TRY(read_body(&parser, err));
+        parser.action->body = consumed_since(&parser, start);
+    }
+    if (!dw_scan_finished(scan))
+        return dw_fail_action(err, "not valid JSON, near byte %td", scan->at - line.data + 1);
+    if (!parser.action)
+        *dw_vector_push(&commit->actions) = blank;
+    return DW_OK;
+}
+
+static dw_code read_line_strictly(dw_commit *commit, dw_str line, size_t number, dw_error *err)
+{
+    if (commit->actions.count >= DW_MAX_COMMIT_ACTIONS) {
+        dw_error_set(err, DW_TOO_LARGE, "too_many_actions", "a commit may hold at most %d actions",
+                     DW_MAX_COMMIT_ACTIONS);
+        return dw_error_hint(err, "Split the work into several commits.");
+    }
+    DW_TRY(dw_line_check_strictly(line, err));
+    return read_line(commit, line, number, DW_STRICT, err);
+}
+
+static dw_code explain(size_t number, dw_strictness strictness, dw_error *err)
+{
+    if (strictness == DW_LENIENT) {
+        err->code = DW_CORRUPT;
+        err->id = "log_corrupt";
+        dw_error_hint(err, "Restore the file from a backup or from the store's object versions.");
+    } else if (!err->hint[0]) {
+        dw_error_hint(err, "Send one JSON object a line, each holding one action as the Delta "
+                           "protocol defines it.");
+    }
+    return dw_error_context(err, "line %zu", number);
+}
+
+dw_code dw_commit_parse(dw_str bytes, dw_strictness strictness, dw_commit *out, dw_error *err)
+{
+    *out = (dw_commit){
+        .bytes = bytes, .timestamp_ms = DW_NO_VALUE, .in_commit_timestamp = DW_NO_VALUE};
+    if (strictness == DW_LENIENT && dw_str_starts(bytes, "\xef\xbb\xbf"))
+        bytes = (dw_str){bytes.data + 3, bytes.size - 3};
+    dw_str line;
+    for (size_t number = 1; dw_next_line(&bytes, &line); number++) {
+        dw_scan blank = dw_scan_begin(line);
+        if (dw_scan_finished(&blank))
+            continue;
+        dw_code code = strictness == DW_STRICT ? read_line_strictly(out, line, number, err)
+                                               : read_line(out, line, number, DW_LENIENT, err);
+        if (code != DW_OK) {
+            dw_commit_free(out);
+            return explain(number, strictness, err);
+        }
+    }
+    return DW_OK;
+}
+
+void dw_commit_free(dw_commit *commit)
+{
+    free(commit->actions.items);
+    free(commit->adds.items);
+    free(commit->removes.items);
+    free(commit->cdcs.items);
+    free(commit->txns.items);
+    free(commit->domains.items);
+    dw_metadata_releasep(&commit->metadata);
+    dw_protocol_releasep(&commit->protocol);
+    dw_arena_free(&commit->arena);
+    *commit = (dw_commit){0};
+}
+
+void dw_print_txn(dw_buf *out, const dw_txn *txn)
+{
+    dw_buf_puts(out, "{\"txn\":{\"appId\":");
+    dw_json_quote(out, txn->app_id);
+    dw_put_integer_member(out, "version", txn->version);
+    dw_put_integer_member(out, "lastUpdated", txn->last_updated_ms);
+    dw_buf_puts(out, "}}\n");
+}
+
+void dw_print_domain(dw_buf *out, const dw_domain *domain)
+{
+    dw_buf_puts(out, "{\"domainMetadata\":{\"domain\":");
+    dw_json_quote(out, domain->domain);
+    dw_buf_puts(out, ",\"configuration\":");
+    dw_json_quote(out, domain->configuration);
+    dw_put_json_member(out, "removed", domain->removed ? DW_STR("true") : DW_STR("false"));
+    dw_buf_puts(out, "}}\n");
+}

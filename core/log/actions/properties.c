@@ -1,0 +1,95 @@
+/* Table properties, read as Spark reads them. */
+#include "dw/metadata.h"
+#include "dw/text.h"
+
+#include <ctype.h>
+#include <strings.h>
+
+#define HOUR_US (INT64_C(3600) * 1000 * 1000)
+
+const char *dw_property_text(const dw_metadata *metadata, const char *key)
+{
+    const dw_map_entry *entry = dw_map_find(&metadata->configuration, dw_str_of(key));
+    return entry ? entry->pointer : NULL;
+}
+
+static bool is_word(dw_str text, const char *word)
+{
+    return text.data && text.size == strlen(word) && strncasecmp(text.data, word, text.size) == 0;
+}
+
+bool dw_property_bool(const dw_metadata *metadata, const char *key, bool fallback)
+{
+    dw_str text = dw_str_of(dw_property_text(metadata, key));
+    return is_word(text, "true") || (fallback && !is_word(text, "false"));
+}
+
+int64_t dw_property_int(const dw_metadata *metadata, const char *key, int64_t fallback)
+{
+    const char *text = dw_property_text(metadata, key);
+    int64_t value = 0;
+    return text && dw_parse_int(dw_str_of(text), &value) ? value : fallback;
+}
+
+int64_t dw_property_interval_ms(const dw_metadata *metadata, const char *key, int64_t fallback)
+{
+    const char *text = dw_property_text(metadata, key);
+    int64_t value = 0;
+    return text && dw_parse_interval_ms(text, &value) ? value : fallback;
+}
+
+static dw_str next_word(const char **at)
+{
+    while (isspace((unsigned char)**at))
+        ++*at;
+    const char *start = *at;
+    while (**at && !isspace((unsigned char)**at))
+        ++*at;
+    return (dw_str){start, (size_t)(*at - start)};
+}
+
+/* Zero for a word that is no unit. */
+static int64_t microseconds_in(dw_str unit)
+{
+    static const struct {
+        const char *name;
+        int64_t microseconds;
+    } units[] = {
+        {"week", HOUR_US * 24 * 7}, {"day", HOUR_US * 24}, {"hour", HOUR_US},  {"minute", 60000000},
+        {"second", 1000000},        {"millisecond", 1000}, {"microsecond", 1},
+    };
+    if (dw_str_ends(unit, "s") || dw_str_ends(unit, "S"))
+        unit.size--;
+    for (size_t i = 0; i < DW_COUNT(units); i++)
+        if (is_word(unit, units[i].name))
+            return units[i].microseconds;
+    return 0;
+}
+
+bool dw_parse_interval_ms(const char *text, int64_t *out)
+{
+    int64_t total = 0;
+    dw_str number = next_word(&text);
+    if (is_word(number, "interval"))
+        number = next_word(&text);
+    do {
+        int64_t count = 0, unit = microseconds_in(next_word(&text));
+        if (unit == 0 || !dw_parse_int(number, &count) || count < 0 ||
+            __builtin_mul_overflow(count, unit, &count) ||
+            __builtin_add_overflow(total, count, &total))
+            return false;
+        number = next_word(&text);
+    } while (number.size > 0);
+    *out = total / 1000;
+    return true;
+}
+
+dw_mapping_mode dw_metadata_mapping(const dw_metadata *metadata, const dw_protocol *protocol)
+{
+    dw_str mode = dw_str_of(dw_property_text(metadata, "delta.columnMapping.mode"));
+    if (!((protocol->readers | protocol->writers) & DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING)))
+        return DW_MAPPING_NONE;
+    if (is_word(mode, "name"))
+        return DW_MAPPING_NAME;
+    return is_word(mode, "id") ? DW_MAPPING_ID : DW_MAPPING_NONE;
+}

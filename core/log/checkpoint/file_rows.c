@@ -1,0 +1,159 @@
+#include "checkpoint/file_rows.h"
+
+#include "actions/file_action.h"
+#include "checkpoint/row_json.h"
+
+/* A column that is missing, or is not wanted, is NULL. */
+typedef struct {
+    const dw_parquet_field *path, *partition_values, *size, *time, *vector, *base_row_id,
+        *row_commit_version, *tags, *stats, *parsed_stats, *clustering_provider;
+} file_columns;
+
+typedef struct {
+    const dw_file_rows *source;
+    dw_rows rows;
+    file_columns columns;
+    dw_buf partition_values, tags, vector, stats;
+    dw_arena arena;
+} row_reader;
+
+static void row_reader_free(row_reader *reader)
+{
+    dw_rows_free(&reader->rows);
+    dw_buf_free(&reader->partition_values);
+    dw_buf_free(&reader->tags);
+    dw_buf_free(&reader->vector);
+    dw_buf_free(&reader->stats);
+    dw_arena_free(&reader->arena);
+}
+
+typedef enum {
+    TEXT,
+    INTEGER,
+    MAP,
+    STRUCT,
+} column_form;
+
+static bool has_form(const dw_parquet_field *field, column_form form)
+{
+    if (form == MAP || form == STRUCT)
+        return field->shape == (form == MAP ? DW_PQ_FIELD_MAP : DW_PQ_FIELD_STRUCT);
+    dw_parquet_physical physical = field->node->type.physical;
+    return field->shape == DW_PQ_FIELD_LEAF &&
+           (form == TEXT ? physical == DW_PQ_BYTE_ARRAY
+                         : physical == DW_PQ_INT32 || physical == DW_PQ_INT64);
+}
+
+static const dw_parquet_field *column(row_reader *reader, const dw_parquet_field *parent,
+                                      const char *name, column_form form)
+{
+    const dw_parquet_field *field = dw_parquet_child(parent, name);
+    if (!field || field->node->type.logical == DW_PQ_ALWAYS_NULL)
+        return NULL;
+    if (has_form(field, form))
+        return field;
+    if (reader->rows.code == DW_OK)
+        reader->rows.code = dw_fail(reader->rows.err, DW_CORRUPT, "checkpoint_unreadable",
+                                    "the column `%s` has an unexpected type", name);
+    return NULL;
+}
+
+static void find_columns(row_reader *reader, dw_action_kind kind)
+{
+    const dw_parquet_field *action =
+        column(reader, &reader->source->footer->root, dw_action_name(kind), STRUCT);
+    bool is_add = kind == DW_ACTION_ADD, everything = reader->source->flags & DW_READ_EVERYTHING;
+    file_columns *found = &reader->columns;
+    found->path = column(reader, action, "path", TEXT);
+    if (action && !found->path)
+        dw_rows_fail(&reader->rows, "its file actions have no `path` column");
+    found->vector = column(reader, action, "deletionVector", STRUCT);
+    if (!is_add || everything)
+        found->time =
+            column(reader, action, is_add ? "modificationTime" : "deletionTimestamp", INTEGER);
+    if (is_add || everything) {
+        found->partition_values = column(reader, action, "partitionValues", MAP);
+        found->size = column(reader, action, "size", INTEGER);
+        found->base_row_id = column(reader, action, "baseRowId", INTEGER);
+        found->row_commit_version = column(reader, action, "defaultRowCommitVersion", INTEGER);
+    }
+    if (is_add && everything) {
+        found->tags = column(reader, action, "tags", MAP);
+        found->stats = column(reader, action, "stats", TEXT);
+        found->parsed_stats = dw_parquet_child(action, "stats_parsed");
+        found->clustering_provider = column(reader, action, "clusteringProvider", TEXT);
+    }
+}
+
+static dw_str read_json(row_reader *reader, const dw_parquet_field *field, dw_buf *space)
+{
+    space->size = 0;
+    return field && dw_row_print(&reader->rows, field, space) ? dw_buf_str(space) : (dw_str){0};
+}
+
+static dw_str read_stats(row_reader *reader)
+{
+    dw_str text = dw_rows_text(&reader->rows, reader->columns.stats);
+    if (text.size > 0 || !reader->columns.parsed_stats)
+        return text;
+    reader->stats.size = 0;
+    bool printed =
+        dw_row_print_stats(&reader->rows, reader->columns.parsed_stats, reader->source->schema,
+                           reader->source->flags & DW_READ_EXACT_FLOATS, &reader->stats);
+    return printed ? dw_buf_str(&reader->stats) : (dw_str){0};
+}
+
+/* Older delta-rs wrote a descriptor with blank members for a file that has no vector. */
+static void read_vector(row_reader *reader, dw_file_action *file)
+{
+    dw_str json = read_json(reader, reader->columns.vector, &reader->vector);
+    if (!json.data || (dw_json_member(json, "storageType").size <= 2 &&
+                       dw_json_member(json, "pathOrInlineDv").size <= 2))
+        return;
+    dw_arena_free(&reader->arena);
+    if (dw_vector_parse(json, DW_LENIENT, &reader->arena, &file->vector, reader->rows.err) != DW_OK)
+        reader->rows.code = reader->rows.err->code = DW_CORRUPT;
+}
+
+static dw_code read_row(row_reader *reader, dw_file_action *file)
+{
+    const file_columns *columns = &reader->columns;
+    dw_rows *rows = &reader->rows;
+    file->path = dw_rows_text(rows, columns->path);
+    file->partition_values =
+        read_json(reader, columns->partition_values, &reader->partition_values);
+    file->size = dw_rows_integer(rows, columns->size);
+    file->base_row_id = dw_rows_integer(rows, columns->base_row_id);
+    file->default_row_commit_version = dw_rows_integer(rows, columns->row_commit_version);
+    file->timestamp_ms = dw_rows_integer(rows, columns->time);
+    if (reader->source->flags & DW_READ_EVERYTHING) {
+        file->tags = read_json(reader, columns->tags, &reader->tags);
+        file->clustering_provider = dw_rows_text(rows, columns->clustering_provider);
+        file->raw_stats = read_stats(reader);
+    }
+    file->vector = NULL;
+    read_vector(reader, file);
+    return rows->code;
+}
+
+static dw_code read_kind(const dw_file_rows *source, dw_action_kind kind, dw_row_visitor visit,
+                         void *context, dw_error *err)
+{
+    dw_cleanup(row_reader_free) row_reader reader = {
+        source, dw_rows_begin(source->file, source->footer, source->group, err)};
+    find_columns(&reader, kind);
+    dw_file_action file = DW_FILE_ACTION_EMPTY;
+    while (reader.columns.path && dw_rows_next_with(&reader.rows, reader.columns.path) &&
+           read_row(&reader, &file) == DW_OK)
+        DW_TRY(visit(context, kind, &file, err));
+    return reader.rows.code == DW_OK ? DW_OK : dw_error_context(err, "%s", source->key);
+}
+
+dw_code dw_file_rows_read(const dw_file_rows *source, dw_row_visitor visit, void *context,
+                          dw_error *err)
+{
+    DW_TRY(read_kind(source, DW_ACTION_ADD, visit, context, err));
+    if (source->flags & DW_READ_REMOVES)
+        DW_TRY(read_kind(source, DW_ACTION_REMOVE, visit, context, err));
+    return DW_OK;
+}

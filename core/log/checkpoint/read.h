@@ -1,0 +1,39 @@
+/* Reading a checkpoint of any kind. An open one is immutable, so threads may share it. */
+#pragma once
+
+#include "dw/log.h"
+
+typedef struct dw_checkpoint dw_checkpoint;
+
+/* Reads the footer of every part and sidecar, and all actions but adds and removes. It borrows
+ * `store` and `listed`. Errors name the file. */
+dw_code dw_checkpoint_open(dw_store *store, const dw_listed_checkpoint *listed, dw_checkpoint **out,
+                           dw_error *err) DW_CHECKED;
+void dw_checkpoint_closep(dw_checkpoint **checkpoint);
+
+/* Fails if it lacks the protocol or the metadata. Such a file is no accident of storage that an
+ * older checkpoint would make up for: it breaks the table for every other reader. */
+dw_code dw_checkpoint_check_complete(const dw_checkpoint *checkpoint, dw_error *err) DW_CHECKED;
+
+const dw_listed_checkpoint *dw_checkpoint_listed(const dw_checkpoint *checkpoint);
+const dw_commit *dw_checkpoint_head(const dw_checkpoint *checkpoint);  /* those other actions */
+const dw_map *dw_checkpoint_sidecars(const dw_checkpoint *checkpoint); /* their keys */
+int64_t dw_checkpoint_bytes(const dw_checkpoint *checkpoint);
+int64_t dw_checkpoint_rows(const dw_checkpoint *checkpoint);
+
+/* By default only adds are read, and of those only what a snapshot keeps. */
+enum {
+    DW_READ_REMOVES = 1,
+    DW_READ_EVERYTHING = 2,   /* every field */
+    DW_READ_EXACT_FLOATS = 4, /* see dw_row_print_stats() */
+};
+
+/* `kind` is add or remove. `file` is valid during the call. */
+typedef dw_code (*dw_row_visitor)(void *context, dw_action_kind kind, const dw_file_action *file,
+                                  dw_error *err);
+
+/* Files come in units that can be read side by side: row groups, or a JSON checkpoint's lines. */
+size_t dw_checkpoint_unit_count(const dw_checkpoint *checkpoint);
+size_t dw_checkpoint_unit_rows(const dw_checkpoint *checkpoint, size_t unit);
+dw_code dw_checkpoint_read_unit(const dw_checkpoint *checkpoint, size_t unit, unsigned flags,
+                                dw_row_visitor visit, void *context, dw_error *err) DW_CHECKED;

@@ -1,0 +1,108 @@
+/* Replay backwards: the newest action for a file is met first, so all others can be dropped as they
+ * stream by. */
+#include "actions/file_action.h"
+#include "segment/segment.h"
+
+typedef struct {
+    dw_segment *segment;
+    bool wants_removes;
+    dw_row_visitor visit;
+    void *context;
+    bool visit_failed;
+    dw_map seen; /* the identities that commits mention */
+    dw_buf identity;
+} scan_state;
+
+static void scan_state_free(scan_state *scan)
+{
+    dw_map_free(&scan->seen);
+    dw_buf_free(&scan->identity);
+}
+
+static dw_code deliver(scan_state *scan, dw_action_kind kind, const dw_file_action *file,
+                       dw_error *err)
+{
+    if (kind == DW_ACTION_REMOVE && !scan->wants_removes)
+        return DW_OK;
+    dw_code code = scan->visit(scan->context, kind, file, err);
+    scan->visit_failed = code != DW_OK;
+    return code;
+}
+
+static dw_code scan_commit(void *context, int64_t version, const dw_commit *commit, dw_error *err)
+{
+    (void)version;
+    scan_state *scan = context;
+    for (size_t i = commit->actions.count; i-- > 0;) {
+        const dw_action *action = &commit->actions.items[i];
+        const dw_file_action *file = dw_commit_file(commit, action);
+        bool first = false;
+        if (file)
+            dw_map_put(&scan->seen, dw_file_identity(file, &scan->identity), &first);
+        if (first)
+            DW_TRY(deliver(scan, action->kind, file, err));
+    }
+    return DW_OK;
+}
+
+static dw_code scan_row(void *context, dw_action_kind kind, const dw_file_action *file,
+                        dw_error *err)
+{
+    scan_state *scan = context;
+    if (scan->seen.entries.count > 0 &&
+        dw_map_find(&scan->seen, dw_file_identity(file, &scan->identity)))
+        return DW_OK;
+    return deliver(scan, kind, file, err);
+}
+
+static dw_code scan_checkpoint(scan_state *scan, unsigned read_flags, dw_error *err)
+{
+    const dw_checkpoint *checkpoint = scan->segment->checkpoint;
+    for (size_t unit = 0; checkpoint && unit < dw_checkpoint_unit_count(checkpoint); unit++) {
+        dw_code code = dw_checkpoint_read_unit(checkpoint, unit, read_flags, scan_row, scan, err);
+        scan->segment->checkpoint_failed = code != DW_OK && !scan->visit_failed;
+        DW_TRY(code);
+    }
+    return DW_OK;
+}
+
+dw_code dw_segment_scan(dw_segment *segment, unsigned read_flags, dw_row_visitor visit,
+                        void *context, dw_error *err)
+{
+    dw_cleanup(scan_state_free)
+        scan_state scan = {segment, read_flags & DW_READ_REMOVES, visit, context};
+    DW_TRY(dw_segment_walk(segment, true, scan_commit, &scan, err));
+    return scan_checkpoint(&scan, read_flags, err);
+}
+
+typedef struct {
+    dw_file_visitor visit;
+    void *context;
+    dw_segment *segment;
+} file_scan;
+
+static dw_code visit_add(void *context, dw_action_kind kind, const dw_file_action *file,
+                         dw_error *err)
+{
+    (void)kind;
+    file_scan *scan = context;
+    scan->segment->final = true;
+    dw_file_action add = *file;
+    add.size = add.size == DW_NO_VALUE ? 0 : add.size;
+    return scan->visit(scan->context, &add, err);
+}
+
+static dw_code scan_adds(void *context, dw_segment *segment, dw_error *err)
+{
+    file_scan *scan = context;
+    scan->segment = segment;
+    if (segment->checkpoint)
+        DW_TRY(dw_checkpoint_check_complete(segment->checkpoint, err));
+    return dw_segment_scan(segment, DW_READ_EVERYTHING, visit_add, scan, err);
+}
+
+dw_code dw_log_scan_files(dw_store *store, int64_t version, dw_file_visitor visit, void *context,
+                          dw_error *err)
+{
+    return dw_segment_use(store, version, scan_adds, &(file_scan){visit, context}, NULL, err);
+}

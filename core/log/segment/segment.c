@@ -1,0 +1,243 @@
+#include "segment/segment.h"
+
+#include "checkpoint/pointer.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define RESTORE_HINT "Restore the checkpoint, or the commits before it, from a backup."
+#define CHECKPOINT_HINT "Run `deltawarden checkpoint`."
+
+typedef struct {
+    dw_store *store;
+    int64_t wanted, version;
+    dw_segment_user use;
+    void *context;
+    dw_log_listing listing;
+    int64_t listed_from;
+    dw_findings warnings;
+    bool skipped; /* a checkpoint was; `first_skip` says why */
+    dw_error first_skip;
+    bool final;
+} search;
+
+static void search_free(search *state)
+{
+    dw_log_listing_free(&state->listing);
+    dw_findings_free(&state->warnings);
+}
+
+static dw_code list_from(search *state, int64_t from, dw_error *err)
+{
+    dw_log_listing_free(&state->listing);
+    state->listed_from = from;
+    return dw_log_list(state->store, from, false, &state->listing, err);
+}
+
+static dw_code list_by_pointer(search *state, dw_error *err)
+{
+    dw_pointer pointer;
+    DW_TRY(dw_pointer_read(state->store, &pointer, err));
+    if (pointer.version >= 0 && (state->wanted == DW_NEWEST || pointer.version <= state->wanted)) {
+        DW_TRY(list_from(state, pointer.version, err));
+        const dw_log_listing *listing = &state->listing;
+        if (listing->checkpoints.count == 0 ||
+            listing->checkpoints.items[0].version != pointer.version)
+            dw_warn(&state->warnings, "last_checkpoint_invalid", pointer.version, CHECKPOINT_HINT,
+                    "_last_checkpoint names version %" PRId64 ", which has no complete checkpoint",
+                    pointer.version);
+        if (listing->newest >= 0)
+            return DW_OK;
+    } else if (pointer.exists && pointer.version < 0) {
+        dw_warn(&state->warnings, "last_checkpoint_invalid", -1, CHECKPOINT_HINT,
+                "_last_checkpoint is empty or malformed");
+    }
+    return list_from(state, 0, err);
+}
+
+static dw_code choose_version(search *state, dw_error *err)
+{
+    int64_t newest = state->listing.newest;
+    if (newest < 0) {
+        dw_error_set(err, DW_NOT_FOUND, "table_not_found",
+                     "no Delta table at %s: there are no commits in " DW_LOG_FOLDER,
+                     state->store->uri);
+        return dw_error_hint(err, "Name the folder that holds " DW_LOG_FOLDER
+                                  ", or make a table with `deltawarden create`.");
+    }
+    state->version = state->wanted == DW_NEWEST ? newest : state->wanted;
+    if (state->version >= 0 && state->version <= newest)
+        return DW_OK;
+    dw_error_set(err, DW_NOT_FOUND, "version_not_found",
+                 "the table has no version %" PRId64 "; its newest is %" PRId64, state->version,
+                 newest);
+    return dw_error_hint(err, "Ask for a version up to %" PRId64 ".", newest);
+}
+
+/* A listing that runs beside a writer can show a commit and miss the one before it. */
+static dw_code confirm_commit(search *state, int64_t version, dw_error *err)
+{
+    if (dw_log_find_commit(&state->listing, version))
+        return DW_OK;
+    dw_file_info info;
+    dw_commit_key key = dw_commit_key_of(version);
+    dw_code code = state->store->ops->stat(state->store, key.text, &info, err);
+    return code == DW_NOT_FOUND ? dw_fail_gap(version, err) : code;
+}
+
+static dw_code plan_spans(search *state, int64_t first, dw_segment *segment, dw_error *err)
+{
+    const dw_log_file *compactions = state->listing.compactions.items;
+    size_t next = 0, count = state->listing.compactions.count;
+    while (first <= state->version) {
+        int64_t last = first;
+        for (; next < count && compactions[next].version <= first; next++)
+            if (compactions[next].version == first &&
+                compactions[next].last_version <= state->version)
+                last = compactions[next].last_version;
+        if (last == first)
+            DW_TRY(confirm_commit(state, first, err));
+        *dw_vector_push(&segment->spans) = (dw_span){first, last};
+        first = last + 1;
+    }
+    return DW_OK;
+}
+
+static void note_skip(search *state, int64_t version, const dw_error *why)
+{
+    dw_warn(&state->warnings, "checkpoint_skipped", version,
+            "Delete the damaged checkpoint's files, and run `deltawarden checkpoint`.",
+            "the checkpoint of version %" PRId64 " was skipped: %s", version, why->message);
+    if (state->skipped)
+        return;
+    state->skipped = true;
+    dw_error_set(&state->first_skip, DW_CORRUPT, "checkpoint_unreadable",
+                 "the checkpoint of version %" PRId64
+                 " is unreadable, and the log is not complete without it: %s",
+                 version, why->message);
+    dw_error_hint(&state->first_skip, RESTORE_HINT);
+}
+
+/* Sets *skipped if the failure was the checkpoint's own. `listed` may be NULL. */
+static dw_code try_segment(search *state, const dw_listed_checkpoint *listed, bool *skipped,
+                           dw_error *err)
+{
+    dw_cleanup(dw_findings_free) dw_findings warnings = {0};
+    dw_segment segment = {.store = state->store, .version = state->version, .warnings = &warnings};
+    dw_code code = plan_spans(state, listed ? listed->version + 1 : 0, &segment, err);
+    if (code == DW_OK && listed) {
+        code = dw_checkpoint_open(state->store, listed, &segment.checkpoint, err);
+        segment.checkpoint_failed = true;
+    }
+    if (code == DW_OK) {
+        segment.checkpoint_failed = false;
+        code = state->use(state->context, &segment, err);
+    }
+    if (code == DW_OK)
+        dw_findings_append(&state->warnings, &warnings);
+    state->final = segment.final;
+    *skipped = listed && segment.checkpoint_failed && !segment.final && dw_is_fault_of_file(code);
+    if (*skipped)
+        note_skip(state, listed->version, err);
+    dw_checkpoint_closep(&segment.checkpoint);
+    free(segment.spans.items);
+    return code;
+}
+
+/* Notes the checkpoints in a range of versions that lack a part. */
+static void note_incomplete(search *state, int64_t above, int64_t up_to)
+{
+    const dw_log_listing *listing = &state->listing;
+    for (size_t i = listing->checkpoint_files.count; i-- > 0;) {
+        const dw_log_file *file = &listing->checkpoint_files.items[i];
+        if (file->version <= above)
+            break;
+        if (file->version > up_to)
+            continue;
+        dw_error why;
+        dw_error_set(&why, DW_CORRUPT, "checkpoint_unreadable",
+                     "not all of its %" PRId64 " parts are there", file->parts);
+        note_skip(state, file->version, &why);
+        up_to = file->version - 1;
+    }
+}
+
+/* Tries the listed checkpoints up to a version, newest first. *settled unless all were skipped. */
+static dw_code try_checkpoints(search *state, int64_t up_to, bool *settled, dw_error *err)
+{
+    *settled = true;
+    int64_t untried = up_to;
+    for (size_t i = state->listing.checkpoints.count; i-- > 0;) {
+        const dw_listed_checkpoint *listed = &state->listing.checkpoints.items[i];
+        if (listed->version > up_to)
+            continue;
+        note_incomplete(state, listed->version, untried);
+        untried = listed->version - 1;
+        bool skipped = false;
+        dw_code code = try_segment(state, listed, &skipped, err);
+        if (!skipped)
+            return code;
+    }
+    note_incomplete(state, -1, untried);
+    *settled = false;
+    return DW_OK;
+}
+
+static dw_code try_all(search *state, dw_error *err)
+{
+    bool settled = false;
+    DW_TRY(try_checkpoints(state, state->version, &settled, err));
+    if (!settled && state->listed_from > 0) {
+        int64_t up_to = state->listed_from - 1;
+        DW_TRY(list_from(state, 0, err));
+        DW_TRY(try_checkpoints(state, up_to, &settled, err));
+    }
+    return settled ? DW_OK : try_segment(state, NULL, &settled, err);
+}
+
+static bool is_gap(dw_code code, const dw_error *err)
+{
+    return code == DW_CORRUPT && strcmp(err->id, "log_gap") == 0;
+}
+
+/* A gap is seldom the whole story: a checkpoint was to bridge it, or the log was cleaned up. */
+static dw_code explain_gap(search *state, dw_error *err)
+{
+    const dw_log_listing *listing = &state->listing;
+    int64_t earliest = state->listed_from == 0 ? dw_log_earliest(listing) : -1;
+    if (state->skipped) {
+        *err = state->first_skip;
+    } else if (earliest > state->version && !dw_log_find_commit(listing, 0)) {
+        dw_error_set(err, DW_NOT_FOUND, "version_not_found",
+                     "version %" PRId64 " is no longer in the log", state->version);
+        dw_error_hint(err, "Ask for a version from %" PRId64 " to %" PRId64 ".", earliest,
+                      listing->newest);
+    }
+    return err->code;
+}
+
+dw_code dw_segment_use(dw_store *store, int64_t version, dw_segment_user use, void *context,
+                       dw_findings *warnings, dw_error *err)
+{
+    /* Another writer's clean-up can take listed files away; a second listing shows what is left. */
+    for (bool again = true;; again = false) {
+        dw_cleanup(search_free)
+            search state = {.store = store, .wanted = version, .use = use, .context = context};
+        DW_TRY(list_by_pointer(&state, err));
+        DW_TRY(choose_version(&state, err));
+        dw_code code = try_all(&state, err);
+        if (code == DW_OK && warnings)
+            dw_findings_append(warnings, &state.warnings);
+        if (!is_gap(code, err) || state.final)
+            return code;
+        if (!again)
+            return explain_gap(&state, err);
+    }
+}
+
+dw_code dw_segment_walk(dw_segment *segment, bool newest_first, dw_commit_visitor visit,
+                        void *context, dw_error *err)
+{
+    dw_walk walk = {segment->store, newest_first, visit, context, segment->warnings};
+    return dw_walk_spans(&walk, segment->spans.items, segment->spans.count, err);
+}

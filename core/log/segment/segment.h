@@ -1,0 +1,32 @@
+/* A log segment: a checkpoint, if there is one, and every later commit up to a version. */
+#pragma once
+
+#include "checkpoint/read.h"
+#include "segment/walk.h"
+
+typedef struct {
+    dw_store *store;
+    int64_t version;
+    dw_checkpoint *checkpoint; /* open; NULL if the spans start at version 0 */
+    DW_VECTOR(dw_span) spans;  /* in order, without a gap */
+    dw_findings *warnings;
+
+    /* For a failing user to set. */
+    bool checkpoint_failed; /* the fault lies in the checkpoint, so an older one may serve */
+    bool final;             /* something was done that a second try would repeat */
+} dw_segment;
+
+typedef dw_code (*dw_segment_user)(void *context, dw_segment *segment, dw_error *err);
+
+/* Calls `use` with the best segment for `version` or DW_NEWEST, and again with the next best while
+ * checkpoints turn out to be unreadable. Its errors are dw_snapshot_load()'s. Warnings are added
+ * to *warnings, which may be NULL, on success. */
+dw_code dw_segment_use(dw_store *store, int64_t version, dw_segment_user use, void *context,
+                       dw_findings *warnings, dw_error *err) DW_CHECKED;
+
+dw_code dw_segment_walk(dw_segment *segment, bool newest_first, dw_commit_visitor visit,
+                        void *context, dw_error *err) DW_CHECKED;
+
+/* Visits the live files, and with DW_READ_REMOVES the tombstones, that the segment comes to. */
+dw_code dw_segment_scan(dw_segment *segment, unsigned read_flags, dw_row_visitor visit,
+                        void *context, dw_error *err) DW_CHECKED;

@@ -1,0 +1,35 @@
+/* Reading commits and compactions in parallel, and visiting them in order. */
+#pragma once
+
+#include "dw/findings.h"
+#include "dw/log.h"
+
+/* The commit `first` if `last` is the same, and otherwise the compaction of that range. */
+typedef struct {
+    int64_t first, last;
+} dw_span;
+
+typedef struct {
+    dw_store *store;
+    bool newest_first;
+    dw_commit_visitor visit; /* is given a compaction's last version */
+    void *context;
+    dw_findings *warnings; /* may be NULL */
+} dw_walk;
+
+/* A compaction that is empty or unreadable gives way to its commits. */
+dw_code dw_walk_spans(const dw_walk *walk, const dw_span *spans, size_t count, dw_error *err)
+    DW_CHECKED;
+
+/* dw_commit_read() for any JSON file of the log. */
+dw_code dw_log_read_json(dw_store *store, const char *key, dw_buf *bytes, dw_commit *out,
+                         dw_error *err) DW_CHECKED;
+
+/* Whether a failure to read a file lies with the file, so that trying it again would not help. */
+bool dw_is_fault_of_file(dw_code code);
+
+dw_code dw_fail_gap(int64_t version, dw_error *err);
+
+/* Accepts NULL for `warnings`. */
+void dw_warn(dw_findings *warnings, const char *code, int64_t version, const char *hint,
+             const char *format, ...) DW_PRINTF(5, 6);

@@ -1,0 +1,42 @@
+/* Live files and tombstones, in 32 bytes and a path each, indexed by where the path leads. */
+#pragma once
+
+#include "dw/actions.h"
+
+typedef struct dw_file_entry dw_file_entry;
+
+/* Empty when zeroed but for `store`, which may be NULL. Release with dw_file_table_free(). */
+typedef struct {
+    dw_store *store;
+    dw_file_entry *entries;
+    size_t count, capacity;
+    uint64_t *slots;
+    size_t slot_count;
+    int64_t live_count;
+    uint64_t live_bytes;
+    size_t stale; /* changes since the last sweep that may have left something to reclaim */
+    dw_arena arena;
+    dw_map partitions; /* partition values, each with the details that its plain files share */
+    const struct dw_file_details *latest_shared;
+    dw_buf scratch;
+} dw_file_table;
+
+void dw_file_table_free(dw_file_table *table); /* leaves it empty and usable */
+void dw_file_table_reserve(dw_file_table *table, size_t count);
+
+/* In a checkpoint, where order means nothing, a remove never cancels an add. */
+void dw_file_table_put(dw_file_table *table, dw_action_kind kind, const dw_file_action *file,
+                       bool from_checkpoint);
+
+/* Moves in another part of the same checkpoint, leaving it empty. */
+void dw_file_table_merge(dw_file_table *table, dw_file_table *part);
+
+/* Once enough has gone stale to pay for it, drops replaced text, and the tombstones that are no
+ * newer than `expiry_ms`. */
+void dw_file_table_sweep(dw_file_table *table, int64_t expiry_ms);
+
+bool dw_file_table_next_live(const dw_file_table *table, size_t *cursor, dw_file_action *out);
+bool dw_file_table_has(const dw_file_table *table, const dw_file_action *file);
+
+/* Of several live files, one with that very spelling; of several tombstones, the newest. */
+bool dw_file_table_find(const dw_file_table *table, dw_str path, bool live, dw_file_action *out);

@@ -1,0 +1,270 @@
+#include "actions/file_action.h"
+#include "dw/system.h"
+#include "snapshot/state.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define WEEK_MS (INT64_C(7) * 24 * 3600 * 1000)
+
+enum {
+    RECORD_SWEEP_MINIMUM = 256
+};
+
+dw_snapshot *dw_snapshot_new(dw_store *store)
+{
+    dw_snapshot *snapshot = dw_alloc(1, sizeof *snapshot);
+    *snapshot = (dw_snapshot){.version = -1,
+                              .checkpoint_version = -1,
+                              .in_commit_timestamp = DW_NO_VALUE,
+                              .tombstone_retention_ms = WEEK_MS,
+                              .txn_retention_ms = -1,
+                              .files.store = store};
+    return snapshot;
+}
+
+static void free_records(dw_map *records)
+{
+    for (size_t i = 0; i < records->entries.count; i++)
+        free(records->entries.items[i].pointer);
+    dw_map_free(records);
+}
+
+void dw_snapshot_freep(dw_snapshot **snapshot)
+{
+    dw_snapshot *state = *snapshot;
+    if (!state)
+        return;
+    dw_protocol_releasep(&state->protocol);
+    dw_metadata_releasep(&state->metadata);
+    dw_file_table_free(&state->files);
+    free_records(&state->txns);
+    free_records(&state->domains);
+    dw_findings_free(&state->warnings);
+    free(state);
+    *snapshot = NULL;
+}
+
+static void put_txn(dw_map *txns, const dw_txn *txn)
+{
+    dw_map_entry *entry = dw_map_put(txns, txn->app_id, NULL);
+    if (!entry->pointer)
+        entry->pointer = dw_alloc(1, sizeof *txn);
+    *(dw_txn *)entry->pointer = (dw_txn){entry->key, txn->version, txn->last_updated_ms};
+}
+
+static void put_domain(dw_map *domains, const dw_domain *domain)
+{
+    dw_map_entry *entry = dw_map_put(domains, domain->domain, NULL);
+    free(entry->pointer);
+    entry->pointer = NULL;
+    if (domain->removed)
+        return;
+    size_t size = domain->configuration.size;
+    dw_domain *copy = dw_alloc(1, sizeof *copy + size + 1);
+    char *text = (char *)(copy + 1);
+    if (size > 0)
+        memcpy(text, domain->configuration.data, size);
+    *copy = (dw_domain){.domain = entry->key, .configuration = {text, size}};
+    entry->pointer = copy;
+}
+
+static void take_metadata(dw_snapshot *snapshot, const dw_metadata *metadata)
+{
+    dw_metadata_retain(metadata);
+    dw_metadata_releasep(&snapshot->metadata);
+    snapshot->metadata = metadata;
+    snapshot->tombstone_retention_ms =
+        dw_property_interval_ms(metadata, "delta.deletedFileRetentionDuration", WEEK_MS);
+    snapshot->txn_retention_ms =
+        dw_property_interval_ms(metadata, "delta.setTransactionRetentionDuration", -1);
+}
+
+void dw_snapshot_take_state(dw_snapshot *snapshot, const dw_commit *commit)
+{
+    if (commit->protocol) {
+        dw_protocol_retain(commit->protocol);
+        dw_protocol_releasep(&snapshot->protocol);
+        snapshot->protocol = commit->protocol;
+    }
+    if (commit->metadata)
+        take_metadata(snapshot, commit->metadata);
+    for (size_t i = 0; i < commit->txns.count; i++)
+        put_txn(&snapshot->txns, &commit->txns.items[i]);
+    for (size_t i = 0; i < commit->domains.count; i++)
+        put_domain(&snapshot->domains, &commit->domains.items[i]);
+    snapshot->in_commit_timestamp =
+        commit->commit_info.data ? commit->in_commit_timestamp : DW_NO_VALUE;
+}
+
+void dw_snapshot_take_files(dw_snapshot *snapshot, const dw_commit *commit)
+{
+    for (size_t i = 0; i < commit->actions.count; i++) {
+        const dw_action *action = &commit->actions.items[i];
+        const dw_file_action *file = dw_commit_file(commit, action);
+        if (file)
+            dw_file_table_put(&snapshot->files, action->kind, file, false);
+    }
+}
+
+static void sweep_records(dw_snapshot *snapshot)
+{
+    size_t count = snapshot->txns.entries.count + snapshot->domains.entries.count;
+    if (count < 2 * snapshot->swept_records + RECORD_SWEEP_MINIMUM)
+        return;
+    dw_map txns = {0}, domains = {0};
+    size_t at = 0;
+    for (const dw_txn *txn; (txn = dw_snapshot_next_txn(snapshot, &at));)
+        put_txn(&txns, txn);
+    at = 0;
+    for (const dw_domain *domain; (domain = dw_snapshot_next_domain(snapshot, &at));)
+        put_domain(&domains, domain);
+    free_records(&snapshot->txns);
+    free_records(&snapshot->domains);
+    snapshot->txns = txns;
+    snapshot->domains = domains;
+    snapshot->swept_records = txns.entries.count + domains.entries.count;
+}
+
+void dw_snapshot_sweep(dw_snapshot *snapshot)
+{
+    dw_file_table_sweep(&snapshot->files, dw_snapshot_tombstone_expiry(snapshot));
+    sweep_records(snapshot);
+}
+
+void dw_snapshot_apply(dw_snapshot *snapshot, const dw_commit *commit)
+{
+    dw_snapshot_take_state(snapshot, commit);
+    dw_snapshot_take_files(snapshot, commit);
+    dw_snapshot_sweep(snapshot);
+    snapshot->version++;
+}
+
+dw_code dw_snapshot_check(const dw_snapshot *snapshot, dw_error *err)
+{
+    if (snapshot->protocol)
+        DW_TRY(dw_protocol_check_read(snapshot->protocol, err));
+    if (!snapshot->protocol || !snapshot->metadata)
+        dw_error_set(err, DW_CORRUPT, "log_corrupt",
+                     "the log has no %s action up to version %" PRId64,
+                     snapshot->protocol ? "metaData" : "protocol", snapshot->version);
+    else if (snapshot->metadata->schema_fault)
+        dw_error_set(err, DW_CORRUPT, "log_corrupt", "version %" PRId64 " has no usable schema: %s",
+                     snapshot->version, snapshot->metadata->schema_fault);
+    else
+        return DW_OK;
+    return dw_error_hint(err, "The writer that made this log broke the protocol. Restore the log "
+                              "from a backup, or read an earlier version.");
+}
+
+int64_t dw_snapshot_version(const dw_snapshot *snapshot)
+{
+    return snapshot->version;
+}
+
+const dw_protocol *dw_snapshot_protocol(const dw_snapshot *snapshot)
+{
+    return snapshot->protocol;
+}
+
+const dw_metadata *dw_snapshot_metadata(const dw_snapshot *snapshot)
+{
+    return snapshot->metadata;
+}
+
+int64_t dw_snapshot_file_count(const dw_snapshot *snapshot)
+{
+    return snapshot->files.live_count;
+}
+
+int64_t dw_snapshot_size_bytes(const dw_snapshot *snapshot)
+{
+    return (int64_t)snapshot->files.live_bytes;
+}
+
+int64_t dw_snapshot_in_commit_timestamp(const dw_snapshot *snapshot)
+{
+    return snapshot->in_commit_timestamp;
+}
+
+int64_t dw_snapshot_checkpoint_version(const dw_snapshot *snapshot)
+{
+    return snapshot->checkpoint_version;
+}
+
+void dw_snapshot_note_checkpoint(dw_snapshot *snapshot, int64_t version)
+{
+    if (version > snapshot->checkpoint_version)
+        snapshot->checkpoint_version = version;
+}
+
+const dw_findings *dw_snapshot_warnings(const dw_snapshot *snapshot)
+{
+    return &snapshot->warnings;
+}
+
+bool dw_snapshot_next_file(const dw_snapshot *snapshot, size_t *cursor, dw_file_action *out)
+{
+    return dw_file_table_next_live(&snapshot->files, cursor, out);
+}
+
+bool dw_snapshot_find_file(const dw_snapshot *snapshot, dw_str path, dw_file_action *out)
+{
+    return dw_file_table_find(&snapshot->files, path, true, out);
+}
+
+int64_t dw_snapshot_tombstone_expiry(const dw_snapshot *snapshot)
+{
+    return dw_now_ms() - snapshot->tombstone_retention_ms;
+}
+
+bool dw_snapshot_find_tombstone(const dw_snapshot *snapshot, dw_str path, dw_file_action *out)
+{
+    dw_file_action tombstone;
+    if (!dw_file_table_find(&snapshot->files, path, false, &tombstone) ||
+        tombstone.timestamp_ms <= dw_snapshot_tombstone_expiry(snapshot))
+        return false;
+    if (out)
+        *out = tombstone;
+    return true;
+}
+
+bool dw_snapshot_has_file(const dw_snapshot *snapshot, const dw_file_action *file)
+{
+    return dw_file_table_has(&snapshot->files, file);
+}
+
+/* One without a time never expires: forgetting it could let a job write its rows twice. */
+static const dw_txn *unless_expired(const dw_snapshot *snapshot, const dw_txn *txn)
+{
+    bool expires = snapshot->txn_retention_ms >= 0 && txn->last_updated_ms != DW_NO_VALUE;
+    return expires && txn->last_updated_ms <= dw_now_ms() - snapshot->txn_retention_ms ? NULL : txn;
+}
+
+const dw_txn *dw_snapshot_find_txn(const dw_snapshot *snapshot, dw_str app_id)
+{
+    const dw_map_entry *entry = dw_map_find(&snapshot->txns, app_id);
+    return entry ? unless_expired(snapshot, entry->pointer) : NULL;
+}
+
+const dw_txn *dw_snapshot_next_txn(const dw_snapshot *snapshot, size_t *cursor)
+{
+    const dw_txn *txn = NULL;
+    while (!txn && *cursor < snapshot->txns.entries.count)
+        txn = unless_expired(snapshot, snapshot->txns.entries.items[(*cursor)++].pointer);
+    return txn;
+}
+
+const dw_domain *dw_snapshot_find_domain(const dw_snapshot *snapshot, dw_str domain)
+{
+    const dw_map_entry *entry = dw_map_find(&snapshot->domains, domain);
+    return entry ? entry->pointer : NULL;
+}
+
+const dw_domain *dw_snapshot_next_domain(const dw_snapshot *snapshot, size_t *cursor)
+{
+    const dw_domain *domain = NULL;
+    while (!domain && *cursor < snapshot->domains.entries.count)
+        domain = snapshot->domains.entries.items[(*cursor)++].pointer;
+    return domain;
+}
