@@ -16,6 +16,10 @@ dw_code dw_probe_file(dw_store *store, const dw_file_action *file, bool make_dur
 dw_evidence dw_probe_evidence(const dw_probe *probe); /* borrows */
 void dw_probe_free(dw_probe *probe);
 
+/* Raises a finding if the add has a deletion vector in a file that is not there. */
+dw_code dw_check_vector_file(dw_store *store, const dw_file_action *add, bool make_durable,
+                             dw_report *report, dw_error *err) DW_CHECKED;
+
 /* Calls `judge` for each index on the store's threads, and adds what they raise to `report` in
  * order of index. */
 typedef dw_code (*dw_judge)(void *context, size_t index, dw_report *report, dw_error *err);

@@ -24,6 +24,10 @@ typedef struct {
     dw_policy policy;
     dw_gate_mode mode;
     bool constraints_enforced;
+    bool
+        skip_mending; /* say nothing of what `repair` mends: the caller looks at the newest state */
+    /* For each add and each remove, the rows in its footer, or -1. Either may be NULL. */
+    const int64_t *added_rows, *removed_rows;
 } dw_gate_input;
 
 /* An empty report for this commit, with its version and `in_history` set. */
@@ -52,6 +56,7 @@ typedef struct {
     dw_gate_mode mode;
     bool constraints_enforced;
     bool reinstates; /* RESTORE or CLONE: the files were written for another version or table */
+    bool skip_mending;
 } dw_add_rules;
 
 /* `metadata` or `protocol` is NULL if version 0 lacks it; then no add is judged. */
@@ -66,8 +71,12 @@ typedef struct {
     bool was_live; /* its path is live before the commit, so its rows are not new */
 } dw_evidence;
 
-void dw_gate_check_add(const dw_add_rules *rules, const dw_file_action *add,
+/* Returns whether the file is narrower than the schema, as its history allows. */
+bool dw_gate_check_add(const dw_add_rules *rules, const dw_file_action *add,
                        const dw_evidence *evidence, dw_report *report);
+/* The same for a cdc action, of which only the file's presence and size matter. */
+void dw_gate_check_change_file(const dw_add_rules *rules, const dw_file_action *cdc,
+                               const dw_evidence *evidence, dw_report *report);
 
 /* A commit is only as good as the files that it leaves in place when it removes history, when it
  * restores an older schema, and when another client widens a float or a partition column. A survey

@@ -22,6 +22,12 @@
          "Add the feature to the protocol in the same commit, or leave the setting out.") \
     RULE(FEATURE_IN_USE, "feature_in_use", ERROR, ERROR, \
          "Keep the feature in the protocol until nothing uses it.") \
+    RULE(FEATURE_REMOVED, "feature_removed", ERROR, WARNING, \
+         "List every feature that the table has. Only DROP FEATURE may remove one.") \
+    RULE(TABLE_ID_CHANGED, "table_id_changed", WARNING, NOTE, \
+         "Keep the id: streams that read the table stop when it changes.") \
+    RULE(HISTORY_UNREADABLE, "history_unreadable", WARNING, WARNING, \
+         "The newest version loads. Time travel past this one may not.") \
     RULE(INVALID_METADATA, "invalid_metadata", ERROR, WARNING, \
          "Start from the table's current metaData action, and change only what must change.") \
     RULE(INVALID_COMMIT_TIMESTAMP, "invalid_commit_timestamp", ERROR, WARNING, \

@@ -1,0 +1,201 @@
+/* The columns of an added file against the table's. */
+#include "checks.h"
+
+static const char *path_of(dw_add_check *check, const dw_file_column *column)
+{
+    return dw_file_column_path(column, &check->arena);
+}
+
+/* The Delta type, with the Parquet type where the first would hide the fault. */
+static const char *describe(dw_add_check *check, const dw_file_column *column)
+{
+    static const char *const shapes[] = {
+        [DW_PQ_FIELD_STRUCT] = "a struct",
+        [DW_PQ_FIELD_LIST] = "an array",
+        [DW_PQ_FIELD_MAP] = "a map",
+        [DW_PQ_FIELD_VARIANT] = "a variant",
+    };
+    const dw_parquet_type *stored = &column->stored->node->type;
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+
+    if (column->stored->shape != DW_PQ_FIELD_LEAF)
+        return shapes[column->stored->shape];
+    if (column->file_type.kind <= DW_TYPE_VOID || stored->is_unsigned ||
+        stored->logical == DW_PQ_TIMESTAMP)
+        dw_parquet_put_type(&text, stored);
+    else
+        dw_type_print(&text, &column->file_type);
+    return dw_arena_copy(&check->arena, dw_buf_str(&text));
+}
+
+static const char *widening_hint(dw_add_check *check, const dw_file_column *column)
+{
+    if (column->stored->shape != DW_PQ_FIELD_LEAF)
+        return NULL;
+    dw_type_text type = dw_type_name(&column->file_type);
+    return dw_arena_printf(&check->arena,
+                           "The values fit %s. Run `deltawarden widen TABLE %s %s` first, or let "
+                           "`deltawarden append --evolve` do it.",
+                           type.text, path_of(check, column), type.text);
+}
+
+static const char *mismatch_hint(dw_add_check *check, const dw_file_column *column)
+{
+    const dw_type *stored = &column->file_type;
+    dw_type_text wanted = dw_type_name(&column->field->type);
+
+    if (column->fit == DW_FIT_NEEDS_COPY)
+        return dw_arena_printf(&check->arena,
+                               "Delta's %s holds microseconds. Write those, or let `deltawarden "
+                               "append --upcast` commit a copy.",
+                               wanted.text);
+    if (stored->kind <= DW_TYPE_VOID || column->stored->shape != DW_PQ_FIELD_LEAF)
+        return dw_arena_printf(&check->arena, "Write the column as %s.", wanted.text);
+    return dw_arena_printf(
+        &check->arena,
+        "As written it fits a column of type %s%s. Cast it to %s, and write the file again.",
+        dw_type_name(stored).text,
+        column->stored->node->type.unit == DW_PQ_NANOS ? ", once in microseconds" : "",
+        wanted.text);
+}
+
+static void raise_type(dw_add_check *check, dw_rule rule, const dw_file_column *column,
+                       const char *hint, const char *remark)
+{
+    const char *path = path_of(check, column);
+    dw_add_fault(check, rule, path, hint, "%s is %s in the file, but %s in the table%s", path,
+                 describe(check, column), dw_type_name(&column->field->type).text, remark);
+}
+
+bool dw_is_recorded_narrower(const dw_add_check *check, const dw_file_column *column)
+{
+    return column->fit == DW_FIT_NARROWER && !column->is_partition &&
+           dw_history_records(column->field, &column->file_type) &&
+           dw_protocol_has_any(check->rules->protocol, DW_WIDENING_FEATURES);
+}
+
+/* Tables converted from Hive hold strings as bare bytes, which Spark reads. */
+static bool is_old_bare_string(const dw_add_check *check, const dw_file_column *column)
+{
+    return (!check->is_new || check->rules->mode == DW_GATE_HISTORY) &&
+           column->field->type.kind == DW_TYPE_STRING && column->file_type.kind == DW_TYPE_BINARY &&
+           column->stored->node->type.physical == DW_PQ_BYTE_ARRAY;
+}
+
+static bool has_no_match(const dw_add_check *check)
+{
+    const dw_type *root = dw_schema_root(check->rules->metadata->schema);
+    for (size_t i = 0; i < root->field_count; i++)
+        if (dw_file_match_find(&check->match, root->fields[i])->stored)
+            return false;
+    return true;
+}
+
+/* The field that the writer must have meant, if the file lacks it. */
+static const dw_field *intended_field(const dw_add_check *check, const dw_file_column *column)
+{
+    const dw_type *siblings =
+        column->parent ? &column->parent->type : dw_schema_root(check->rules->metadata->schema);
+    dw_str name = dw_str_of(column->stored->node->name);
+    const dw_field *field = dw_type_find_physical(siblings, name);
+
+    field = field ? field : dw_type_find(siblings, name);
+    return field && !dw_file_match_find(&check->match, field)->stored ? field : NULL;
+}
+
+static void check_extra_column(dw_add_check *check, const dw_file_column *column)
+{
+    const dw_parquet_node *node = column->stored->node;
+    const dw_field *intended =
+        check->mapping == DW_MAPPING_NONE ? NULL : intended_field(check, column);
+    bool was_dropped =
+        check->mapping != DW_MAPPING_NONE && node->has_field_id &&
+        node->field_id <= dw_property_int(check->rules->metadata, DW_MAX_ID_PROPERTY, -1);
+
+    /* An old file may hold a column that was dropped, even one whose name is in use again. */
+    if (!check->is_new &&
+        !(intended && check->rules->mode == DW_GATE_HISTORY && has_no_match(check)))
+        return;
+    if (intended) {
+        const char *path = dw_field_path(intended, &check->arena);
+        dw_add_fault(check, DW_RULE_FILE_COLUMN_UNMAPPED, path, NULL,
+                     "%s would be read as null: the table looks for the physical name %s with the "
+                     "field id %lld",
+                     path, intended->physical_name, (long long)intended->id);
+    } else if (!was_dropped) {
+        const char *path = path_of(check, column);
+        dw_add_fault(check, DW_RULE_FILE_COLUMN_UNKNOWN, path, NULL,
+                     "the table has no column %s, so no query would see its values", path);
+    }
+}
+
+static void check_shredding(dw_add_check *check, const dw_file_column *column)
+{
+    const dw_add_rules *rules = check->rules;
+
+    if (!check->is_new || !dw_parquet_child(column->stored, "typed_value"))
+        return;
+    if (!dw_protocol_has_any(rules->protocol, DW_SHREDDING_FEATURES) ||
+        (rules->mode == DW_GATE_COMPLETED &&
+         !dw_property_bool(rules->metadata, "delta.enableVariantShredding", false)))
+        dw_add_fault(check, DW_RULE_FILE_TYPE_MISMATCH, path_of(check, column),
+                     "Write it unshredded, or set delta.enableVariantShredding with the table "
+                     "feature variantShredding.",
+                     "%s is a shredded variant, which the table does not allow",
+                     path_of(check, column));
+}
+
+static void check_matched(dw_add_check *check, const dw_file_column *column)
+{
+    const dw_field *field = column->field;
+    const char *stored_name = column->stored->node->name;
+
+    if (check->is_new && field->role == DW_FIELD_MEMBER && check->mapping != DW_MAPPING_ID &&
+        strcmp(stored_name, dw_logged_name(field, check->mapping)) != 0)
+        dw_add_fault(check, DW_RULE_FILE_COLUMN_CASE, path_of(check, column), NULL,
+                     "%s is spelled %s in the file", path_of(check, column), stored_name);
+    if (field->type.kind == DW_TYPE_VARIANT)
+        check_shredding(check, column);
+    if (check->is_new && field->type.kind == DW_TYPE_VOID && field->role != DW_FIELD_MEMBER)
+        dw_add_fault(check, DW_RULE_FILE_TYPE_MISMATCH, path_of(check, column),
+                     "Give the column a type first, in the table and in the file.",
+                     "%s is void, which no file may hold inside an array or a map",
+                     path_of(check, column));
+}
+
+void dw_check_file_column(dw_add_check *check, const dw_file_column *column)
+{
+    if (column->is_partition)
+        return;
+    switch (column->fit) {
+    case DW_FIT_SAME:
+        check_matched(check, column);
+        break;
+    case DW_FIT_NARROWER:
+        if (dw_is_recorded_narrower(check, column))
+            check_matched(check, column);
+        else
+            raise_type(check, DW_RULE_FILE_TOO_NARROW, column, NULL,
+                       ", and no type widening records that type");
+        break;
+    case DW_FIT_WIDER:
+        raise_type(check, DW_RULE_FILE_TOO_WIDE, column, widening_hint(check, column), "");
+        break;
+    case DW_FIT_NEEDS_COPY:
+    case DW_FIT_INCOMPATIBLE:
+        if (!is_old_bare_string(check, column))
+            raise_type(check, DW_RULE_FILE_TYPE_MISMATCH, column, mismatch_hint(check, column), "");
+        break;
+    case DW_FIT_CLASH:
+        dw_add_fault(check, DW_RULE_FILE_COLUMN_CLASH, path_of(check, column), NULL,
+                     "both %s and %s are the table's %s",
+                     dw_file_match_find(&check->match, column->field)->stored->node->name,
+                     column->stored->node->name, path_of(check, column));
+        break;
+    case DW_FIT_ONLY_IN_FILE:
+        check_extra_column(check, column);
+        break;
+    default:
+        break;
+    }
+}

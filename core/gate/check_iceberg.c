@@ -1,0 +1,62 @@
+/* What Iceberg compatibility asks of a table's metadata. */
+#include "checks.h"
+
+#include "dw/rule_sets.h"
+
+static bool enables_v1(const dw_state *state)
+{
+    return dw_state_enables(state, DW_FEATURE_ICEBERG_COMPAT_V1, "delta.enableIcebergCompatV1");
+}
+
+bool dw_state_enables_iceberg_v2(const dw_state *state)
+{
+    return dw_state_enables(state, DW_FEATURE_ICEBERG_COMPAT_V2, "delta.enableIcebergCompatV2");
+}
+
+bool dw_state_enables_iceberg(const dw_state *state)
+{
+    return enables_v1(state) || dw_state_enables_iceberg_v2(state);
+}
+
+static void check_field(dw_state_check *check, const dw_field *field, bool is_v1)
+{
+    dw_type_kind kind = field->type.kind;
+    bool is_collection = kind == DW_TYPE_ARRAY || kind == DW_TYPE_MAP;
+
+    if (kind == DW_TYPE_VOID || (is_v1 ? is_collection : kind == DW_TYPE_VARIANT))
+        dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, field,
+                       "Iceberg compatibility does not allow %s", dw_type_name(&field->type).text);
+    else if (is_collection && check->mode == DW_GATE_COMPLETED &&
+             !dw_field_has(field->member, "delta.columnMapping.nested.ids"))
+        dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, field,
+                       "Iceberg compatibility needs delta.columnMapping.nested.ids");
+
+    for (size_t i = 0; i < field->history_count; i++) {
+        const dw_type_change *change = &field->history[i];
+        if (!dw_can_cast(DW_RULES_ICEBERG, &change->from, &change->to))
+            dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, field,
+                           "Iceberg cannot follow the change from %s to %s",
+                           dw_type_name(&change->from).text, dw_type_name(&change->to).text);
+    }
+}
+
+void dw_check_iceberg(dw_state_check *check)
+{
+    const dw_state *state = check->state;
+    bool is_v1 = enables_v1(state), is_v2 = dw_state_enables_iceberg_v2(state);
+
+    if (!is_v1 && !is_v2)
+        return;
+    if (is_v1 && is_v2)
+        dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, NULL,
+                       "both versions of Iceberg compatibility are enabled");
+    if (dw_metadata_mapping(state->metadata, state->protocol) == DW_MAPPING_NONE)
+        dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, NULL,
+                       "Iceberg compatibility needs column mapping");
+    if (is_v1 ? dw_protocol_has(state->protocol, DW_FEATURE_DELETION_VECTORS)
+              : dw_state_enables(state, DW_FEATURE_DELETION_VECTORS, "delta.enableDeletionVectors"))
+        dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, NULL,
+                       "Iceberg compatibility does not allow deletion vectors");
+    for (size_t i = 0; i < dw_schema_field_count(state->metadata->schema); i++)
+        check_field(check, dw_schema_field(state->metadata->schema, i), is_v1);
+}

@@ -1,0 +1,195 @@
+/* A new metaData action against the old: columns, partitioning and column mapping. */
+#include "checks.h"
+
+#include <inttypes.h>
+
+typedef struct {
+    dw_gate *gate;
+    dw_mapping_mode old_mapping, new_mapping;
+    const dw_diff *diff;
+} change;
+
+dw_identity dw_gate_identity(const dw_metadata *before, const dw_metadata *after,
+                             const dw_protocol *protocol)
+{
+    if (dw_metadata_mapping(after, protocol) == DW_MAPPING_NONE)
+        return DW_BY_NAME;
+    return dw_metadata_mapping(before, protocol) == DW_MAPPING_NONE ? DW_BY_PHYSICAL_NAME
+                                                                    : DW_BY_ID;
+}
+
+static const char *logged_partition_name(const dw_state *state, size_t index)
+{
+    const dw_field *field = dw_partition_field(state->metadata, index);
+    return field ? dw_logged_name(field, dw_metadata_mapping(state->metadata, state->protocol))
+                 : state->metadata->partition_columns[index];
+}
+
+static bool keeps_partitioning(const dw_gate *gate, bool by_logged_name)
+{
+    const dw_metadata *before = gate->before.metadata, *after = gate->after.metadata;
+    bool same = before->partition_count == after->partition_count;
+
+    for (size_t i = 0; same && i < after->partition_count; i++)
+        same = by_logged_name
+                   ? strcmp(logged_partition_name(&gate->before, i),
+                            logged_partition_name(&gate->after, i)) == 0
+                   : strcmp(before->partition_columns[i], after->partition_columns[i]) == 0;
+    return same;
+}
+
+static const char *partition_list(dw_gate *gate, const dw_metadata *metadata)
+{
+    dw_cleanup(dw_buf_free) dw_buf list = {0};
+    for (size_t i = 0; i < metadata->partition_count; i++)
+        dw_buf_printf(&list, "%s%s", i > 0 ? ", " : "", metadata->partition_columns[i]);
+    return dw_arena_copy(&gate->arena, dw_buf_str(&list));
+}
+
+static void raise_repartitioned(dw_gate *gate, dw_rule rule)
+{
+    dw_raise(gate->report, rule, NULL, "the partition columns change from (%s) to (%s)",
+             partition_list(gate, gate->before.metadata),
+             partition_list(gate, gate->after.metadata));
+}
+
+static void check_added_mapping(const change *c, const dw_field *field, const char *path)
+{
+    const dw_metadata *before = c->gate->before.metadata;
+    const dw_field *old_parent = field->parent ? c->diff->before[field->parent->index] : NULL;
+    const dw_type *siblings = old_parent ? &old_parent->type : dw_schema_root(before->schema);
+
+    if (field->id >= 0 && field->id <= dw_property_int(before, DW_MAX_ID_PROPERTY, -1))
+        dw_raise(c->gate->report, DW_RULE_INVALID_COLUMN_MAPPING, path,
+                 "%s is new, but the id %" PRId64 " has been used", path, field->id);
+    else if (dw_type_find_physical(siblings, dw_str_of(field->physical_name)))
+        dw_raise(c->gate->report, DW_RULE_INVALID_COLUMN_MAPPING, path,
+                 "%s is new, but the physical name %s has been used", path, field->physical_name);
+}
+
+static void check_added(const change *c, const dw_field *field, const char *path)
+{
+    dw_report *report = c->gate->report;
+
+    if (!field->nullable)
+        dw_raise(report, DW_RULE_ADDED_COLUMN_NOT_NULLABLE, path, "%s is added as NOT NULL", path);
+    if (dw_field_has(field, "CURRENT_DEFAULT"))
+        dw_raise(report, DW_RULE_ADDED_COLUMN_HAS_DEFAULT, path,
+                 "%s is added with a default, which the existing rows would not get", path);
+    if (dw_field_has(field, DW_IDENTITY_KEY))
+        dw_raise(report, DW_RULE_IDENTITY_COLUMN_CHANGED, path,
+                 "%s is added as an identity column, which only a new table can have", path);
+    if (c->old_mapping != DW_MAPPING_NONE && c->new_mapping != DW_MAPPING_NONE)
+        check_added_mapping(c, field, path);
+}
+
+static void check_difference(const change *c, const dw_difference *difference)
+{
+    dw_report *report = c->gate->report;
+    const dw_field *before = difference->before, *after = difference->after;
+    const char *path = dw_field_path(after ? after : before, &c->gate->arena);
+    bool is_mapped = c->old_mapping != DW_MAPPING_NONE && c->new_mapping != DW_MAPPING_NONE;
+
+    if (!before) {
+        check_added(c, after, path);
+    } else if (!after) {
+        if (!is_mapped && before->type.kind != DW_TYPE_VOID)
+            dw_raise(report, DW_RULE_COLUMN_DROPPED, path,
+                     "%s is dropped or renamed on a table without column mapping", path);
+    } else if (difference->kind == DW_DIFF_RENAMED && c->new_mapping == DW_MAPPING_NONE) {
+        dw_raise(report, DW_RULE_COLUMN_RENAMED, path,
+                 "%s is renamed to %s on a table without column mapping", before->name,
+                 after->name);
+    } else if (difference->kind == DW_DIFF_NULLABILITY && !after->nullable) {
+        dw_raise(report, DW_RULE_NULLABILITY_TIGHTENED, path,
+                 "%s becomes NOT NULL, but the existing rows may hold nulls", path);
+    } else if (difference->kind == DW_DIFF_REMAPPED && is_mapped) {
+        dw_raise(report, DW_RULE_INVALID_COLUMN_MAPPING, path,
+                 "%s gets another physical name or id, so its data would be lost", path);
+    }
+}
+
+/* Old files were written under the old mode, and must be found under the new. */
+static void check_mapping_mode(const change *c)
+{
+    static const char *const names[] = {"none", "name", "id"};
+    dw_gate *gate = c->gate;
+    const dw_schema *schema = gate->after.metadata->schema;
+
+    if (c->old_mapping == c->new_mapping || dw_snapshot_file_count(gate->input->before) == 0)
+        return;
+    if (c->old_mapping == DW_MAPPING_ID || c->new_mapping == DW_MAPPING_ID) {
+        dw_raise_with_hint(gate->report, DW_RULE_INVALID_COLUMN_MAPPING, NULL,
+                           "Keep the mode, or remove every file in the same commit.",
+                           "column mapping changes from %s to %s while old files stay",
+                           names[c->old_mapping], names[c->new_mapping]);
+        return;
+    }
+    for (size_t i = 0; i < dw_schema_field_count(schema); i++) {
+        const dw_field *after = dw_schema_field(schema, i), *before = c->diff->before[i];
+        if (!before || strcmp(dw_logged_name(before, c->old_mapping),
+                              dw_logged_name(after, c->new_mapping)) == 0)
+            continue;
+        const char *path = dw_field_path(after, &gate->arena);
+        dw_raise_with_hint(gate->report, DW_RULE_INVALID_COLUMN_MAPPING, path,
+                           "Keep the mode, or rewrite every file in the same commit.",
+                           "old files call %s %s, so its data would be lost", path,
+                           dw_logged_name(before, c->old_mapping));
+    }
+}
+
+static void check_max_id(const change *c)
+{
+    int64_t before = dw_property_int(c->gate->before.metadata, DW_MAX_ID_PROPERTY, -1);
+
+    if (c->old_mapping != DW_MAPPING_NONE && c->new_mapping != DW_MAPPING_NONE &&
+        dw_property_int(c->gate->after.metadata, DW_MAX_ID_PROPERTY, -1) < before)
+        dw_raise(c->gate->report, DW_RULE_INVALID_METADATA, NULL,
+                 DW_MAX_ID_PROPERTY " falls below %" PRId64 ", so an id could be used again",
+                 before);
+}
+
+static void check_evolution(dw_gate *gate)
+{
+    const dw_metadata *before = gate->before.metadata, *after = gate->after.metadata;
+    dw_cleanup(dw_diff_free) dw_diff diff = dw_schema_diff(
+        before->schema, after->schema, dw_gate_identity(before, after, gate->after.protocol));
+    const change c = {
+        .gate = gate,
+        .old_mapping = dw_metadata_mapping(before, gate->before.protocol),
+        .new_mapping = dw_metadata_mapping(after, gate->after.protocol),
+        .diff = &diff,
+    };
+
+    dw_check_type_changes(gate, &diff);
+    for (size_t i = 0; i < diff.list.count; i++)
+        check_difference(&c, &diff.list.items[i]);
+    dw_check_dependents(gate, &diff);
+    check_mapping_mode(&c);
+    check_max_id(&c);
+}
+
+void dw_check_metadata_change(dw_gate *gate)
+{
+    const dw_metadata *before = gate->before.metadata, *after = gate->after.metadata;
+    bool is_empty = dw_snapshot_file_count(gate->input->before) == 0;
+
+    if (before->schema_fault || after->schema_fault || dw_schema_field_count(before->schema) == 0)
+        return;
+    if (dw_gate_replaces_table(gate->input->before, gate->commit)) {
+        if (before->partition_count > 0 && after->partition_count > 0 &&
+            dw_state_enables_iceberg(&gate->before) && dw_state_enables_iceberg(&gate->after) &&
+            !keeps_partitioning(gate, false))
+            raise_repartitioned(gate, DW_RULE_ICEBERG_INCOMPATIBLE);
+        return;
+    }
+    if (!keeps_partitioning(gate, true) && !(is_empty && keeps_partitioning(gate, false)))
+        raise_repartitioned(gate, DW_RULE_PARTITIONING_CHANGED);
+    /* An older schema follows no rule of evolution. The survey holds it against the files. */
+    if (gate->reinstates)
+        return;
+    if (strcmp(before->id, after->id) != 0)
+        dw_raise(gate->report, DW_RULE_TABLE_ID_CHANGED, NULL,
+                 "the table's id changes from %s to %s", before->id, after->id);
+    check_evolution(gate);
+}

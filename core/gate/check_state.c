@@ -1,0 +1,199 @@
+/* What must hold for a table's metadata at any version, whatever came before. */
+#include "checks.h"
+
+#include "dw/text.h"
+
+#include <inttypes.h>
+
+void dw_state_fault(dw_state_check *check, dw_rule rule, const dw_field *field, const char *format,
+                    ...)
+{
+    va_list args;
+    va_start(args, format);
+    const char *message = dw_arena_vprintf(&check->arena, format, args);
+    va_end(args);
+
+    const char *column = field ? dw_field_path(field, &check->arena) : NULL;
+    /* The physical name, so that a fault stays known when its column is renamed. */
+    dw_str key = dw_str_of(dw_arena_printf(&check->arena, "%d %s %s", (int)rule,
+                                           field ? field->member->physical_name : "", message));
+    if (!check->report)
+        dw_map_put(check->known, key, NULL);
+    else if (!dw_map_find(check->known, key))
+        dw_raise(check->report, rule, column, "%s%s%s", column ? column : "", column ? ": " : "",
+                 message);
+}
+
+static void check_fields(dw_state_check *check)
+{
+    const dw_schema *schema = check->state->metadata->schema;
+    bool is_ours = check->mode == DW_GATE_COMPLETED;
+
+    if (is_ours && dw_schema_field_count(schema) == 0)
+        dw_state_fault(check, DW_RULE_INVALID_SCHEMA, NULL, "the schema has no columns");
+    for (size_t i = 0; i < dw_schema_field_count(schema); i++) {
+        const dw_field *field = dw_schema_field(schema, i);
+        const dw_field *twin =
+            field->role == DW_FIELD_MEMBER ? dw_schema_clash(schema, field, DW_BY_NAME) : NULL;
+        if (twin)
+            dw_state_fault(check, DW_RULE_INVALID_SCHEMA, field,
+                           "the name clashes with %s, as Delta ignores case", twin->name);
+        if (is_ours && field->type.kind == DW_TYPE_UNKNOWN)
+            dw_state_fault(check, DW_RULE_INVALID_SCHEMA, field, "the log has no type named %s",
+                           dw_type_name(&field->type).text);
+        if (dw_field_has(field, DW_IDENTITY_KEY) && field->type.kind != DW_TYPE_LONG)
+            dw_state_fault(check, DW_RULE_INVALID_SCHEMA, field, "an identity column must be long");
+    }
+}
+
+static void check_partitioning(dw_state_check *check)
+{
+    const dw_metadata *metadata = check->state->metadata;
+    bool *seen =
+        dw_arena_alloc(&check->arena, dw_schema_field_count(metadata->schema) + 1, sizeof *seen);
+
+    for (size_t i = 0; i < metadata->partition_count; i++) {
+        const dw_field *field = dw_partition_field(metadata, i);
+        if (!field) {
+            dw_state_fault(check, DW_RULE_INVALID_PARTITIONING, NULL,
+                           "the partition column %s is not in the schema",
+                           metadata->partition_columns[i]);
+            continue;
+        }
+        if (field->type.kind >= DW_TYPE_VARIANT)
+            dw_state_fault(check, DW_RULE_INVALID_PARTITIONING, field,
+                           "a partition column cannot be %s", dw_type_name(&field->type).text);
+        if (seen[field->index])
+            dw_state_fault(check, DW_RULE_INVALID_PARTITIONING, field,
+                           "it is named twice as a partition column");
+        seen[field->index] = true;
+    }
+}
+
+static void check_mapped_member(dw_state_check *check, const dw_field *field, dw_map *ids)
+{
+    bool added = false;
+
+    if (!field->has_physical_name || field->id < 0) {
+        dw_state_fault(check, DW_RULE_INVALID_COLUMN_MAPPING, field,
+                       "it lacks delta.columnMapping.id or delta.columnMapping.physicalName");
+        return;
+    }
+    dw_map_put(ids, (dw_str){(const char *)&field->id, sizeof field->id}, &added);
+    if (!added)
+        dw_state_fault(check, DW_RULE_INVALID_COLUMN_MAPPING, field,
+                       "another column has the id %" PRId64, field->id);
+    if (dw_schema_clash(check->state->metadata->schema, field, DW_BY_PHYSICAL_NAME))
+        dw_state_fault(check, DW_RULE_INVALID_COLUMN_MAPPING, field,
+                       "another column has the physical name %s", field->physical_name);
+}
+
+static void check_mapping(dw_state_check *check)
+{
+    const dw_metadata *metadata = check->state->metadata;
+    dw_cleanup(dw_map_free) dw_map ids = {0};
+
+    if (dw_metadata_mapping(metadata, check->state->protocol) == DW_MAPPING_NONE)
+        return;
+    for (size_t i = 0; i < dw_schema_field_count(metadata->schema); i++) {
+        const dw_field *field = dw_schema_field(metadata->schema, i);
+        if (field->role == DW_FIELD_MEMBER)
+            check_mapped_member(check, field, &ids);
+    }
+    int64_t max_id = dw_schema_max_id(metadata->schema);
+    if (dw_property_int(metadata, DW_MAX_ID_PROPERTY, 0) < max_id)
+        dw_state_fault(check, DW_RULE_INVALID_METADATA, NULL,
+                       DW_MAX_ID_PROPERTY " must be at least %" PRId64, max_id);
+}
+
+static void check_clustering(dw_state_check *check)
+{
+    const dw_state *state = check->state;
+    const dw_schema *schema = state->metadata->schema;
+    bool *marked = dw_arena_alloc(&check->arena, dw_schema_field_count(schema) + 1, sizeof *marked);
+    size_t unknown = 0;
+
+    if (!dw_protocol_has(state->protocol, DW_FEATURE_CLUSTERING) ||
+        dw_mark_clustering(state->clustering, schema,
+                           dw_metadata_mapping(state->metadata, state->protocol), marked,
+                           &unknown) == 0)
+        return;
+    if (state->metadata->partition_count > 0)
+        dw_state_fault(check, DW_RULE_INVALID_CLUSTERING, NULL,
+                       "the table is both clustered and partitioned");
+    if (unknown > 0)
+        dw_state_fault(check, DW_RULE_INVALID_CLUSTERING, NULL,
+                       "the schema lacks a clustering column of %.*s",
+                       DW_STR_ARG(state->clustering));
+}
+
+static void check_row_tracking(dw_state_check *check)
+{
+    static const char *const properties[] = {DW_ROW_ID_COLUMN, DW_ROW_VERSION_COLUMN};
+    const dw_metadata *metadata = check->state->metadata;
+
+    if (!dw_state_enables(check->state, DW_FEATURE_ROW_TRACKING, "delta.enableRowTracking"))
+        return;
+    if (dw_property_bool(metadata, "delta.rowTrackingSuspended", false))
+        dw_state_fault(check, DW_RULE_INVALID_METADATA, NULL,
+                       "row tracking is both enabled and suspended");
+    for (size_t i = 0; i < DW_COUNT(properties); i++) {
+        dw_str name = dw_str_of(dw_property_text(metadata, properties[i]));
+        const dw_type *root = dw_schema_root(metadata->schema);
+        if (name.size == 0 || dw_type_find(root, name) || dw_type_find_physical(root, name))
+            dw_state_fault(check, DW_RULE_INVALID_METADATA, NULL,
+                           "row tracking needs %s, set to a name that no column has",
+                           properties[i]);
+    }
+}
+
+static void report_history_fault(void *context, const dw_field *field, dw_history_fault fault,
+                                 const char *message)
+{
+    static const dw_rule rules[] = {
+        [DW_HISTORY_MALFORMED] = DW_RULE_HISTORY_INVALID,
+        [DW_HISTORY_BAD_PATH] = DW_RULE_HISTORY_INCONSISTENT,
+        [DW_HISTORY_UNSUPPORTED] = DW_RULE_HISTORY_INVALID,
+        [DW_HISTORY_NEEDLESS] = DW_RULE_HISTORY_NEEDLESS,
+        [DW_HISTORY_BROKEN_CHAIN] = DW_RULE_HISTORY_INCONSISTENT,
+        [DW_HISTORY_WRONG_END] = DW_RULE_HISTORY_INCONSISTENT,
+    };
+    dw_state_fault(context, rules[fault], field, "%s", message);
+}
+
+static void check_all(dw_state_check *check)
+{
+    const dw_metadata *metadata = check->state->metadata;
+
+    dw_check_protocol(check);
+    if (strcmp(metadata->provider, "parquet") != 0)
+        dw_state_fault(check, DW_RULE_INVALID_METADATA, NULL, "the format is %s, not parquet",
+                       metadata->provider);
+    if (metadata->schema_fault) {
+        dw_state_fault(check, DW_RULE_INVALID_SCHEMA, NULL, "%s", metadata->schema_fault);
+    } else {
+        check_fields(check);
+        check_partitioning(check);
+        check_mapping(check);
+        check_clustering(check);
+        check_row_tracking(check);
+        dw_history_validate(metadata->schema, report_history_fault, check);
+        dw_check_features_in_use(check);
+        dw_check_iceberg(check);
+    }
+    dw_arena_free(&check->arena);
+}
+
+/* An oddity that a table already has must not block every later change to it. */
+void dw_check_state(const dw_state *state, const dw_state *known, dw_gate_mode mode,
+                    dw_report *report)
+{
+    dw_cleanup(dw_map_free) dw_map faults = {0};
+    dw_state_check check = {.state = state, .mode = mode, .known = &faults, .report = report};
+
+    if (known) {
+        check_all(&(dw_state_check){.state = known, .mode = mode, .known = &faults});
+        check.removed = known->protocol->writers & ~state->protocol->writers;
+    }
+    check_all(&check);
+}

@@ -1,0 +1,202 @@
+/* The statistics of an add, and its deletion vector's count, against the footer. Bounds may be
+ * wider than the values, since a reader then skips nothing that it needs. */
+#include "checks.h"
+
+#include "dw/text.h"
+
+#include <inttypes.h>
+
+#define MICROS_PER_MILLI 1000
+
+typedef struct {
+    dw_add_check *check;
+    bool covers_all_rows; /* tight bounds leave out the rows of a deletion vector */
+    bool is_strict;       /* the job built them for this commit */
+    bool *unmentioned;    /* clustering columns, by field index; or NULL */
+    const dw_field *misread;
+} stats_check;
+
+void dw_raise_unsafe_bounds(dw_report *report, const dw_file_action *add, const dw_field *field)
+{
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    const char *path = dw_field_path(field, &arena);
+    dw_raise(report, DW_RULE_FLOAT_BOUNDS_UNSAFE, path,
+             "%.*s: the bounds of %s were written for float, and are misread as double",
+             DW_STR_ARG(add->path), path);
+}
+
+static bool excludes(const dw_value *bound, dw_stat which, const dw_value *value)
+{
+    int order = dw_value_compare(bound, value);
+
+    if (which == DW_STAT_MIN || order >= 0)
+        return which == DW_STAT_MIN && order > 0;
+    /* The protocol lets a maximum be cut to milliseconds, or to a prefix. */
+    if (value->kind == DW_TYPE_TIMESTAMP || value->kind == DW_TYPE_TIMESTAMP_NTZ)
+        return (dw_int128)value->integer - bound->integer >= MICROS_PER_MILLI;
+    if (value->kind == DW_TYPE_STRING)
+        return bound->text.size > value->text.size ||
+               !dw_str_equal(bound->text, (dw_str){value->text.data, bound->text.size});
+    return true;
+}
+
+static void raise_excluded(dw_add_check *check, const dw_field *field, dw_stat which, dw_str json,
+                           const dw_value *value)
+{
+    const char *path = dw_field_path(field, &check->arena);
+    dw_cleanup(dw_buf_free) dw_buf held = {0};
+
+    dw_value_print_json(&held, value);
+    dw_add_fault(check, DW_RULE_STATISTICS_WRONG, path, NULL,
+                 "the %s of %s is given as %.*s, but the file holds %.200s",
+                 which == DW_STAT_MIN ? "minimum" : "maximum", path, DW_STR_ARG(json),
+                 dw_buf_cstr(&held));
+}
+
+static void check_bound(stats_check *s, const dw_file_column *column, dw_stat which, dw_str json)
+{
+    dw_add_check *check = s->check;
+    const dw_field *field = column->field;
+    const dw_type *type = &field->type;
+    dw_value bound, value;
+
+    /* Other clients spell timestamps and cut strings in ways that only their readers must know. */
+    bool is_plain = dw_type_is_numeric(type) || column->file_type.kind == DW_TYPE_DATE;
+    if (!is_plain &&
+        !(s->is_strict && type->kind >= DW_TYPE_TIMESTAMP_NTZ && type->kind <= DW_TYPE_STRING))
+        return;
+    if (!dw_value_parse_json(json, type, &check->arena, &bound)) {
+        if (s->is_strict)
+            dw_add_fault(check, DW_RULE_STATISTICS_INVALID, dw_field_path(field, &check->arena),
+                         NULL, "the bound %.*s of %s is no %s", DW_STR_ARG(json),
+                         dw_field_path(field, &check->arena), dw_type_name(type).text);
+        return;
+    }
+
+    dw_parquet_stats stats = dw_parquet_leaf_stats(check->footer, column->leaf);
+    bool is_known = s->covers_all_rows &&
+                    (which == DW_STAT_MIN ? stats.min_is_exact
+                                          : stats.max_is_exact || type->kind != DW_TYPE_STRING) &&
+                    dw_footer_bound(check->footer, column, &stats, which, &value);
+    bool is_wrong = is_known && excludes(&bound, which, &value);
+    if (column->fit == DW_FIT_NARROWER && column->file_type.kind == DW_TYPE_FLOAT &&
+        !s->is_strict && dw_float_bound_is_misread(json, &bound)) {
+        s->misread = field;
+        is_wrong = is_known && excludes(&bound, which, &value);
+    }
+    if (is_wrong)
+        raise_excluded(check, field, which, json, &value);
+}
+
+/* Readers act on two counts only: none, and all. */
+static void check_null_count(const stats_check *s, const dw_file_column *column, dw_str json)
+{
+    dw_add_check *check = s->check;
+    int64_t rows = check->footer->row_count, given = 0;
+
+    if (check->add->vector || !dw_parse_int(json, &given) || (given != 0 && given != rows))
+        return;
+    int64_t nulls = dw_parquet_leaf_stats(check->footer, column->leaf).null_count;
+    if (nulls < 0 || nulls == given)
+        return;
+    const char *path = dw_field_path(column->field, &check->arena);
+    dw_add_fault(check, DW_RULE_STATISTICS_WRONG, path, NULL,
+                 "the nullCount of %s is given as %" PRId64 ", but it is %" PRId64, path, given,
+                 nulls);
+}
+
+static void check_stat(void *context, dw_stat stat, const dw_field *field, dw_str json)
+{
+    stats_check *s = context;
+    const dw_file_column *column =
+        s->check->footer ? dw_file_match_find(&s->check->match, field) : NULL;
+
+    if (s->unmentioned)
+        s->unmentioned[field->index] = false;
+    if (!column || column->is_partition ||
+        (column->fit != DW_FIT_SAME && column->fit != DW_FIT_NARROWER) ||
+        column->stored->shape != DW_PQ_FIELD_LEAF)
+        return;
+    if (stat == DW_STAT_NULLS)
+        check_null_count(s, column, json);
+    else
+        check_bound(s, column, stat, json);
+}
+
+static void check_vector(dw_add_check *check, int64_t rows)
+{
+    const dw_deletion_vector *vector = check->add->vector;
+    const char *problem = NULL;
+
+    if (vector->storage_type != 'u' && vector->storage_type != 'i' && vector->storage_type != 'p')
+        problem = "an unknown storageType";
+    else if (vector->location.size == 0 || vector->size < 0 || vector->cardinality < 0)
+        problem = "no location, size or cardinality";
+    else if (rows < 0)
+        problem = "no numRecords beside it";
+    else if (vector->cardinality > rows)
+        problem = "more rows than the file";
+    if (problem)
+        dw_add_fault(check, DW_RULE_INVALID_DELETION_VECTOR, NULL, NULL,
+                     "its deletion vector has %s", problem);
+}
+
+static void check_row_count(dw_add_check *check, dw_str stats)
+{
+    const dw_state state = {.metadata = check->rules->metadata, .protocol = check->rules->protocol};
+    int64_t rows = dw_stats_row_count(stats);
+
+    if (rows >= 0 && check->footer && rows != check->footer->row_count)
+        dw_add_fault(check, DW_RULE_STATISTICS_WRONG, NULL, NULL,
+                     "numRecords is given as %" PRId64 ", but the file has %" PRId64 " rows", rows,
+                     check->footer->row_count);
+    else if (rows < 0 && check->is_new && stats.data && dw_json_member(stats, "numRecords").data)
+        dw_add_fault(check, DW_RULE_STATISTICS_INVALID, NULL, NULL, "numRecords is not a count");
+    else if (rows < 0 && check->is_new && dw_state_enables_iceberg(&state))
+        dw_add_fault(check, DW_RULE_STATISTICS_MISSING, NULL, NULL,
+                     "Iceberg compatibility needs numRecords");
+    if (check->add->vector)
+        check_vector(check, rows);
+}
+
+static void check_clustering_is_covered(const stats_check *s)
+{
+    const dw_schema *schema = s->check->rules->metadata->schema;
+
+    for (size_t i = 0; i < dw_schema_field_count(schema); i++) {
+        if (!s->unmentioned[i])
+            continue;
+        const char *path = dw_field_path(dw_schema_field(schema, i), &s->check->arena);
+        dw_add_fault(s->check, DW_RULE_STATISTICS_MISSING, path, NULL,
+                     "the clustering column %s has no statistics", path);
+    }
+}
+
+void dw_check_statistics(dw_add_check *check)
+{
+    const dw_add_rules *rules = check->rules;
+    const dw_schema *schema = rules->metadata->schema;
+    stats_check s = {.check = check,
+                     .is_strict = check->is_new && rules->mode == DW_GATE_COMPLETED};
+    dw_cleanup(dw_buf_free) dw_buf space = {0};
+    dw_str stats = dw_trim(dw_file_stats(check->add, &space));
+
+    if (stats.size == 0)
+        stats = (dw_str){0};
+    if (s.is_strict && check->add->data_change && rules->clustering.data) {
+        s.unmentioned =
+            dw_arena_alloc(&check->arena, dw_schema_field_count(schema) + 1, sizeof(bool));
+        dw_mark_clustering(rules->clustering, schema, check->mapping, s.unmentioned, NULL);
+    }
+    s.covers_all_rows = !check->add->vector ||
+                        (stats.data && dw_str_is(dw_json_member(stats, "tightBounds"), "false"));
+    if (stats.data && !dw_stats_walk(stats, schema, check->mapping, check_stat, &s) &&
+        (check->is_new || rules->mode == DW_GATE_HISTORY))
+        dw_add_fault(check, DW_RULE_STATISTICS_INVALID, NULL, NULL,
+                     "its statistics are not a JSON object");
+    check_row_count(check, stats);
+    if (s.misread && !rules->skip_mending)
+        dw_raise_unsafe_bounds(check->report, check->add, s.misread);
+    if (s.unmentioned)
+        check_clustering_is_covered(&s);
+}

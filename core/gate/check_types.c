@@ -1,0 +1,106 @@
+/* Type changes, and the history that records them. */
+#include "checks.h"
+
+#include "dw/rule_sets.h"
+
+static void refuse_change(dw_gate *gate, dw_rule rule, dw_rule_set rules,
+                          const dw_difference *change, const char *reason)
+{
+    const dw_type *from = &change->before->type, *to = &change->after->type;
+    const char *path = dw_field_path(change->after, &gate->arena);
+    dw_cleanup(dw_buf_free) dw_buf hint = {0};
+
+    dw_explain_refusal(&hint, rules, from, to);
+    if (rule == DW_RULE_TYPE_CHANGE_AGAINST_POLICY || hint.size == 0)
+        dw_buf_printf(&hint, "%s%s", hint.size > 0 ? " " : "", dw_rule_describe(rule)->hint);
+    dw_raise_with_hint(gate->report, rule, path, dw_buf_cstr(&hint),
+                       "%s cannot change from %s to %s: %s", path, dw_type_name(from).text,
+                       dw_type_name(to).text, reason);
+}
+
+/* The protocol binds a table that merely lists the feature; Spark, only one that enables it. */
+static bool follows_iceberg(const dw_gate *gate)
+{
+    const dw_feature_set features =
+        DW_FEATURE_BIT(DW_FEATURE_ICEBERG_COMPAT_V1) | DW_FEATURE_BIT(DW_FEATURE_ICEBERG_COMPAT_V2);
+    return dw_state_enables_iceberg(&gate->after) ||
+           (gate->input->mode == DW_GATE_COMPLETED &&
+            dw_protocol_has_any(gate->after.protocol, features));
+}
+
+static bool is_allowed(dw_gate *gate, const dw_difference *change)
+{
+    const dw_type *from = &change->before->type, *to = &change->after->type;
+    dw_rule_set refusing = DW_RULES_DELTA;
+
+    if (!dw_can_cast(DW_RULES_DELTA, from, to))
+        refuse_change(gate, DW_RULE_UNSUPPORTED_TYPE_CHANGE, DW_RULES_DELTA, change,
+                      "Delta does not support that change");
+    else if (follows_iceberg(gate) && !dw_can_cast(DW_RULES_ICEBERG, from, to))
+        refuse_change(gate, DW_RULE_ICEBERG_INCOMPATIBLE, DW_RULES_ICEBERG, change,
+                      "the table is Iceberg-compatible, and Iceberg does not support that change");
+    else if (dw_find_refusal(gate->input->policy.rules, from, to, &refusing))
+        refuse_change(gate, DW_RULE_TYPE_CHANGE_AGAINST_POLICY, refusing, change,
+                      dw_arena_printf(&gate->arena, "the policy's rule set %s forbids it",
+                                      dw_rule_set_name(refusing)));
+    else
+        return true;
+    return false;
+}
+
+static void check_retyped(dw_gate *gate, const dw_difference *change)
+{
+    const dw_field *before = change->before, *after = change->after;
+
+    if (before->type.kind == DW_TYPE_VOID || !is_allowed(gate, change))
+        return;
+
+    const char *path = dw_field_path(after, &gate->arena);
+    const char *what =
+        dw_arena_printf(&gate->arena, "%s changes from %s to %s", path,
+                        dw_type_name(&before->type).text, dw_type_name(&after->type).text);
+    if (!dw_protocol_has_any(gate->after.protocol, DW_WIDENING_FEATURES))
+        dw_raise(gate->report, DW_RULE_WIDENING_NOT_ENABLED, path,
+                 "%s, but the protocol lacks the table feature typeWidening", what);
+    else if (!dw_property_bool(gate->after.metadata, "delta.enableTypeWidening", false))
+        dw_raise(gate->report, DW_RULE_WIDENING_NOT_ENABLED, path,
+                 "%s, but delta.enableTypeWidening is not true", what);
+    if (dw_history_compare(before, after).unrecorded)
+        dw_raise(gate->report, DW_RULE_HISTORY_MISSING, path,
+                 "%s, but " DW_HISTORY_KEY " does not record it", what);
+}
+
+static void check_resized(dw_gate *gate, const dw_difference *change)
+{
+    dw_type from = dw_field_declared_type(change->before),
+            to = dw_field_declared_type(change->after);
+
+    if (dw_can_resize(&from, &to))
+        return;
+    const char *path = dw_field_path(change->after, &gate->arena);
+    dw_raise_with_hint(gate->report, DW_RULE_INVALID_SCHEMA, path,
+                       "Change it to string, or to a varchar that is at least as long.",
+                       "%s cannot change from %s to %s: old values may not fit", path,
+                       dw_type_name(&from).text, dw_type_name(&to).text);
+}
+
+void dw_check_type_changes(dw_gate *gate, const dw_diff *diff)
+{
+    const dw_schema *schema = gate->after.metadata->schema;
+
+    for (size_t i = 0; i < diff->list.count; i++) {
+        const dw_difference *change = &diff->list.items[i];
+        if (change->kind == DW_DIFF_RETYPED)
+            check_retyped(gate, change);
+        else if (change->kind == DW_DIFF_RESIZED)
+            check_resized(gate, change);
+    }
+    for (size_t i = 0; i < dw_schema_field_count(schema); i++) {
+        const dw_field *field = dw_schema_field(schema, i);
+        if (field->history_count == 0 || !dw_history_compare(diff->before[i], field).forged)
+            continue;
+        const char *path = dw_field_path(field, &gate->arena);
+        dw_raise(gate->report, DW_RULE_HISTORY_FORGED, path,
+                 "the history of %s records a change that this table never made", path);
+    }
+}

@@ -1,0 +1,114 @@
+/* The parts of the gate, and what they share. */
+#pragma once
+
+#include "dw/gate.h"
+#include "logged_stats.h"
+
+#define DW_ROW_TRACKING_DOMAIN "delta.rowTracking"
+#define DW_CONSTRAINT_PREFIX "delta.constraints."
+#define DW_GENERATION_KEY "delta.generationExpression"
+#define DW_IDENTITY_KEY "delta.identity.start"
+#define DW_MAX_ID_PROPERTY "delta.columnMapping.maxColumnId"
+#define DW_SHREDDING_FEATURES                                                                      \
+    (DW_FEATURE_BIT(DW_FEATURE_VARIANT_SHREDDING) |                                                \
+     DW_FEATURE_BIT(DW_FEATURE_VARIANT_SHREDDING_PREVIEW))
+
+/* What a table is at one version. Before version 0, both pointers are NULL. */
+typedef struct {
+    const dw_metadata *metadata;
+    const dw_protocol *protocol;
+    dw_str clustering;
+} dw_state;
+
+/* Whether the protocol has the feature and the property is true. */
+bool dw_state_enables(const dw_state *state, dw_feature feature, const char *property);
+bool dw_state_enables_iceberg(const dw_state *state);
+bool dw_state_enables_iceberg_v2(const dw_state *state);
+bool dw_protocol_has_any(const dw_protocol *protocol, dw_feature_set features); /* fully */
+bool dw_field_has(const dw_field *field, const char *metadata_key);
+
+/* One commit under judgement. */
+typedef struct {
+    const dw_gate_input *input;
+    const dw_commit *commit;
+    dw_state before, after;
+    bool reinstates; /* as in dw_add_rules */
+    dw_report *report;
+    dw_arena arena; /* for messages */
+} dw_gate;
+
+dw_gate dw_gate_begin(const dw_gate_input *input, dw_report *report);
+void dw_gate_end(dw_gate *gate);
+
+/* The domain as the commit leaves it; NULL if there is none. */
+const dw_domain *dw_gate_domain(const dw_gate_input *input, const char *name);
+
+/* The faults of `state` by itself, but for those that `known`, which may be NULL, had too. */
+void dw_check_state(const dw_state *state, const dw_state *known, dw_gate_mode mode,
+                    dw_report *report);
+
+/* Those faults, as the files that look for them pass them on. */
+typedef struct {
+    const dw_state *state;
+    dw_gate_mode mode;
+    dw_feature_set removed; /* by this commit */
+    dw_map *known;          /* faults that are not raised */
+    dw_report *report;      /* NULL while `known` is being filled */
+    dw_arena arena;
+} dw_state_check;
+
+void dw_state_fault(dw_state_check *check, dw_rule rule, const dw_field *field, const char *format,
+                    ...) DW_PRINTF(4, 5);
+void dw_check_protocol(dw_state_check *check);
+void dw_check_features_in_use(dw_state_check *check);
+void dw_check_iceberg(dw_state_check *check);
+
+void dw_check_protocol_change(dw_gate *gate);
+void dw_check_metadata_change(dw_gate *gate);
+void dw_check_type_changes(dw_gate *gate, const dw_diff *diff);
+void dw_check_dependents(dw_gate *gate, const dw_diff *diff);
+void dw_check_file_actions(dw_gate *gate);
+void dw_check_rows_preserved(dw_gate *gate);
+void dw_check_row_ids(dw_gate *gate);
+
+/* The files that a commit removes or adds again, by the path under which they are live. */
+void dw_collect_touched(const dw_gate_input *input, dw_map *out);
+bool dw_file_stays(const dw_gate_input *input, const dw_map *touched, const dw_file_action *file);
+
+/* What the commitInfo claims. It never excuses a commit from a check against the files. */
+bool dw_commit_reinstates(const dw_commit *commit);
+bool dw_commit_overwrites(const dw_commit *commit);
+
+/* One add under judgement. `footer` is NULL, and `match` empty, without evidence. */
+typedef struct {
+    const dw_add_rules *rules;
+    const dw_file_action *add;
+    const dw_parquet_footer *footer;
+    dw_file_match match;
+    dw_mapping_mode mapping;
+    bool is_new; /* written for this table as it is now, and committed for the first time */
+    dw_report *report;
+    dw_arena arena;
+} dw_add_check;
+
+dw_add_check dw_add_check_begin(const dw_add_rules *rules, const dw_file_action *add,
+                                const dw_evidence *evidence, dw_report *report);
+void dw_add_check_end(dw_add_check *check);
+
+/* A finding about the add, whose message begins with its path. `column` and `hint` may be NULL. */
+void dw_add_fault(dw_add_check *check, dw_rule rule, const char *column, const char *hint,
+                  const char *format, ...) DW_PRINTF(5, 6);
+
+void dw_check_file_column(dw_add_check *check, const dw_file_column *column);
+void dw_check_required_columns(dw_add_check *check, const bool *only /* by index, or NULL */);
+bool dw_is_recorded_narrower(const dw_add_check *check, const dw_file_column *column);
+void dw_check_statistics(dw_add_check *check);
+void dw_check_partition_values(dw_add_check *check);
+
+/* Decodes one value of `partitionValues`; null is empty. False unless it is a string or null. */
+bool dw_partition_text(dw_str json, dw_arena *arena, dw_str *out);
+
+/* The two faults that `repair` mends. */
+void dw_raise_unportable(dw_report *report, const dw_file_action *add, const dw_field *field,
+                         dw_str text);
+void dw_raise_unsafe_bounds(dw_report *report, const dw_file_action *add, const dw_field *field);

@@ -1,0 +1,139 @@
+/* What kind of commit this is: an append, or a replacement of the table. */
+#include "checks.h"
+
+#include "dw/text.h"
+
+#define HIGH_WATER_MARK "delta.identity.highWaterMark"
+
+static void print_without_high_water_marks(dw_buf *out, const dw_metadata *metadata)
+{
+    dw_cleanup(dw_schema_freep) dw_schema *schema = dw_schema_copy(metadata->schema);
+
+    for (size_t i = 0; i < dw_schema_field_count(schema); i++) {
+        const dw_field *field = dw_schema_field(schema, i);
+        if (dw_field_has(field, HIGH_WATER_MARK))
+            dw_schema_set_metadata(schema, field, HIGH_WATER_MARK, (dw_str){0});
+    }
+    dw_schema_print(out, schema);
+}
+
+static bool same_properties(const dw_metadata *a, const dw_metadata *b)
+{
+    for (size_t i = 0; i < a->configuration.entries.count; i++) {
+        const dw_map_entry *entry = &a->configuration.entries.items[i];
+        const char *other = dw_property_text(b, entry->key.data);
+        if (!other || strcmp(other, entry->pointer) != 0)
+            return false;
+    }
+    return a->configuration.entries.count == b->configuration.entries.count;
+}
+
+static bool same_but_for_high_water_marks(const dw_metadata *a, const dw_metadata *b)
+{
+    static const char *const members[] = {"id", "name", "description", "format",
+                                          "partitionColumns"};
+    dw_cleanup(dw_buf_free) dw_buf first = {0};
+    dw_cleanup(dw_buf_free) dw_buf second = {0};
+
+    for (size_t i = 0; i < DW_COUNT(members); i++)
+        if (!dw_str_equal(dw_json_member(a->json, members[i]), dw_json_member(b->json, members[i])))
+            return false;
+    print_without_high_water_marks(&first, a);
+    print_without_high_water_marks(&second, b);
+    return dw_str_equal(dw_buf_str(&first), dw_buf_str(&second)) && same_properties(a, b);
+}
+
+static bool is_append_action(const dw_snapshot *before, const dw_commit *commit,
+                             const dw_action *action)
+{
+    switch (action->kind) {
+    case DW_ACTION_ADD: {
+        const dw_file_action *add = &commit->adds.items[action->index];
+        return add->data_change && !add->vector && !dw_snapshot_find_file(before, add->path, NULL);
+    }
+    case DW_ACTION_DOMAIN: {
+        const dw_domain *domain = &commit->domains.items[action->index];
+        return !domain->removed && dw_str_is(domain->domain, DW_ROW_TRACKING_DOMAIN);
+    }
+    default:
+        return action->kind == DW_ACTION_TXN || action->kind == DW_ACTION_COMMIT_INFO ||
+               action->kind == DW_ACTION_METADATA;
+    }
+}
+
+bool dw_gate_only_appends(const dw_snapshot *before, const dw_commit *commit)
+{
+    const dw_metadata *metadata = dw_snapshot_metadata(before);
+
+    if (!metadata || dw_commit_reinstates(commit))
+        return false;
+    for (size_t i = 0; i < commit->actions.count; i++)
+        if (!is_append_action(before, commit, &commit->actions.items[i]))
+            return false;
+    return !commit->metadata || same_but_for_high_water_marks(metadata, commit->metadata);
+}
+
+bool dw_commit_reinstates(const dw_commit *commit)
+{
+    return dw_str_is(commit->operation, "RESTORE") || dw_str_is(commit->operation, "CLONE") ||
+           dw_str_is(commit->operation, "CONVERT");
+}
+
+bool dw_commit_overwrites(const dw_commit *commit)
+{
+    if (dw_str_starts(commit->operation, "CREATE OR REPLACE") ||
+        dw_str_starts(commit->operation, "REPLACE TABLE") || dw_commit_reinstates(commit))
+        return true;
+
+    dw_str parameters = commit->commit_info.data
+                            ? dw_json_member(commit->commit_info, "operationParameters")
+                            : commit->commit_info;
+    return parameters.data &&
+           (dw_equal_folded(dw_json_member(parameters, "mode"), DW_STR("\"overwrite\"")) ||
+            dw_equal_folded(dw_json_member(parameters, "outputMode"), DW_STR("\"complete\"")));
+}
+
+bool dw_gate_replaces_table(const dw_snapshot *before, const dw_commit *commit)
+{
+    int64_t live_count = dw_snapshot_file_count(before);
+    dw_cleanup(dw_map_free) dw_map removed = {0};
+    dw_file_action live;
+
+    /* Every commit to an empty table removes all its files, so there it must say what it means. */
+    if (live_count == 0)
+        return dw_commit_overwrites(commit);
+    if ((int64_t)commit->removes.count < live_count)
+        return false;
+    for (size_t i = 0; i < commit->adds.count; i++)
+        if (dw_snapshot_find_file(before, commit->adds.items[i].path, NULL))
+            return false;
+    for (size_t i = 0; i < commit->removes.count; i++) {
+        const dw_file_action *remove = &commit->removes.items[i];
+        if (dw_snapshot_has_file(before, remove) &&
+            dw_snapshot_find_file(before, remove->path, &live))
+            dw_map_put(&removed, live.path, NULL);
+    }
+    return (int64_t)removed.entries.count == live_count;
+}
+
+void dw_collect_touched(const dw_gate_input *input, dw_map *out)
+{
+    const dw_commit *commit = input->commit;
+    dw_file_action live;
+
+    for (size_t i = 0; i < commit->removes.count + commit->adds.count; i++) {
+        const dw_file_action *file = i < commit->removes.count
+                                         ? &commit->removes.items[i]
+                                         : &commit->adds.items[i - commit->removes.count];
+        if (dw_snapshot_find_file(input->before, file->path, &live))
+            dw_map_put(out, live.path, NULL);
+    }
+}
+
+bool dw_file_stays(const dw_gate_input *input, const dw_map *touched, const dw_file_action *file)
+{
+    dw_file_action live;
+    return touched->entries.count == 0 ||
+           !dw_snapshot_find_file(input->before, file->path, &live) ||
+           !dw_map_find(touched, live.path);
+}

@@ -1,0 +1,172 @@
+#include "logged_stats.h"
+
+#include "dw/text.h"
+
+#include <math.h>
+
+#define MICROS_AT_1900 (-2208988800000000LL)
+
+typedef struct {
+    dw_scan scan;
+    dw_arena arena;
+    dw_mapping_mode mapping;
+    dw_stat_visitor visit;
+    void *context;
+} walk;
+
+const char *dw_stat_key(dw_stat stat)
+{
+    static const char *const keys[] = {"minValues", "maxValues", "nullCount"};
+    return keys[stat];
+}
+
+const dw_field *dw_find_logged(const dw_type *structure, dw_str name, dw_mapping_mode mapping)
+{
+    if (structure->kind != DW_TYPE_STRUCT)
+        return NULL;
+    return mapping == DW_MAPPING_NONE ? dw_type_find(structure, name)
+                                      : dw_type_find_physical(structure, name);
+}
+
+static void walk_struct(walk *w, dw_stat stat, const dw_type *structure)
+{
+    dw_str key;
+
+    if (dw_scan_peek(&w->scan) != DW_JSON_OBJECT) {
+        dw_scan_skip(&w->scan);
+        return;
+    }
+    for (dw_scan_object(&w->scan); dw_scan_entry(&w->scan, &w->arena, &key);) {
+        const dw_field *field = dw_find_logged(structure, key, w->mapping);
+        if (field && field->type.kind == DW_TYPE_STRUCT) {
+            walk_struct(w, stat, &field->type);
+        } else if (!dw_scan_null(&w->scan)) {
+            dw_str json = dw_scan_skip(&w->scan);
+            if (field && !w->scan.failed)
+                w->visit(w->context, stat, field, json);
+        }
+    }
+}
+
+bool dw_stats_walk(dw_str stats, const dw_schema *schema, dw_mapping_mode mapping,
+                   dw_stat_visitor visit, void *context)
+{
+    walk w = {.scan = dw_scan_begin(stats), .mapping = mapping, .visit = visit, .context = context};
+    dw_str key;
+
+    for (dw_scan_object(&w.scan); dw_scan_member(&w.scan, &key);) {
+        dw_stat stat = DW_STAT_MIN;
+        while (stat < DW_STAT_COUNT && !dw_str_is(key, dw_stat_key(stat)))
+            stat++;
+        if (stat < DW_STAT_COUNT)
+            walk_struct(&w, stat, dw_schema_root(schema));
+        else
+            dw_scan_skip(&w.scan);
+    }
+    dw_arena_free(&w.arena);
+    return dw_scan_finished(&w.scan);
+}
+
+int64_t dw_stats_row_count(dw_str stats)
+{
+    int64_t count = 0;
+    bool known = stats.data && dw_parse_int(dw_json_member(stats, "numRecords"), &count);
+    return known && count >= 0 ? count : -1;
+}
+
+static bool timestamp_value(const dw_parquet_footer *footer, const dw_parquet_type *type,
+                            dw_int128 stored, int64_t *out)
+{
+    dw_int128 micros = type->unit == DW_PQ_MILLIS ? stored * 1000 : stored;
+    *out = (int64_t)micros;
+    /* Rebasing an old timestamp needs its writer's time zone rules. */
+    return micros == *out && (micros >= MICROS_AT_1900 || !dw_parquet_has_legacy_calendar(footer));
+}
+
+static bool stored_value(const dw_parquet_footer *footer, const dw_file_column *column,
+                         const dw_parquet_value *stored, dw_value *out)
+{
+    const dw_type *type = &column->file_type;
+
+    *out = (dw_value){.kind = type->kind, .scale = type->scale};
+    if (dw_type_is_integral(type)) {
+        out->integer = (int64_t)stored->integer;
+    } else if (dw_type_is_floating(type)) {
+        out->real = stored->real;
+    } else if (type->kind == DW_TYPE_DECIMAL) {
+        out->unscaled = stored->integer;
+    } else if (type->kind == DW_TYPE_STRING) {
+        out->text = stored->bytes;
+    } else if (type->kind == DW_TYPE_DATE) {
+        out->integer = (int64_t)stored->integer;
+        if (dw_parquet_has_legacy_calendar(footer))
+            out->integer = dw_parquet_rebase_days(out->integer);
+    } else if (type->kind == DW_TYPE_TIMESTAMP || type->kind == DW_TYPE_TIMESTAMP_NTZ) {
+        out->kind = column->field->type.kind; /* INT96 serves for either */
+        return timestamp_value(footer, &column->stored->node->type, stored->integer, &out->integer);
+    } else {
+        return false;
+    }
+    return true;
+}
+
+bool dw_footer_bound(const dw_parquet_footer *footer, const dw_file_column *column,
+                     const dw_parquet_stats *stats, dw_stat which, dw_value *out)
+{
+    bool is_min = which == DW_STAT_MIN;
+
+    if (!(is_min ? stats->has_min : stats->has_max) ||
+        !stored_value(footer, column, is_min ? &stats->min : &stats->max, out))
+        return false;
+    return out->kind == DW_TYPE_STRING || dw_value_widen(out, &column->field->type, out);
+}
+
+bool dw_float_bound_is_misread(dw_str json, dw_value *exact)
+{
+    static const dw_type as_float = {.kind = DW_TYPE_FLOAT}, as_double = {.kind = DW_TYPE_DOUBLE};
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_value read;
+
+    return dw_value_parse_json(json, &as_double, &arena, &read) &&
+           dw_value_parse_json(json, &as_float, &arena, exact) && isfinite(exact->real) &&
+           dw_value_widen(exact, &as_double, exact) && dw_value_compare(exact, &read) != 0;
+}
+
+/* Spark writes a column as the list of its path's names, and the protocol shows a plain name. */
+static const dw_field *scan_clustering_column(dw_scan *scan, const dw_type *root,
+                                              dw_mapping_mode mapping, dw_arena *arena)
+{
+    if (dw_scan_peek(scan) == DW_JSON_STRING)
+        return dw_find_logged(root, dw_scan_string(scan, arena), mapping);
+
+    const dw_field *field = NULL;
+    const dw_type *within = root;
+    for (dw_scan_array(scan); dw_scan_element(scan);) {
+        dw_str name = dw_scan_string(scan, arena);
+        field = within ? dw_find_logged(within, name, mapping) : NULL;
+        within = field ? &field->type : NULL;
+    }
+    return field;
+}
+
+size_t dw_mark_clustering(dw_str configuration, const dw_schema *schema, dw_mapping_mode mapping,
+                          bool *marked, size_t *unknown)
+{
+    dw_str columns =
+        configuration.data ? dw_json_member(configuration, "clusteringColumns") : configuration;
+    if (!columns.data)
+        return 0;
+
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_scan scan = dw_scan_begin(columns);
+    size_t count = 0;
+    for (dw_scan_array(&scan); dw_scan_element(&scan); count++) {
+        const dw_field *field =
+            scan_clustering_column(&scan, dw_schema_root(schema), mapping, &arena);
+        if (field)
+            marked[field->index] = true;
+        else if (unknown)
+            ++*unknown;
+    }
+    return count;
+}

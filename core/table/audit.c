@@ -1,0 +1,190 @@
+#include "dw/audit.h"
+
+#include "dw/text.h"
+#include "evidence.h"
+
+#include <inttypes.h>
+#include <stdatomic.h>
+
+typedef struct {
+    dw_store *store;
+    const dw_audit_request *request;
+    dw_snapshot *snapshot;
+    dw_findings findings;
+    dw_map added_at;    /* path to version, for a deep audit */
+    int64_t widened_at; /* the last version after which files may need mending, or -1 */
+    dw_add_rules rules;
+    dw_mender *mender;
+    _Atomic int64_t narrow_files, narrow_bytes;
+} audit;
+
+static void audit_free(audit *a)
+{
+    dw_mender_freep(&a->mender);
+    dw_snapshot_freep(&a->snapshot);
+    dw_findings_free(&a->findings);
+    dw_map_free(&a->added_at);
+}
+
+static void note_origins(audit *a, int64_t version, const dw_commit *commit)
+{
+    const dw_metadata *before = dw_snapshot_metadata(a->snapshot);
+    const dw_protocol *protocol =
+        commit->protocol ? commit->protocol : dw_snapshot_protocol(a->snapshot);
+
+    for (size_t i = 0; a->request->deep && i < commit->adds.count; i++)
+        dw_map_put(&a->added_at, commit->adds.items[i].path, NULL)->number = version;
+    if (before && commit->metadata && protocol) {
+        dw_cleanup(dw_mender_freep) dw_mender *mender =
+            dw_mender_new(commit->metadata, protocol, before);
+        if (mender)
+            a->widened_at = version;
+    }
+}
+
+static dw_code replay_commit(void *context, int64_t version, const dw_commit *commit, dw_error *err)
+{
+    audit *a = context;
+    const dw_gate_input input = {
+        .before = a->snapshot,
+        .commit = commit,
+        .policy = a->request->policy,
+        .mode = DW_GATE_HISTORY,
+        .skip_mending = true,
+    };
+
+    DW_TRY(dw_gate_run(a->store, &input, DW_SKIP_FOOTERS, &a->findings, err));
+    note_origins(a, version, commit);
+    dw_snapshot_apply(a->snapshot, commit);
+    return DW_OK;
+}
+
+/* The first version from which commits lead unbroken to `newest`. */
+static int64_t first_unbroken(const dw_log_listing *listing, int64_t newest)
+{
+    int64_t first = newest + 1;
+    while (first > 0 && dw_log_find_commit(listing, first - 1))
+        first--;
+    return first;
+}
+
+/* A version that loads, with every later commit retained; -1 stands for the empty table. */
+static int64_t choose_base(const dw_log_listing *listing, int64_t newest, int64_t since)
+{
+    int64_t first = first_unbroken(listing, newest), base = first == 0 ? -1 : newest;
+
+    for (size_t i = listing->checkpoints.count; first > 0 && i-- > 0;)
+        if (listing->checkpoints.items[i].version >= first - 1 &&
+            listing->checkpoints.items[i].version < base)
+            base = listing->checkpoints.items[i].version;
+    return since - 1 > base ? (since > newest ? newest : since - 1) : base;
+}
+
+static dw_code replay_from(audit *a, int64_t base, int64_t newest, dw_error *err)
+{
+    if (base < 0)
+        a->snapshot = dw_snapshot_new(a->store);
+    else
+        DW_TRY(dw_snapshot_load(a->store, base, &a->snapshot, err));
+    return dw_log_each_commit(a->store, base + 1, newest, replay_commit, a, err);
+}
+
+/* A damaged past is a finding, since the newest version has loaded without it. */
+static dw_code replay_history(audit *a, int64_t newest, dw_error *err)
+{
+    dw_cleanup(dw_log_listing_free) dw_log_listing listing = {0};
+
+    DW_TRY(dw_log_list(a->store, 0, false, &listing, err));
+    int64_t base = choose_base(&listing, newest, a->request->since);
+    dw_code code = base < newest ? replay_from(a, base, newest, err) : DW_OK;
+    if (code == DW_CORRUPT || code == DW_NOT_FOUND || code == DW_UNSUPPORTED) {
+        dw_report report = {.findings = &a->findings,
+                            .version = a->snapshot ? dw_snapshot_version(a->snapshot) + 1 : base,
+                            .in_history = true};
+        dw_raise(&report, DW_RULE_HISTORY_UNREADABLE, NULL, "older versions were not audited: %s",
+                 err->message);
+        code = DW_OK;
+    }
+    dw_snapshot_freep(&a->snapshot);
+    return code;
+}
+
+static dw_code judge_live_file(void *context, const dw_file_action *file, dw_report *report,
+                               dw_error *err)
+{
+    audit *a = context;
+    const dw_map_entry *origin = dw_map_find(&a->added_at, file->path);
+    dw_cleanup(dw_probe_free) dw_probe probe = {0};
+
+    if (a->request->deep || dw_mender_needs_footer(a->mender, file))
+        DW_TRY(dw_probe_file(a->store, file, false, &probe, err));
+    report->version = a->widened_at;
+    if (a->mender)
+        dw_mend(a->mender, file, probe.footer, NULL, report);
+    if (!a->request->deep)
+        return DW_OK;
+
+    dw_evidence evidence = dw_probe_evidence(&probe);
+    evidence.was_live = true;
+    report->version = origin ? origin->number : -1;
+    if (dw_gate_check_add(&a->rules, file, &evidence, report)) {
+        a->narrow_files++;
+        a->narrow_bytes += probe.footer ? probe.footer->file_size : 0;
+    }
+    return dw_check_vector_file(a->store, file, false, report, err);
+}
+
+static dw_code judge_newest(audit *a, const dw_snapshot *newest, dw_error *err)
+{
+    int64_t version = dw_snapshot_version(newest);
+    dw_report report = {.findings = &a->findings, .version = version, .in_history = true};
+
+    a->rules = (dw_add_rules){
+        .metadata = dw_snapshot_metadata(newest),
+        .protocol = dw_snapshot_protocol(newest),
+        .mode = DW_GATE_HISTORY,
+        .skip_mending = true,
+    };
+    a->mender = dw_mender_new(a->rules.metadata, a->rules.protocol, NULL);
+    dw_gate_check_state(newest, &report);
+    if (a->request->deep || a->mender)
+        DW_TRY(dw_judge_live_files(a->store, newest, true, judge_live_file, a, &report, err));
+    report.version = version;
+    if (a->narrow_files > 0)
+        dw_raise(&report, DW_RULE_FILES_AWAIT_REWRITE, NULL,
+                 "%" PRId64 " of %" PRId64
+                 " live files (%s) still hold a column in its type from before a widening",
+                 (int64_t)a->narrow_files, dw_snapshot_file_count(newest),
+                 dw_format_size(a->narrow_bytes).text);
+    dw_report_finish(&report);
+    return DW_OK;
+}
+
+/* The newest state repeats what its history has shown, and there the version is the right one. */
+static void append_unseen(dw_findings *out, const dw_findings *findings, size_t history_count)
+{
+    dw_cleanup(dw_map_free) dw_map seen = {0};
+
+    for (size_t i = 0; i < findings->list.count; i++) {
+        const dw_finding *finding = &findings->list.items[i];
+        bool is_first = false;
+        dw_map_put(&seen, dw_str_of(finding->message), &is_first);
+        if (is_first || i < history_count)
+            dw_findings_add(out, finding);
+    }
+}
+
+dw_code dw_audit(dw_store *store, const dw_audit_request *request, dw_findings *out, dw_error *err)
+{
+    dw_cleanup(dw_snapshot_freep) dw_snapshot *newest = NULL;
+    dw_cleanup(audit_free) audit a = {.store = store, .request = request, .widened_at = -1};
+
+    DW_TRY(dw_snapshot_load(store, DW_NEWEST, &newest, err));
+    dw_findings_append(&a.findings, dw_snapshot_warnings(newest));
+    if (!request->skip_history)
+        DW_TRY(replay_history(&a, dw_snapshot_version(newest), err));
+    size_t history_count = a.findings.list.count;
+    DW_TRY(judge_newest(&a, newest, err));
+    append_unseen(out, &a.findings, history_count);
+    return DW_OK;
+}
