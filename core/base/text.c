@@ -108,3 +108,11 @@ dw_size_text dw_format_size(int64_t bytes)
     snprintf(size.text, sizeof size.text, "%.1f %s", amount, units[unit]);
     return size;
 }
+
+__int128 dw_power_of_ten(int exponent)
+{
+    __int128 power = 1;
+    while (exponent-- > 0)
+        power *= 10;
+    return power;
+}

@@ -22,14 +22,6 @@ size_t dw_value_width(const dw_parquet_type *type)
     return type->physical == DW_PQ_FIXED_BYTES ? (size_t)type->length : widths[type->physical];
 }
 
-__int128 dw_power_of_ten(int exponent)
-{
-    __int128 power = 1;
-    while (exponent-- > 0)
-        power *= 10;
-    return power;
-}
-
 static bool decode_big_endian(dw_str stored, __int128 *out)
 {
     const uint8_t *bytes = (const uint8_t *)stored.data;

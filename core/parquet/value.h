@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dw/parquet.h"
+#include "dw/text.h"
 
 #define DW_MICROS_PER_DAY INT64_C(86400000000)
 enum {
@@ -24,8 +25,6 @@ static inline bool dw_value_is_sliced(const dw_parquet_type *type)
 {
     return type->physical == DW_PQ_INT96 || type->physical >= DW_PQ_BYTE_ARRAY;
 }
-
-__int128 dw_power_of_ten(int exponent); /* up to DW_MAX_DECIMAL_DIGITS */
 
 /* `stored` is one value without a length prefix. False if its size is wrong, or if it is a decimal
  * beyond 128 bits. */

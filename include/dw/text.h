@@ -5,7 +5,8 @@
 
 bool dw_parse_int(dw_str text, int64_t *out); /* all of `text`: an optional '-' and digits */
 
-int dw_hex_digit(char c); /* its value, or -1 */
+int dw_hex_digit(char c);               /* its value, or -1 */
+__int128 dw_power_of_ten(int exponent); /* 0 to 38 */
 
 /* Removes the next line from *rest and returns it without its LF or CRLF. False at the end. */
 bool dw_next_line(dw_str *rest, dw_str *line);

@@ -14,14 +14,6 @@ typedef struct {
     int64_t exponent;
 } numeral;
 
-dw_int128 dw_power_of_ten(int32_t exponent)
-{
-    dw_int128 power = 1;
-    while (exponent-- > 0)
-        power *= 10;
-    return power;
-}
-
 static bool take_sign(dw_str *rest)
 {
     return !dw_take_byte(rest, '+') && dw_take_byte(rest, '-');

@@ -1,12 +1,11 @@
 /* Numbers, dates and times as text. The readers take all of `text`, which has been trimmed. */
 #pragma once
 
+#include "dw/text.h"
 #include "dw/value.h"
 
 #define DW_MICROS_PER_SECOND INT64_C(1000000)
 #define DW_MICROS_PER_DAY (86400 * DW_MICROS_PER_SECOND)
-
-dw_int128 dw_power_of_ten(int32_t exponent); /* 0 to 38 */
 
 /* *written_scale is the number of digits after the point, less the exponent. */
 bool dw_read_decimal(dw_str text, const dw_type *type, dw_int128 *out, int64_t *written_scale);
