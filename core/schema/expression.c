@@ -18,7 +18,7 @@ static const char *const connectives[] = {
     "and",      "or",      "not",      "in",   "is",   "like",     "ilike",   "rlike",
     "regexp",   "div",     "case",     "when", "then", "else",     "between", "escape",
     "from",     "for",     "any",      "all",  "some", "distinct", "both",    "leading",
-    "trailing", "placing", "interval", "to",   NULL};
+    "trailing", "placing", "interval", "to",   "zone", NULL};
 /* Words that close an operand. */
 static const char *const closers[] = {"end",     "year",   "years",   "month", "months", "week",
                                       "weeks",   "day",    "days",    "hour",  "hours",  "minute",
@@ -85,7 +85,7 @@ static bool take_name(dw_str *rest, dw_buf *name)
     dw_buf_put(name, dw_take_word(rest));
     if (name->size > 0 || !dw_str_starts(*rest, "`"))
         return name->size > 0;
-    if (!dw_take_backticked(rest, name))
+    if (!dw_take_quoted(rest, '`', name))
         *rest = dw_drop(*rest, rest->size);
     return true;
 }
@@ -139,6 +139,23 @@ static void read_reference(expression_reader *reader)
         reader->visit(reader->context, field);
 }
 
+/* To Spark "Id" is a string. But it is how delta-rs writes a column whose name needs quotes. */
+static void read_string(expression_reader *reader)
+{
+    dw_cleanup(dw_buf_free) dw_buf name = {0};
+    dw_str rest = reader->rest;
+    skip_string(&reader->rest, false);
+    rest.size -= reader->rest.size;
+    if (!dw_take_quoted(&rest, '"', &name))
+        return;
+    const char *text = dw_buf_cstr(&name);
+    bool needs_quotes =
+        dw_is_digit(text[0]) || strspn(text, "abcdefghijklmnopqrstuvwxyz0123456789_") < name.size;
+    const dw_field *column = dw_type_find(&reader->schema->root, dw_buf_str(&name));
+    if (needs_quotes && column && strcmp(column->name, text) == 0)
+        reader->visit(reader->context, column);
+}
+
 static void read_word(expression_reader *reader)
 {
     dw_str after = reader->rest;
@@ -186,7 +203,7 @@ static void visit_references(const dw_schema *schema, dw_str expression, dw_fiel
     expression_reader reader = {schema, expression, false, visit, context};
     for (skip_blanks(&reader.rest); reader.rest.size > 0; skip_blanks(&reader.rest)) {
         if (at_string(reader.rest)) {
-            skip_string(&reader.rest, false);
+            read_string(&reader);
             reader.after_operand = true;
         } else if (reader.rest.data[0] == '`') {
             read_reference(&reader);

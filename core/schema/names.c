@@ -88,15 +88,15 @@ dw_str dw_take_digits(dw_str *rest)
     return take_while(rest, dw_is_digit);
 }
 
-bool dw_take_backticked(dw_str *rest, dw_buf *name)
+bool dw_take_quoted(dw_str *rest, char quote, dw_buf *name)
 {
     dw_str text = *rest;
-    if (!dw_take_byte(&text, '`'))
+    if (!dw_take_byte(&text, quote))
         return false;
     while (text.size > 0) {
         char c = text.data[0];
         text = dw_drop(text, 1);
-        if (c == '`' && !dw_take_byte(&text, '`')) {
+        if (c == quote && !dw_take_byte(&text, quote)) {
             *rest = text;
             return true;
         }
@@ -310,7 +310,7 @@ static dw_code read_member(type_reader *reader, int depth, dw_type *structure)
 {
     dw_cleanup(dw_buf_free) dw_buf name = {0};
     dw_buf_put(&name, next_word(&reader->rest));
-    if (name.size == 0 && !dw_take_backticked(&reader->rest, &name))
+    if (name.size == 0 && !dw_take_quoted(&reader->rest, '`', &name))
         return expected(reader, "a field name");
     accept(reader, ':');
     dw_type type;

@@ -23,7 +23,7 @@ static inline dw_str dw_drop(dw_str text, size_t count)
 bool dw_take_byte(dw_str *rest, char c);
 dw_str dw_take_word(dw_str *rest);
 dw_str dw_take_digits(dw_str *rest);
-bool dw_take_backticked(dw_str *rest, dw_buf *name); /* appends the name */
+bool dw_take_quoted(dw_str *rest, char quote, dw_buf *name); /* appends the name */
 
 void dw_put_identifier(dw_buf *out, const char *name); /* in backticks if it needs them */
 

@@ -36,7 +36,7 @@ static bool take_step(dw_str *rest, dw_buf *name)
     name->size = 0;
     *rest = dw_trim(*rest);
     if (dw_str_starts(*rest, "`")) {
-        if (!dw_take_backticked(rest, name))
+        if (!dw_take_quoted(rest, '`', name))
             return false;
         *rest = dw_trim(*rest);
         return rest->size == 0 || rest->data[0] == '.';

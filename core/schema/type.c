@@ -20,7 +20,7 @@ struct dw_lookup_slot {
 
 dw_str dw_keep(dw_arena *arena, dw_str text)
 {
-    return text.data ? (dw_str){dw_arena_copy(arena, text), text.size} : text;
+    return text.data ? (dw_str){dw_arena_copy(arena, text), text.size} : (dw_str){0};
 }
 
 static dw_str id_key(const int64_t *id)
@@ -44,7 +44,7 @@ static bool is_current(const struct dw_lookup_slot *slot)
     if (!slot->member)
         return false;
     if (slot->kind == PHYSICAL_NAME)
-        return dw_str_is(slot->key, slot->member->physical_name);
+        return slot->member->has_physical_name && dw_str_is(slot->key, slot->member->physical_name);
     return slot->kind != MAPPING_ID || dw_str_equal(slot->key, id_key(&slot->member->id));
 }
 
@@ -68,16 +68,20 @@ static void add_key(dw_arena *arena, struct dw_type_details *details, lookup_kin
     if (is_current(slot))
         return;
     details->slots_used += !slot->member;
-    *slot = (struct dw_lookup_slot){dw_keep(arena, key), kind, member};
+    bool is_lasting = kind == EXACT_NAME || kind == PHYSICAL_NAME;
+    *slot = (struct dw_lookup_slot){is_lasting ? key : dw_keep(arena, key), kind, member};
 }
 
+/* A key that would only repeat the exact name is left out, so most members take one slot. */
 void dw_lookup_add(dw_arena *arena, const dw_type *structure, const dw_field *member)
 {
     dw_cleanup(dw_buf_free) dw_buf folded = {0};
     dw_fold_case(&folded, dw_str_of(member->name));
     add_key(arena, structure->details, EXACT_NAME, dw_str_of(member->name), member);
-    add_key(arena, structure->details, FOLDED_NAME, dw_buf_str(&folded), member);
-    add_key(arena, structure->details, PHYSICAL_NAME, dw_str_of(member->physical_name), member);
+    if (!dw_str_is(dw_buf_str(&folded), member->name))
+        add_key(arena, structure->details, FOLDED_NAME, dw_buf_str(&folded), member);
+    if (member->has_physical_name)
+        add_key(arena, structure->details, PHYSICAL_NAME, dw_str_of(member->physical_name), member);
     if (member->id >= 0)
         add_key(arena, structure->details, MAPPING_ID, id_key(&member->id), member);
 }
@@ -90,11 +94,17 @@ static const dw_field *find(const dw_type *structure, lookup_kind kind, dw_str k
     return is_current(slot) ? slot->member : NULL;
 }
 
+static const dw_field *earlier(const dw_field *a, const dw_field *b)
+{
+    return a && (!b || a->position < b->position) ? a : b;
+}
+
 static const dw_field *find_folded(const dw_type *structure, dw_str name)
 {
     dw_cleanup(dw_buf_free) dw_buf folded = {0};
     dw_fold_case(&folded, name);
-    return find(structure, FOLDED_NAME, dw_buf_str(&folded));
+    return earlier(find(structure, FOLDED_NAME, dw_buf_str(&folded)),
+                   find(structure, EXACT_NAME, dw_buf_str(&folded)));
 }
 
 const dw_field *dw_type_find(const dw_type *structure, dw_str name)
@@ -105,7 +115,9 @@ const dw_field *dw_type_find(const dw_type *structure, dw_str name)
 
 const dw_field *dw_type_find_physical(const dw_type *structure, dw_str physical_name)
 {
-    return find(structure, PHYSICAL_NAME, physical_name);
+    const dw_field *unmapped = find(structure, EXACT_NAME, physical_name);
+    return earlier(find(structure, PHYSICAL_NAME, physical_name),
+                   unmapped && !unmapped->has_physical_name ? unmapped : NULL);
 }
 
 const dw_field *dw_type_find_id(const dw_type *structure, int64_t id)

@@ -331,6 +331,7 @@ TEST(expressions_use_identifiers_and_not_substrings)
         {"`b c` <> 'id' || \"id\" || 'it\\'s id' -- id\n /* id /* id */ id */", "`b c`"},
         {"r'\\' = id", "id"},
         {"'--' = id", "id"},
+        {"\"b c\" > 0 AND \"ID\" <> 'b c'", "`b c`"},
         {"id > DATE '2024-01-01'", "id"},
         {"date > '2024-01-01'", "date"},
         {"CAST(id AS long) > id2::long", "id id2"},

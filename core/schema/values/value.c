@@ -47,7 +47,8 @@ static bool read_integral(dw_str text, dw_type_kind kind, int64_t *out)
 /* Java lets a number end in the letter of its type. */
 static dw_str without_type_letter(dw_str text)
 {
-    bool has_letter = text.size > 1 && memchr("fFdD", text.data[text.size - 1], 4) &&
+    int last = text.data[text.size - 1] | 0x20;
+    bool has_letter = text.size > 1 && (last == 'f' || last == 'd') &&
                       (dw_is_digit(text.data[text.size - 2]) || text.data[text.size - 2] == '.');
     return (dw_str){text.data, text.size - has_letter};
 }
