@@ -10,6 +10,8 @@ from harness import ROOT, Daemon, Table
 from harness.environment import SHARED, isolate
 from harness.spark import start_spark
 
+pytest_plugins = ["harness.store_fixtures"]
+
 
 def pytest_configure(config):
     config.add_cleanup(isolate().close)

@@ -73,7 +73,7 @@ dw_url dw_url_split(dw_str url)
     const char *end = url.data + url.size;
     const char *scheme_end = memmem(url.data, url.size, "://", 3);
     const char *host = scheme_end ? scheme_end + 3 : url.data;
-    const char *path = find_any(host, end, "/?");
+    const char *path = find_any(host, end, "/?#");
     const char *mark = find_any(path, end, "?");
     const char *query = mark < end ? mark + 1 : end;
     return (dw_url){{url.data, (size_t)(path - url.data)},

@@ -1,0 +1,405 @@
+"""Every source of credentials, against mocks of the services that issue them."""
+
+import base64
+import itertools
+import json
+import re
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from botocore.auth import S3SigV4Auth, SigV4Auth
+from botocore.awsrequest import AWSRequest
+from botocore.credentials import Credentials
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import padding, rsa
+
+from harness.scripted import Response
+
+KEYS = {"AWS_ACCESS_KEY_ID": "static", "AWS_SECRET_ACCESS_KEY": "static-secret"}
+ROLE = "arn:aws:iam::1:role/lake"
+
+
+def signer_of(request, service="s3"):
+    """The key's id and region, once botocore has reached the same signature.
+
+    A key's secret is its id followed by "-secret". botocore builds the canonical query and
+    the payload's hash for itself.
+    """
+    pattern = rf"AWS4-HMAC-SHA256 Credential=(.+)/\d{{8}}/(.+)/{service}/aws4_request, SignedHeaders=(.+), Signature=(.+)"
+    key_id, region, names, signature = re.fullmatch(
+        pattern, request.headers["Authorization"]
+    ).groups()
+    sent = {name.lower() for name in request.headers}
+    assert {"host"} | {name for name in sent if name.startswith("x-amz-")} <= set(names.split(";"))
+    headers = {name: request.headers[name] for name in names.split(";")}
+    url = f"http://{request.headers['Host']}{request.target.partition('?')[0]}"
+    theirs = AWSRequest(request.method, url, headers, request.body, request.query)
+    theirs.context["timestamp"] = request.headers["x-amz-date"]
+    auth = (S3SigV4Auth if service == "s3" else SigV4Auth)(
+        Credentials(key_id, f"{key_id}-secret"), service, region
+    )
+    assert auth.payload(theirs) == request.headers["x-amz-content-sha256"]
+    assert (
+        auth.signature(auth.string_to_sign(theirs, auth.canonical_request(theirs)), theirs)
+        == signature
+    )
+    return key_id, region
+
+
+@pytest.fixture
+def bucket(scripted):
+    return scripted(lambda request: Response(200))
+
+
+@pytest.fixture
+def read_with(bucket, open_store):
+    """read_with(scheme, settings, env) reads a key, and returns the request that the store got."""
+
+    def read(scheme, settings=None, env=None):
+        store = read.open(scheme, settings, env)
+        assert store.get(key="a") == {"body": ""}
+        return bucket.take()[-1]
+
+    def open_at_bucket(scheme, settings=None, env=None):
+        name = {
+            "s3": "AWS_ENDPOINT_URL_S3",
+            "az": "AZURE_STORAGE_ENDPOINT",
+            "gs": "GOOGLE_BASE_URL",
+        }
+        environment = {name[scheme]: bucket.url, "DELTAWARDEN_STORE_RETRIES": 0} | (env or {})
+        texts = {key: str(value) for key, value in (settings or {}).items()}
+        return open_store(f"{scheme}://bucket/t", texts, environment)
+
+    read.open = open_at_bucket
+    return read
+
+
+def test_signatures_agree_with_botocore(read_with, bucket):
+    begun = (
+        "<InitiateMultipartUploadResult><UploadId>a+b/=</UploadId></InitiateMultipartUploadResult>"
+    )
+    token = (
+        "<ListBucketResult><NextContinuationToken>1/+= é</NextContinuationToken></ListBucketResult>"
+    )
+    store = read_with.open(
+        "s3", KEYS | {"AWS_SESSION_TOKEN": "to/ken+=", "AWS_REGION": "eu-west-3"}
+    )
+    bucket.play(Response(200), Response(412), Response(200))
+    for key in ("plain", "a b/c+d=e:f", "100%25/ż日本", "q?x#y&z~*'()", "a//./b"):
+        store.put(key=key, body=key)
+        store.stat(key=key)
+        store.remove(key=key)
+    bucket.play(Response(200, token))
+    store.list(folder="k=a b+", after="é&")
+    bucket.play(Response(200, begun, {"ETag": "1"}))
+    store.stream(key="big file", body="x" * 2**20, times=9)
+
+    requests = bucket.take()
+    assert {request.method for request in requests} == {"GET", "PUT", "POST", "DELETE"}
+    assert {signer_of(request) for request in requests} == {("static", "eu-west-3")}
+    assert {request.headers["x-amz-security-token"] for request in requests} == {"to/ken+="}
+
+
+@pytest.mark.parametrize("host", ["localhost", "bucket.localhost"])
+def test_virtual_hosted_addressing(read_with, bucket, host):
+    endpoint = f"http://{host}:{bucket.server_port}"
+    style = {"AWS_ENDPOINT_URL": endpoint, "AWS_VIRTUAL_HOSTED_STYLE_REQUEST": "true"}
+    request = read_with("s3", KEYS | style)
+    assert request.headers["Host"] == f"bucket.localhost:{bucket.server_port}"
+    assert request.target == "/t/a"
+    assert signer_of(request) == ("static", "us-east-1")
+
+
+def expiry(seconds):
+    return (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat()
+
+
+def role_json(name, seconds=3600):
+    keys = {"AccessKeyId": name, "SecretAccessKey": f"{name}-secret"}
+    return keys | {"Token": f"{name}-token", "Expiration": expiry(seconds)}
+
+
+def sts(request):
+    action, fields = request.form["Action"], role_json(request.form["RoleArn"].split("/")[-1])
+    fields["SessionToken"] = fields.pop("Token")
+    inner = "".join(f"<{name}>{value}</{name}>" for name, value in fields.items())
+    result = f"<{action}Result><Credentials>{inner}</Credentials></{action}Result>"
+    return Response(200, f'<{action}Response xmlns="urn:sts">{result}</{action}Response>')
+
+
+@pytest.fixture
+def aws_home(tmp_path):
+    """aws_home(config, credentials) writes ~/.aws, and returns the environment that finds it."""
+
+    def write(config="", credentials="", encoding="utf-8"):
+        (tmp_path / ".aws").mkdir(exist_ok=True)
+        (tmp_path / ".aws/config").write_text(config, encoding)
+        (tmp_path / ".aws/credentials").write_text(credentials, encoding)
+        return {"HOME": tmp_path, "AWS_CONFIG_FILE": None, "AWS_SHARED_CREDENTIALS_FILE": None}
+
+    return write
+
+
+def profile_keys(name):
+    return f"[{name}]\naws_access_key_id = {name}\nAWS_SECRET_ACCESS_KEY={name}-secret\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
+def test_profiles_as_people_save_them(read_with, aws_home, encoding):
+    config = "# café\r\n[profile lake]\r\ns3 =\r\n  region = nested\r\nregion = eu-north-1\r\n"
+    config += "[sso-session lake]\r\nregion = other"
+    env = aws_home(config, profile_keys("default") + profile_keys("lake"), encoding)
+    assert signer_of(read_with("s3", env=env)) == ("default", "us-east-1")
+    assert signer_of(read_with("s3", env=env | {"AWS_PROFILE": "lake"})) == ("lake", "eu-north-1")
+
+
+def test_a_tables_source_of_credentials_hides_the_environments(read_with, aws_home):
+    env = aws_home(credentials=profile_keys("lake")) | KEYS | {"AWS_SESSION_TOKEN": "theirs"}
+    assert signer_of(read_with("s3", env=env | {"AWS_PROFILE": "lake"}))[0] == "static"
+    assert signer_of(read_with("s3", {"AWS_PROFILE": "lake"}, env))[0] == "lake"
+    own = read_with("s3", {"AWS_ACCESS_KEY_ID": "own", "AWS_SECRET_ACCESS_KEY": "own-secret"}, env)
+    assert (signer_of(own)[0], own.headers["x-amz-security-token"]) == ("own", None)
+    assert "Authorization" not in read_with("s3", {"AWS_SKIP_SIGNATURE": "true"}, env).headers
+
+
+def test_a_profile_assumes_a_chain_of_roles(read_with, aws_home, scripted):
+    service = scripted(sts)
+    config = f"[default]\nrole_arn={ROLE}\nsource_profile=hop\nexternal_id=x y\n"
+    config += f"[profile hop]\nrole_arn={ROLE}/hop\nsource_profile=base\n"
+    env = aws_home(config, profile_keys("base")) | {"AWS_ENDPOINT_URL_STS": service.url}
+    assert signer_of(read_with("s3", env=env))[0] == "lake"
+    first, second = service.take()
+    assert [signer_of(request, "sts")[0] for request in (first, second)] == ["base", "hop"]
+    assert second.form["ExternalId"] == "x y"
+
+
+def test_a_profile_runs_its_credential_process(read_with, aws_home, tmp_path):
+    (tmp_path / "keys.json").write_text(json.dumps({"Version": 1, **role_json("process")}))
+    env = aws_home(f"[default]\ncredential_process = cat '{tmp_path}/keys.json'")
+    assert signer_of(read_with("s3", env=env))[0] == "process"
+
+
+@pytest.mark.parametrize(
+    ("config", "words"),
+    [
+        ("", "'lake' does not exist"),
+        (f"[profile lake]\nrole_arn={ROLE}\nsource_profile=lake", "loop"),
+        (f"[profile lake]\nrole_arn={ROLE}", "no source_profile"),
+        ("[profile lake]\nsso_session=corp", "export-credentials --profile lake"),
+        ("[profile lake]\ncredential_process=false", "credential_process failed"),
+        ("[profile lake]\nregion=eu-west-1", "found no AWS credentials"),
+    ],
+)
+def test_a_broken_profile_is_explained(read_with, aws_home, bucket, config, words):
+    answer = read_with.open("s3", {"AWS_PROFILE": "lake"}, aws_home(config)).get(key="a")
+    assert answer["error"] == "credentials_unavailable"
+    assert words in answer["message"] + answer["hint"]
+    assert bucket.take() == []
+
+
+def test_web_identity_rereads_its_token_when_the_store_says_expired(
+    read_with, scripted, bucket, tmp_path
+):
+    service, token = scripted(sts), tmp_path / "token"
+    token.write_text("first+jwt\n")
+    env = {"AWS_WEB_IDENTITY_TOKEN_FILE": token, "AWS_ROLE_ARN": ROLE}
+    store = read_with.open("s3", env=env | {"AWS_ENDPOINT_URL_STS": service.url})
+    store.get(key="a")
+    token.write_text("second")
+    bucket.play(Response(400, "<Error><Code>ExpiredToken</Code></Error>"), Response(200))
+    assert store.get(key="a") == {"body": ""}
+    assert [request.form["WebIdentityToken"] for request in service.take()] == [
+        "first+jwt",
+        "second",
+    ]
+    request = bucket.take()[-1]
+    assert (signer_of(request)[0], request.headers["x-amz-security-token"]) == (
+        "lake",
+        "lake-token",
+    )
+
+
+def test_container_roles(read_with, scripted, tmp_path):
+    agent = scripted(lambda request: Response(200, role_json("task")))
+    ecs = {
+        "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI": "/v2/1",
+        "AWS_CONTAINER_SERVICE_ENDPOINT": agent.url,
+    }
+    (tmp_path / "token").write_text("pod-token\n")
+    eks = {
+        "AWS_CONTAINER_CREDENTIALS_FULL_URI": f"{agent.url}/v1/credentials",
+        "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE": tmp_path / "token",
+    }
+    assert [signer_of(read_with("s3", env=env))[0] for env in (ecs, eks)] == ["task", "task"]
+    asked = [(request.path, request.headers["Authorization"]) for request in agent.take()]
+    assert asked == [("/v2/1", None), ("/v1/credentials", "pod-token")]
+
+
+@pytest.mark.parametrize("session", ["session", None])
+def test_instance_role(read_with, scripted, session):
+    roles = "/latest/meta-data/iam/security-credentials/"
+
+    def metadata(request):
+        if (request.method, request.path) == ("PUT", "/latest/api/token"):
+            has_ttl = request.headers["x-aws-ec2-metadata-token-ttl-seconds"]
+            return Response(200, session) if session and has_ttl else Response(403)
+        if request.headers["x-aws-ec2-metadata-token"] != session:
+            return Response(401)
+        return Response(200, {roles: "web\n", roles + "web": role_json("instance")}[request.path])
+
+    service = scripted(metadata)
+    env = {"AWS_EC2_METADATA_SERVICE_ENDPOINT": service.url}
+    assert "error" in read_with.open("s3", env=env).get(key="a")
+    assert service.take() == []
+    assert (
+        signer_of(read_with("s3", env=env | {"AWS_EC2_METADATA_DISABLED": None}))[0] == "instance"
+    )
+
+
+def test_credentials_are_shared_and_renewed_before_they_expire(read_with, scripted, bucket):
+    lives = iter([("first", 3), ("second", 3600)])
+    agent = scripted(lambda request: Response(200, role_json(*next(lives))))
+    store = read_with.open("s3", env={"AWS_CONTAINER_CREDENTIALS_FULL_URI": agent.url})
+    store.get(key="a")
+    time.sleep(1.6)
+    store.get(key="a")
+    store.open(location="s3://bucket/another", settings={})
+    assert store.get_many(key="a", count=64) == {}
+    assert [signer_of(request)[0] for request in bucket.take()] == ["first"] + ["second"] * 65
+    assert len(agent.take()) == 2
+
+
+def test_many_threads_wait_for_one_token(read_with, scripted):
+    service = scripted(lambda request: time.sleep(0.2) or Response(200, {"access_token": "t"}))
+    store = read_with.open("gs", env={"GCE_METADATA_HOST": service.url})
+    assert store.get_many(key="a", count=32) == {}
+    assert len(service.take()) == 1
+
+
+def test_a_token_outlives_a_failed_renewal(read_with, scripted):
+    service = scripted()
+    service.play(Response(200, {"access_token": "t", "expires_in": 6}), Response(500))
+    store = read_with.open("gs", env={"GCE_METADATA_HOST": service.url})
+    store.get(key="a")
+    time.sleep(3.05)
+    assert [store.get(key="a"), store.get(key="a")] == [{"body": ""}] * 2
+    assert len(service.take()) == 2
+
+
+@pytest.fixture
+def issuer(scripted):
+    """An OAuth service whose tokens are "token-1", "token-2" and so on."""
+    numbers = itertools.count(1)
+    return scripted(
+        lambda _: Response(200, {"access_token": f"token-{next(numbers)}", "expires_in": "3599"})
+    )
+
+
+APPLICATION = {"AZURE_TENANT_ID": "tenant", "AZURE_CLIENT_ID": "client"}
+
+
+def test_azure_client_secret_and_workload_identity(read_with, issuer, tmp_path):
+    (tmp_path / "token").write_text("federated\n")
+    env = APPLICATION | {"AZURE_AUTHORITY_HOST": issuer.url + "/"}
+    with_secret = read_with("az", env=env | {"AZURE_CLIENT_SECRET": "s&e=c+ret"})
+    federated = read_with("az", env=env | {"AZURE_FEDERATED_TOKEN_FILE": tmp_path / "token"})
+    assert with_secret.headers["Authorization"] == "Bearer token-1"
+    assert federated.headers["Authorization"] == "Bearer token-2"
+    first, second = issuer.take()
+    common = {
+        "grant_type": "client_credentials",
+        "client_id": "client",
+        "scope": "https://storage.azure.com/.default",
+    }
+    assert first.path == second.path == "/tenant/oauth2/v2.0/token"
+    assert first.form == common | {"client_secret": "s&e=c+ret"}
+    assert second.form == common | {
+        "client_assertion": "federated",
+        "client_assertion_type": "urn:ietf:params:oauth:client-assertion-type:jwt-bearer",
+    }
+
+
+def test_azure_managed_identity(read_with, issuer):
+    machine = {"AZURE_POD_IDENTITY_AUTHORITY_HOST": issuer.url, "AZURE_CLIENT_ID": "client"}
+    app = {"IDENTITY_ENDPOINT": f"{issuer.url}/msi/token", "IDENTITY_HEADER": "header"}
+    assert read_with("az", env=machine).headers["Authorization"] == "Bearer token-1"
+    assert read_with("az", env=app).headers["Authorization"] == "Bearer token-2"
+    first, second = issuer.take()
+    resource = {"resource": "https://storage.azure.com/"}
+    assert (first.path, first.headers["Metadata"]) == ("/metadata/identity/oauth2/token", "true")
+    assert first.query == resource | {"api-version": "2018-02-01", "client_id": "client"}
+    assert (second.path, second.headers["X-IDENTITY-HEADER"]) == ("/msi/token", "header")
+    assert second.query == resource | {"api-version": "2019-08-01"}
+
+
+def test_a_decoded_azure_signature_is_encoded_again(read_with):
+    for token in ("sv=1&sig=a+b/c=", "?sv=1&sig=a%2Bb%2Fc%3D"):
+        request = read_with("az", {"AZURE_STORAGE_SAS_TOKEN": token})
+        assert request.query == {"sv": "1", "sig": "a+b/c="}
+
+
+def test_a_refusal_by_the_token_service_repeats_no_secret(read_with, issuer):
+    secret = "topsecretvalue"
+    env = APPLICATION | {"AZURE_AUTHORITY_HOST": issuer.url, "AZURE_CLIENT_SECRET": secret}
+    for word in (secret, "invalid_client"):
+        issuer.play(Response(401, {"error": word, "error_description": f"{secret} is wrong"}))
+        answer = read_with.open("az", env=env).get(key="a")
+        assert answer["error"] == "credentials_unavailable"
+        assert secret not in str(answer)
+    assert "HTTP 401 invalid_client" in answer["message"]
+
+
+def test_a_token_cannot_add_a_header(read_with, issuer, bucket):
+    issuer.play(Response(200, {"access_token": "a\r\nx-forged: 1"}))
+    answer = read_with.open("gs", env={"GCE_METADATA_HOST": issuer.url}).get(key="a")
+    assert "line break" in answer["message"]
+    assert bucket.take() == []
+
+
+def unpadded(text):
+    return base64.urlsafe_b64decode(text + "==")
+
+
+def test_google_service_account(read_with, issuer, tmp_path):
+    key = rsa.generate_private_key(65537, 2048)
+    pem = key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    account = {"type": "service_account", "client_email": "robot@test", "private_key_id": "k1"}
+    account |= {"private_key": pem.decode(), "token_uri": f"{issuer.url}/token"}
+    (tmp_path / "key.json").write_text(json.dumps(account), "utf-16")
+    env = {"GOOGLE_APPLICATION_CREDENTIALS": tmp_path / "key.json", "GOOGLE_TOKEN_URL": None}
+    assert read_with("gs", env=env).headers["Authorization"] == "Bearer token-1"
+
+    (request,) = issuer.take()
+    assert request.form["grant_type"] == "urn:ietf:params:oauth:grant-type:jwt-bearer"
+    header, claims, signature = request.form["assertion"].split(".")
+    signed = f"{header}.{claims}".encode()
+    key.public_key().verify(unpadded(signature), signed, padding.PKCS1v15(), hashes.SHA256())
+    assert json.loads(unpadded(header)) == {"alg": "RS256", "typ": "JWT", "kid": "k1"}
+    claims = json.loads(unpadded(claims))
+    assert (claims["iss"], claims["aud"]) == ("robot@test", account["token_uri"])
+    assert claims["iat"] <= time.time() < claims["exp"] <= claims["iat"] + 3600
+
+    broken = json.dumps(account | {"private_key": pem.decode()[:300]})
+    answer = read_with.open("gs", {"GOOGLE_SERVICE_ACCOUNT_KEY": broken}).get(key="a")
+    assert "not an RSA key" in answer["message"]
+
+
+def test_google_authorized_user(read_with, issuer, tmp_path):
+    user = {"client_id": "id", "client_secret": "secret", "refresh_token": "1//refresh"}
+    text = json.dumps(user | {"type": "authorized_user"})
+    (tmp_path / "application_default_credentials.json").write_text(text)
+    env = {"CLOUDSDK_CONFIG": tmp_path, "GOOGLE_TOKEN_URL": issuer.url}
+    assert read_with("gs", env=env).headers["Authorization"] == "Bearer token-1"
+    assert issuer.take()[0].form == user | {"grant_type": "refresh_token"}
+
+
+def test_googles_metadata_server_replaces_a_revoked_token(read_with, issuer, bucket):
+    bucket.play(Response(401), Response(200))
+    request = read_with("gs", env={"GCE_METADATA_HOST": f"127.0.0.1:{issuer.server_port}"})
+    assert request.headers["Authorization"] == "Bearer token-2"
+    asked = issuer.take()[0]
+    assert asked.path == "/computeMetadata/v1/instance/service-accounts/default/token"
+    assert asked.headers["Metadata-Flavor"] == "Google"
