@@ -37,13 +37,13 @@ static dw_str connection_field(const char *text, const char *name)
     return DW_STR("");
 }
 
-static void set_if_given(dw_settings *settings, const char *name, dw_str value)
+static void set_if_given(dw_cloud_settings *settings, const char *name, dw_str value)
 {
     if (value.size > 0)
-        dw_settings_set(settings, name, value);
+        dw_cloud_settings_set(settings, name, value);
 }
 
-bool dw_azure_apply_connection_string(dw_settings *settings, const char *text)
+bool dw_azure_apply_connection_string(dw_cloud_settings *settings, const char *text)
 {
     dw_str account = connection_field(text, "AccountName");
     dw_str endpoint = connection_field(text, "BlobEndpoint");
@@ -64,7 +64,7 @@ bool dw_azure_apply_connection_string(dw_settings *settings, const char *text)
 }
 
 /* An account's key or signature must not reach another account, nor its endpoint serve one. */
-static dw_code check_account(const dw_settings *settings, dw_str in_url, dw_error *err)
+static dw_code check_account(const dw_cloud_settings *settings, dw_str in_url, dw_error *err)
 {
     const char *configured = dw_setting(settings, ACCOUNT_NAMES);
     if (in_url.size == 0 || !configured || dw_str_is(in_url, configured) ||
@@ -87,8 +87,8 @@ static dw_code check_authority(authority_parts parts, dw_error *err)
     return DW_OK;
 }
 
-static dw_code put_account_url(dw_buf *url, const dw_settings *settings, authority_parts parts,
-                               dw_error *err)
+static dw_code put_account_url(dw_buf *url, const dw_cloud_settings *settings,
+                               authority_parts parts, dw_error *err)
 {
     const char *custom = dw_setting(settings, "AZURE_STORAGE_ENDPOINT");
     /* A signature or a token needs no account name once the endpoint is known. */
@@ -108,7 +108,7 @@ static dw_code put_account_url(dw_buf *url, const dw_settings *settings, authori
     return DW_OK;
 }
 
-dw_code dw_azure_locate(dw_remote *remote, const dw_location *location, dw_settings *settings,
+dw_code dw_azure_locate(dw_remote *remote, const dw_location *location, dw_cloud_settings *settings,
                         dw_error *err)
 {
     authority_parts parts = split_authority(location->authority);

@@ -3,11 +3,11 @@
 
 #include "remote/cloud.h"
 
-dw_code dw_azure_locate(dw_remote *remote, const dw_location *location, dw_settings *settings,
+dw_code dw_azure_locate(dw_remote *remote, const dw_location *location, dw_cloud_settings *settings,
                         dw_error *err);
 bool dw_azure_names_container(const dw_remote *remote, dw_str authority);
 /* Turns a connection string into the separate settings. False if it is malformed. */
-bool dw_azure_apply_connection_string(dw_settings *settings, const char *text);
+bool dw_azure_apply_connection_string(dw_cloud_settings *settings, const char *text);
 
 dw_code dw_azure_find_credentials(dw_service *service, dw_credentials *out, dw_error *err);
 

@@ -26,7 +26,7 @@ static void from_signature(const char *token, dw_credentials *out)
     dw_credentials_set(out, DW_AUTH_QUERY, NULL, NULL, dw_buf_cstr(&query));
 }
 
-static dw_code add_client_proof(const dw_settings *settings, dw_buf *form, dw_error *err)
+static dw_code add_client_proof(const dw_cloud_settings *settings, dw_buf *form, dw_error *err)
 {
     const char *secret = dw_setting(settings, "AZURE_CLIENT_SECRET");
     if (secret) {
@@ -34,8 +34,8 @@ static dw_code add_client_proof(const dw_settings *settings, dw_buf *form, dw_er
         return DW_OK;
     }
     dw_cleanup(dw_buf_free) dw_buf assertion = {0};
-    DW_TRY(dw_settings_read_token(dw_setting(settings, "AZURE_FEDERATED_TOKEN_FILE"),
-                                  "the file in AZURE_FEDERATED_TOKEN_FILE", &assertion, err));
+    DW_TRY(dw_cloud_settings_read_token(dw_setting(settings, "AZURE_FEDERATED_TOKEN_FILE"),
+                                        "the file in AZURE_FEDERATED_TOKEN_FILE", &assertion, err));
     dw_form_add(form, "client_assertion_type",
                 "urn:ietf:params:oauth:client-assertion-type:jwt-bearer");
     dw_form_add(form, "client_assertion", dw_buf_cstr(&assertion));
@@ -44,7 +44,7 @@ static dw_code add_client_proof(const dw_settings *settings, dw_buf *form, dw_er
 
 static dw_code from_application(dw_service *service, dw_credentials *out, dw_error *err)
 {
-    const dw_settings *settings = &service->settings;
+    const dw_cloud_settings *settings = &service->settings;
     const char *tenant = dw_setting(settings, "AZURE_TENANT_ID");
     const char *client = dw_setting(settings, "AZURE_CLIENT_ID");
     const char *authority = dw_setting(settings, "AZURE_AUTHORITY_HOST");
@@ -68,7 +68,7 @@ static dw_code from_application(dw_service *service, dw_credentials *out, dw_err
 /* App Service and Container Apps have an endpoint of their own. */
 static dw_code address_identity(const dw_service *service, dw_http_request *request, dw_error *err)
 {
-    const dw_settings *settings = &service->settings;
+    const dw_cloud_settings *settings = &service->settings;
     const char *endpoint = dw_setting(settings, "IDENTITY_ENDPOINT");
     const char *header = dw_setting(settings, "IDENTITY_HEADER");
     const char *host = dw_setting(settings, "AZURE_POD_IDENTITY_AUTHORITY_HOST");
@@ -102,7 +102,7 @@ static dw_code from_managed_identity(dw_service *service, dw_credentials *out, d
 
 dw_code dw_azure_find_credentials(dw_service *service, dw_credentials *out, dw_error *err)
 {
-    const dw_settings *settings = &service->settings;
+    const dw_cloud_settings *settings = &service->settings;
     const char *key = dw_setting(settings, "AZURE_STORAGE_ACCOUNT_KEY", "AZURE_STORAGE_KEY");
     const char *token = dw_setting(settings, "AZURE_STORAGE_SAS_TOKEN", "AZURE_STORAGE_SAS_KEY");
     if (dw_setting_is_true(settings, "AZURE_SKIP_SIGNATURE"))

@@ -24,13 +24,13 @@ static dw_code read_key(const char *path, const char *what, bool optional, json_
                         dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    dw_code code = dw_settings_read_file(path, what, optional, &text, err);
+    dw_code code = dw_cloud_settings_read_file(path, what, optional, &text, err);
     if (code == DW_OK)
         return parse_key(dw_buf_str(&text), what, out, err);
     return code == DW_NOT_FOUND ? DW_OK : code;
 }
 
-dw_code dw_google_load_key(const dw_settings *settings, json_t **out, dw_error *err)
+dw_code dw_google_load_key(const dw_cloud_settings *settings, json_t **out, dw_error *err)
 {
     const char *text = dw_setting(settings, "GOOGLE_SERVICE_ACCOUNT_KEY");
     const char *path = dw_setting(settings, "GOOGLE_APPLICATION_CREDENTIALS");
@@ -41,7 +41,7 @@ dw_code dw_google_load_key(const dw_settings *settings, json_t **out, dw_error *
                 : DW_OK;
 }
 
-static dw_code load_gcloud_key(const dw_settings *settings, json_t **out, dw_error *err)
+static dw_code load_gcloud_key(const dw_cloud_settings *settings, json_t **out, dw_error *err)
 {
     const char *folder = dw_setting(settings, "CLOUDSDK_CONFIG"), *home = getenv("HOME");
     if (!folder && !home)

@@ -12,7 +12,7 @@
 
 /* delta-rs reads an endpoint, and the wish to send no token, from the key itself. An emulator gets
  * no credentials that were not set on purpose. */
-static dw_code locate(dw_remote *remote, const dw_location *location, dw_settings *settings,
+static dw_code locate(dw_remote *remote, const dw_location *location, dw_cloud_settings *settings,
                       dw_error *err)
 {
     DW_TRY(dw_name_check(location->authority, "bucket in a gs:// URL", err));
@@ -23,7 +23,7 @@ static dw_code locate(dw_remote *remote, const dw_location *location, dw_setting
         base = dw_setting(settings, "GOOGLE_BASE_URL", "STORAGE_EMULATOR_HOST");
     bool is_emulator = base && base == dw_setting(settings, "STORAGE_EMULATOR_HOST");
     if (key ? json_is_true(json_object_get(key, "disable_oauth")) : is_emulator)
-        dw_settings_set(settings, "GOOGLE_SKIP_SIGNATURE", DW_STR("true"));
+        dw_cloud_settings_set(settings, "GOOGLE_SKIP_SIGNATURE", DW_STR("true"));
     dw_cleanup(dw_buf_free) dw_buf url = {0};
     DW_TRY(dw_host_put(&url, base ? base : PUBLIC_ENDPOINT, is_emulator ? "http" : "https",
                        is_emulator ? "STORAGE_EMULATOR_HOST" : "GOOGLE_BASE_URL", err));

@@ -4,6 +4,7 @@
 #include "remote/cloud.h"
 
 /* The key that the settings give or name, or NULL if they have none. Release with json_decref(). */
-dw_code dw_google_load_key(const dw_settings *settings, json_t **out, dw_error *err) DW_CHECKED;
+dw_code dw_google_load_key(const dw_cloud_settings *settings, json_t **out, dw_error *err)
+    DW_CHECKED;
 
 dw_code dw_google_find_credentials(dw_service *service, dw_credentials *out, dw_error *err);

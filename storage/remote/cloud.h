@@ -120,7 +120,7 @@ struct dw_cloud {
     bool has_suffix_ranges;
 
     /* Sets the remote's bucket, account and endpoint. It may complete the settings from files. */
-    dw_code (*locate)(dw_remote *, const dw_location *, dw_settings *, dw_error *);
+    dw_code (*locate)(dw_remote *, const dw_location *, dw_cloud_settings *, dw_error *);
     /* Whether a URL's authority names the remote's bucket. NULL if it is simply the name. */
     bool (*names_bucket)(const dw_remote *, dw_str authority);
     dw_credential_source find_credentials;

@@ -47,7 +47,7 @@ void dw_credentials_free(dw_credentials *credentials)
     *credentials = (dw_credentials){0};
 }
 
-static dw_code read_numbers(const dw_settings *settings, dw_service *service, dw_error *err)
+static dw_code read_numbers(const dw_cloud_settings *settings, dw_service *service, dw_error *err)
 {
     service->retries = 7;
     service->timeout_s = 30;
@@ -60,28 +60,28 @@ static dw_code read_numbers(const dw_settings *settings, dw_service *service, dw
 }
 
 static shared_service *register_service(dw_service base, dw_credential_source source,
-                                        dw_settings *settings, dw_str identity)
+                                        dw_cloud_settings *settings, dw_str identity)
 {
     shared_service *service = dw_alloc(1, sizeof *service);
     *service = (shared_service){.base = base, .source = source, .next = registry};
     service->base.http = dw_http_new(
         dw_setting(settings, "DELTAWARDEN_STORE_CA_FILE", "AWS_CA_BUNDLE", "SSL_CERT_FILE"));
     service->base.settings = *settings;
-    *settings = (dw_settings){0};
+    *settings = (dw_cloud_settings){0};
     dw_buf_put(&service->identity, identity);
     pthread_mutex_init(&service->lock, NULL);
     pthread_cond_init(&service->renewed, NULL);
     return registry = service;
 }
 
-dw_code dw_service_acquire(dw_driver driver, dw_credential_source source, dw_settings *settings,
-                           dw_service **out, dw_error *err)
+dw_code dw_service_acquire(dw_driver driver, dw_credential_source source,
+                           dw_cloud_settings *settings, dw_service **out, dw_error *err)
 {
     dw_service base = {.driver = driver};
     DW_TRY(read_numbers(settings, &base, err));
     dw_cleanup(dw_buf_free) dw_buf identity = {0};
     dw_buf_int(&identity, driver);
-    dw_settings_identity(settings, &identity);
+    dw_cloud_settings_identity(settings, &identity);
 
     pthread_mutex_lock(&registry_lock);
     shared_service *service = registry;
@@ -109,7 +109,7 @@ void dw_service_release(dw_service *base)
     if (!unused)
         return;
     dw_http_free(base->http);
-    dw_settings_free(&base->settings);
+    dw_cloud_settings_free(&base->settings);
     dw_credentials_free(&service->current);
     dw_buf_free(&service->identity);
     pthread_mutex_destroy(&service->lock);

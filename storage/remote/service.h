@@ -31,14 +31,14 @@ typedef dw_code (*dw_credential_source)(dw_service *, dw_credentials *out, dw_er
 /* Constant once it is acquired. */
 struct dw_service {
     dw_driver driver;
-    dw_settings settings;
+    dw_cloud_settings settings;
     dw_http *http;
     int64_t retries, timeout_s, page_size; /* a page size of 0 leaves it to the store */
 };
 
 /* May take *settings, leaving it empty. */
-dw_code dw_service_acquire(dw_driver driver, dw_credential_source source, dw_settings *settings,
-                           dw_service **out, dw_error *err) DW_CHECKED;
+dw_code dw_service_acquire(dw_driver driver, dw_credential_source source,
+                           dw_cloud_settings *settings, dw_service **out, dw_error *err) DW_CHECKED;
 void dw_service_release(dw_service *service);
 
 /* Copies the current credentials. One caller renews them shortly before they expire, while the

@@ -117,13 +117,13 @@ static dw_code check_name(const char *name, dw_error *err)
     return suggestion.best ? dw_error_hint(err, "did you mean %s?", suggestion.best) : DW_INVALID;
 }
 
-static void put(dw_settings *settings, dw_map *map, const char *name, dw_str value)
+static void put(dw_cloud_settings *settings, dw_map *map, const char *name, dw_str value)
 {
     char *copy = dw_arena_copy(&settings->text, dw_trim(value));
     dw_map_put(map, dw_str_of(name), NULL)->pointer = copy;
 }
 
-void dw_settings_set(dw_settings *settings, const char *name, dw_str value)
+void dw_cloud_settings_set(dw_cloud_settings *settings, const char *name, dw_str value)
 {
     put(settings, &settings->own, name, value);
 }
@@ -141,8 +141,8 @@ static bool applies(size_t index, dw_driver driver)
     return known[index].driver == driver || known[index].driver == EVERY_CLOUD;
 }
 
-dw_code dw_settings_load(dw_settings *settings, dw_driver driver, const dw_store_options *options,
-                         dw_error *err)
+dw_code dw_cloud_settings_load(dw_cloud_settings *settings, dw_driver driver,
+                               const dw_store_options *options, dw_error *err)
 {
     for (size_t i = 0; i < options->setting_count; i++)
         DW_TRY(check_name(options->settings[i].name, err));
@@ -150,7 +150,7 @@ dw_code dw_settings_load(dw_settings *settings, dw_driver driver, const dw_store
     for (size_t i = 0; i < DW_COUNT(known); i++) {
         const char *value = applies(i, driver) ? option_value(options, known[i].name) : NULL;
         if (value)
-            dw_settings_set(settings, known[i].name, dw_str_of(value));
+            dw_cloud_settings_set(settings, known[i].name, dw_str_of(value));
         if (value && *value && known[i].source != PLAIN && strcasecmp(value, "false") != 0)
             own_sources |= 1U << known[i].source;
     }
@@ -163,7 +163,7 @@ dw_code dw_settings_load(dw_settings *settings, dw_driver driver, const dw_store
     return DW_OK;
 }
 
-void dw_settings_free(dw_settings *settings)
+void dw_cloud_settings_free(dw_cloud_settings *settings)
 {
     dw_map_free(&settings->own);
     dw_map_free(&settings->environment);
@@ -176,7 +176,7 @@ static const char *value_in(const dw_map *map, const char *name)
     return entry ? entry->pointer : NULL;
 }
 
-const char *dw_setting_among(const dw_settings *settings, const char *const *names)
+const char *dw_setting_among(const dw_cloud_settings *settings, const char *const *names)
 {
     const char *value;
     for (const char *const *name = names; *name; name++)
@@ -189,14 +189,14 @@ const char *dw_setting_among(const dw_settings *settings, const char *const *nam
     return NULL;
 }
 
-bool dw_setting_is_true(const dw_settings *settings, const char *name)
+bool dw_setting_is_true(const dw_cloud_settings *settings, const char *name)
 {
     const char *value = dw_setting(settings, name);
     return value && (strcasecmp(value, "true") == 0 || strcasecmp(value, "yes") == 0 ||
                      strcasecmp(value, "on") == 0 || strcmp(value, "1") == 0);
 }
 
-dw_code dw_setting_number(const dw_settings *settings, const char *name, int64_t least,
+dw_code dw_setting_number(const dw_cloud_settings *settings, const char *name, int64_t least,
                           int64_t most, int64_t *out, dw_error *err)
 {
     const char *value = dw_setting(settings, name);
@@ -206,7 +206,7 @@ dw_code dw_setting_number(const dw_settings *settings, const char *name, int64_t
     return DW_OK;
 }
 
-void dw_settings_identity(const dw_settings *settings, dw_buf *out)
+void dw_cloud_settings_identity(const dw_cloud_settings *settings, dw_buf *out)
 {
     const dw_map *maps[] = {&settings->own, &settings->environment};
     for (size_t layer = 0; layer < DW_COUNT(maps); layer++)
@@ -243,8 +243,8 @@ dw_code dw_host_put(dw_buf *out, const char *host, const char *scheme, const cha
     return dw_endpoint_put(out, dw_buf_cstr(&url), setting, err);
 }
 
-dw_code dw_settings_read_file(const char *path, const char *what, bool optional, dw_buf *out,
-                              dw_error *err)
+dw_code dw_cloud_settings_read_file(const char *path, const char *what, bool optional, dw_buf *out,
+                                    dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf saved = {0};
     const size_t limit = DW_MAX_CREDENTIAL_BYTES;
@@ -263,10 +263,10 @@ dw_code dw_settings_read_file(const char *path, const char *what, bool optional,
                    "cannot read %s: %s", what, strerror_r(cause, space, sizeof space));
 }
 
-dw_code dw_settings_read_token(const char *path, const char *what, dw_buf *out, dw_error *err)
+dw_code dw_cloud_settings_read_token(const char *path, const char *what, dw_buf *out, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    DW_TRY(dw_settings_read_file(path, what, false, &text, err));
+    DW_TRY(dw_cloud_settings_read_file(path, what, false, &text, err));
     dw_buf_put(out, dw_trim(dw_buf_str(&text)));
     return DW_OK;
 }

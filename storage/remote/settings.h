@@ -4,29 +4,30 @@
 #include "driver.h"
 #include "dw/map.h"
 
-/* Empty when zeroed. Release with dw_settings_free(). */
+/* Empty when zeroed. Release with dw_cloud_settings_free(). */
 typedef struct {
     dw_map own, environment; /* name to text */
     dw_arena text;
-} dw_settings;
+} dw_cloud_settings;
 
-dw_code dw_settings_load(dw_settings *settings, dw_driver driver, const dw_store_options *options,
-                         dw_error *err) DW_CHECKED;
-void dw_settings_free(dw_settings *settings);
+dw_code dw_cloud_settings_load(dw_cloud_settings *settings, dw_driver driver,
+                               const dw_store_options *options, dw_error *err) DW_CHECKED;
+void dw_cloud_settings_free(dw_cloud_settings *settings);
 
 /* The first of these names that the table sets, else the first in the environment, else NULL.
  * An empty value counts as unset, and a table's hides the environment's. */
 #define dw_setting(settings, ...) dw_setting_among(settings, (const char *[]){__VA_ARGS__, NULL})
-const char *dw_setting_among(const dw_settings *settings, const char *const *names);
+const char *dw_setting_among(const dw_cloud_settings *settings, const char *const *names);
 
-bool dw_setting_is_true(const dw_settings *settings, const char *name);
+bool dw_setting_is_true(const dw_cloud_settings *settings, const char *name);
 /* Leaves *out as it is if the setting is unset. */
-dw_code dw_setting_number(const dw_settings *settings, const char *name, int64_t least,
+dw_code dw_setting_number(const dw_cloud_settings *settings, const char *name, int64_t least,
                           int64_t most, int64_t *out, dw_error *err) DW_CHECKED;
 
-void dw_settings_set(dw_settings *settings, const char *name, dw_str value); /* as the table's */
+void dw_cloud_settings_set(dw_cloud_settings *settings, const char *name,
+                           dw_str value); /* as the table's */
 /* Appends bytes that are equal for equal settings. They hold secrets. */
-void dw_settings_identity(const dw_settings *settings, dw_buf *out);
+void dw_cloud_settings_identity(const dw_cloud_settings *settings, dw_buf *out);
 
 /* Appends an http or https URL without its trailing slashes. Never quotes `url` in an error. */
 dw_code dw_endpoint_put(dw_buf *out, const char *url, const char *setting, dw_error *err)
@@ -37,8 +38,8 @@ dw_code dw_host_put(dw_buf *out, const char *host, const char *scheme, const cha
 
 /* Appends a file that holds settings or credentials, as UTF-8. A missing one is DW_NOT_FOUND if it
  * is `optional`. An error names `what` and not the path, where people paste secrets by mistake. */
-dw_code dw_settings_read_file(const char *path, const char *what, bool optional, dw_buf *out,
-                              dw_error *err) DW_CHECKED;
+dw_code dw_cloud_settings_read_file(const char *path, const char *what, bool optional, dw_buf *out,
+                                    dw_error *err) DW_CHECKED;
 /* Likewise for a file that holds one token. *out, which starts empty, gets it trimmed. */
-dw_code dw_settings_read_token(const char *path, const char *what, dw_buf *out, dw_error *err)
+dw_code dw_cloud_settings_read_token(const char *path, const char *what, dw_buf *out, dw_error *err)
     DW_CHECKED;

@@ -115,9 +115,9 @@ dw_code dw_remote_open(const dw_location *location, const dw_store_options *opti
     remote->read_only = options->read_only;
     pthread_mutex_init(&remote->proof_lock, NULL);
     dw_cleanup(dw_store_closep) dw_store *store = &remote->base;
-    dw_cleanup(dw_settings_free) dw_settings settings = {0};
+    dw_cleanup(dw_cloud_settings_free) dw_cloud_settings settings = {0};
     DW_TRY(set_root(remote, location, err));
-    DW_TRY(dw_settings_load(&settings, cloud->driver, options, err));
+    DW_TRY(dw_cloud_settings_load(&settings, cloud->driver, options, err));
     DW_TRY(cloud->locate(remote, location, &settings, err));
     DW_TRY(dw_service_acquire(cloud->driver, cloud->find_credentials, &settings, &remote->service,
                               err));

@@ -7,7 +7,7 @@
 void dw_aws_sign(dw_http_request *request, const dw_credentials *credentials, const char *region,
                  const char *service_name);
 
-const char *dw_aws_region(const dw_settings *settings);
+const char *dw_aws_region(const dw_cloud_settings *settings);
 const char *dw_aws_domain(const char *region);
 
 /* The shared configuration and credentials files. Empty when zeroed. */
@@ -16,14 +16,14 @@ typedef struct {
     dw_arena text;
 } dw_aws_profiles;
 
-dw_code dw_aws_profiles_load(dw_aws_profiles *profiles, const dw_settings *settings, dw_error *err)
-    DW_CHECKED;
+dw_code dw_aws_profiles_load(dw_aws_profiles *profiles, const dw_cloud_settings *settings,
+                             dw_error *err) DW_CHECKED;
 /* Later values win. In a configuration file, a section is "[profile NAME]" or "[default]". */
 void dw_aws_profiles_parse(dw_aws_profiles *profiles, dw_str text, bool is_configuration);
 /* NULL if unset. A nested key reads "s3.addressing_style". Every profile has the key "". */
 const char *dw_aws_profile_value(const dw_aws_profiles *profiles, const char *profile,
                                  const char *key);
-const char *dw_aws_profile_name(const dw_settings *settings);
+const char *dw_aws_profile_name(const dw_cloud_settings *settings);
 void dw_aws_profiles_free(dw_aws_profiles *profiles);
 
 dw_code dw_aws_find_credentials(dw_service *service, dw_credentials *out, dw_error *err);

@@ -4,7 +4,8 @@
 
 #define MAX_ROLE_CHAIN 8
 
-static dw_code from_environment(const dw_settings *settings, dw_credentials *out, dw_error *err)
+static dw_code from_environment(const dw_cloud_settings *settings, dw_credentials *out,
+                                dw_error *err)
 {
     const char *id = dw_setting(settings, "AWS_ACCESS_KEY_ID");
     const char *secret = dw_setting(settings, "AWS_SECRET_ACCESS_KEY");
@@ -112,7 +113,7 @@ static dw_code from_surroundings(dw_service *service, dw_credentials *out, dw_er
 
 dw_code dw_aws_find_credentials(dw_service *service, dw_credentials *out, dw_error *err)
 {
-    const dw_settings *settings = &service->settings;
+    const dw_cloud_settings *settings = &service->settings;
     if (dw_setting_is_true(settings, "AWS_SKIP_SIGNATURE"))
         return DW_OK;
     if (dw_setting(settings, "AWS_ACCESS_KEY_ID"))

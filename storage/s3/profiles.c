@@ -79,14 +79,15 @@ static dw_code load_file(dw_aws_profiles *profiles, const char *path, bool is_co
     if (*path == '~')
         path = dw_arena_printf(&profiles->text, "%s%s", home, path + 1);
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    dw_code code = dw_settings_read_file(
+    dw_code code = dw_cloud_settings_read_file(
         path, is_configuration ? "the AWS configuration file" : "the AWS credentials file", true,
         &text, err);
     dw_aws_profiles_parse(profiles, dw_buf_str(&text), is_configuration);
     return code == DW_NOT_FOUND ? DW_OK : code;
 }
 
-dw_code dw_aws_profiles_load(dw_aws_profiles *profiles, const dw_settings *settings, dw_error *err)
+dw_code dw_aws_profiles_load(dw_aws_profiles *profiles, const dw_cloud_settings *settings,
+                             dw_error *err)
 {
     DW_TRY(load_file(profiles, dw_setting(settings, "AWS_CONFIG_FILE"), true, err));
     return load_file(profiles, dw_setting(settings, "AWS_SHARED_CREDENTIALS_FILE"), false, err);
@@ -101,7 +102,7 @@ const char *dw_aws_profile_value(const dw_aws_profiles *profiles, const char *pr
     return entry ? entry->pointer : NULL;
 }
 
-const char *dw_aws_profile_name(const dw_settings *settings)
+const char *dw_aws_profile_name(const dw_cloud_settings *settings)
 {
     const char *name = dw_setting(settings, "AWS_PROFILE");
     return name ? name : "default";
@@ -113,7 +114,7 @@ void dw_aws_profiles_free(dw_aws_profiles *profiles)
     dw_arena_free(&profiles->text);
 }
 
-const char *dw_aws_region(const dw_settings *settings)
+const char *dw_aws_region(const dw_cloud_settings *settings)
 {
     const char *region = dw_setting(settings, "AWS_REGION", "AWS_DEFAULT_REGION");
     return region ? region : "us-east-1";

@@ -27,7 +27,7 @@ static bool keep_json(dw_credentials *out, const json_t *json, const char *token
                 dw_json_string_at(json, "Expiration"));
 }
 
-static dw_code begin_sts_call(const dw_settings *settings, const char *action,
+static dw_code begin_sts_call(const dw_cloud_settings *settings, const char *action,
                               const dw_aws_role *role, dw_token_call *call, dw_error *err)
 {
     const char *region = dw_aws_region(settings);
@@ -81,7 +81,7 @@ dw_code dw_aws_web_identity(dw_service *service, const dw_aws_role *role, const 
     const char *action = "AssumeRoleWithWebIdentity";
     dw_cleanup(dw_token_call_free) dw_token_call call = {"AWS STS"};
     dw_cleanup(dw_buf_free) dw_buf token = {0};
-    DW_TRY(dw_settings_read_token(token_file, "the web identity token file", &token, err));
+    DW_TRY(dw_cloud_settings_read_token(token_file, "the web identity token file", &token, err));
     DW_TRY(begin_sts_call(&service->settings, action, role, &call, err));
     dw_form_add(&call.form, "WebIdentityToken", dw_buf_cstr(&token));
     return finish_sts_call(service, action, &call, out, err);
@@ -97,7 +97,7 @@ bool dw_aws_is_container_agent(const char *url)
            dw_str_is(parts.origin, "http://[fd00:ec2::23]");
 }
 
-static dw_code put_container_url(const dw_settings *settings, dw_buf *url, dw_error *err)
+static dw_code put_container_url(const dw_cloud_settings *settings, dw_buf *url, dw_error *err)
 {
     const char *relative = dw_setting(settings, "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI");
     const char *full = dw_setting(settings, "AWS_CONTAINER_CREDENTIALS_FULL_URI");
@@ -118,7 +118,7 @@ static dw_code put_container_url(const dw_settings *settings, dw_buf *url, dw_er
 
 dw_code dw_aws_container_role(dw_service *service, dw_credentials *out, dw_error *err)
 {
-    const dw_settings *settings = &service->settings;
+    const dw_cloud_settings *settings = &service->settings;
     dw_cleanup(dw_token_call_free) dw_token_call call = {
         "the container's credential agent", {.direct = true, .timeout_s = service->timeout_s}};
     dw_cleanup(dw_buf_free) dw_buf from_file = {0};
@@ -126,7 +126,8 @@ dw_code dw_aws_container_role(dw_service *service, dw_credentials *out, dw_error
     const char *token = dw_setting(settings, "AWS_CONTAINER_AUTHORIZATION_TOKEN");
     const char *token_file = dw_setting(settings, "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE");
     if (token_file) {
-        DW_TRY(dw_settings_read_token(token_file, "the container's token file", &from_file, err));
+        DW_TRY(dw_cloud_settings_read_token(token_file, "the container's token file", &from_file,
+                                            err));
         token = dw_buf_cstr(&from_file);
     }
     if (token)

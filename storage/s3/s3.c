@@ -8,13 +8,13 @@
 
 #include <stdio.h>
 
-static void default_from_profile(dw_settings *settings, const char *name, const char *value)
+static void default_from_profile(dw_cloud_settings *settings, const char *name, const char *value)
 {
     if (value && !dw_setting(settings, name))
-        dw_settings_set(settings, name, dw_str_of(value));
+        dw_cloud_settings_set(settings, name, dw_str_of(value));
 }
 
-static dw_code apply_profile(dw_settings *settings, dw_error *err)
+static dw_code apply_profile(dw_cloud_settings *settings, dw_error *err)
 {
     dw_cleanup(dw_aws_profiles_free) dw_aws_profiles all = {0};
     DW_TRY(dw_aws_profiles_load(&all, settings, err));
@@ -35,14 +35,14 @@ static dw_code apply_profile(dw_settings *settings, dw_error *err)
 }
 
 /* Amazon's certificate does not cover a bucket with a dot, and its DNS not one with capitals. */
-static bool is_virtual_hosted(const dw_settings *settings, const char *bucket, bool is_amazon)
+static bool is_virtual_hosted(const dw_cloud_settings *settings, const char *bucket, bool is_amazon)
 {
     if (dw_setting(settings, "AWS_VIRTUAL_HOSTED_STYLE_REQUEST"))
         return dw_setting_is_true(settings, "AWS_VIRTUAL_HOSTED_STYLE_REQUEST");
     return is_amazon && !bucket[strspn(bucket, "abcdefghijklmnopqrstuvwxyz0123456789-")];
 }
 
-static dw_code locate(dw_remote *remote, const dw_location *location, dw_settings *settings,
+static dw_code locate(dw_remote *remote, const dw_location *location, dw_cloud_settings *settings,
                       dw_error *err)
 {
     DW_TRY(dw_name_check(location->authority, "bucket in an s3:// URL", err));

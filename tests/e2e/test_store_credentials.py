@@ -26,7 +26,8 @@ def signer_of(request, service="s3"):
     A key's secret is its id followed by "-secret". botocore builds the canonical query and
     the payload's hash for itself.
     """
-    pattern = rf"AWS4-HMAC-SHA256 Credential=(.+)/\d{{8}}/(.+)/{service}/aws4_request, SignedHeaders=(.+), Signature=(.+)"
+    pattern = rf"AWS4-HMAC-SHA256 Credential=(.+)/\d{{8}}/(.+)/{service}/aws4_request, "
+    pattern += "SignedHeaders=(.+), Signature=(.+)"
     key_id, region, names, signature = re.fullmatch(
         pattern, request.headers["Authorization"]
     ).groups()

@@ -125,8 +125,10 @@ def test_libcurl_does_not_resend_a_create_on_a_dead_connection(store, proxy):
 
 def is_last_request(request):
     return (
-        request.method == "POST"
-        and ("uploadId" in request.query or request.query.get("uploadType") == "media")
+        (
+            request.method == "POST"
+            and ("uploadId" in request.query or request.query.get("uploadType") == "media")
+        )
         or request.headers.get("If-None-Match") == "*"
         or request.headers.get("Content-Range", "*")[-1] != "*"
     )

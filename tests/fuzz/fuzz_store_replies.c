@@ -42,7 +42,7 @@ static void read_as_header(const char *text)
 static void read_as_settings(dw_str body, const char *text)
 {
     dw_cleanup(dw_aws_profiles_free) dw_aws_profiles profiles = {0};
-    dw_cleanup(dw_settings_free) dw_settings settings = {0};
+    dw_cleanup(dw_cloud_settings_free) dw_cloud_settings settings = {0};
     dw_aws_profiles_parse(&profiles, body, true);
     dw_aws_profiles_parse(&profiles, body, false);
     dw_azure_apply_connection_string(&settings, text);

@@ -5,6 +5,7 @@ import json
 import select
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -118,10 +119,8 @@ class Scripted(ThreadingHTTPServer):
         self.server_close()
 
     def finish_request(self, request, client_address):
-        try:
+        with suppress(ConnectionError):  # clients hang up on replies that they refuse
             super().finish_request(request, client_address)
-        except ConnectionError:
-            pass  # clients hang up on replies that they refuse
 
     def play(self, *responses):
         """Answers with these in order, and then with the last again."""
