@@ -7,7 +7,7 @@
 #define SLICES_PER_THREAD 8
 #define FILES_PER_BATCH 4096
 
-static bool is_evidence(dw_code code)
+bool dw_is_evidence(dw_code code)
 {
     return code == DW_NOT_FOUND || code == DW_INVALID || code == DW_CORRUPT ||
            code == DW_UNSUPPORTED || code == DW_TOO_LARGE;
@@ -33,7 +33,7 @@ dw_code dw_probe_file(dw_store *store, const dw_file_action *file, bool make_dur
 {
     out->footer = NULL;
     out->failure.code = read_footer(store, file, make_durable, &out->footer, &out->failure);
-    if (out->failure.code == DW_OK || is_evidence(out->failure.code))
+    if (out->failure.code == DW_OK || dw_is_evidence(out->failure.code))
         return DW_OK;
     *err = out->failure;
     return err->code;

@@ -9,6 +9,9 @@ typedef struct {
     dw_error failure;
 } dw_probe;
 
+/* Whether a failure to read a footer is the file's fault, and not the store's. */
+bool dw_is_evidence(dw_code code);
+
 /* Overwrites *out. A file that is missing, outside the table or not Parquet is no error: that is
  * evidence. With `make_durable`, a readable file is synced as well. */
 dw_code dw_probe_file(dw_store *store, const dw_file_action *file, bool make_durable, dw_probe *out,

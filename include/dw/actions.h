@@ -140,6 +140,12 @@ void dw_print_domain(dw_buf *out, const dw_domain *domain);
 bool dw_path_to_key(dw_store *store, dw_str path, dw_buf *key);
 void dw_path_from_key(dw_buf *out, dw_str key); /* appends it, encoded as Spark does */
 
+/* The same text for every spelling of a path. It may overwrite and point into *space. */
+static inline dw_str dw_path_identity(dw_store *store, dw_str path, dw_buf *space)
+{
+    return dw_path_to_key(store, path, space) ? dw_buf_str(space) : path;
+}
+
 /* "_delta_log/00000000000000000007.json" */
 typedef struct {
     char text[40];

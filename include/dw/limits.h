@@ -16,6 +16,7 @@
 #define DW_MAX_FOOTER_LIST 1000000  /* row groups, or metadata entries */
 #define DW_MAX_FOOTER_BYTES (256 * DW_MIB)
 #define DW_MAX_PAGE_BYTES (256 * DW_MIB) /* compressed or not */
+#define DW_MAX_KEY_BYTES 255             /* an idempotency key */
 #define DW_MAX_QUEUED_APPENDS 1024       /* for one table */
 #define DW_MAX_CONFIG_BYTES (16 * DW_MIB)
 #define DW_MAX_CONFIG_DEPTH 16

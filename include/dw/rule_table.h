@@ -93,7 +93,19 @@
          "Keep the history until `deltawarden rewrite --prune` has widened the old files.") \
     RULE(LIVE_FILES_UNCHECKED, "live_files_unchecked", ERROR, NOTE, \
          "Make the file readable, or remove it from the table, and try again.") \
+    RULE(EVOLUTION_NOT_ALLOWED, "evolution_not_allowed", ERROR, NOTE, \
+         "Change the schema yourself first, or change `evolve` in the table's policy.") \
+    RULE(WIDENING_EFFECT, "widening_effect", NOTE, NOTE, \
+         "Check the queries that use this column.") \
+    /* The log itself */ \
+    RULE(COMMIT_OVERWRITTEN, "commit_overwritten", ERROR, ERROR, \
+         "Stop the writer that replaces log files: it must create them only if absent. Then " \
+         "append again the files of the lost commit.") \
+    RULE(CHECKPOINT_NEEDED, "checkpoint_needed", WARNING, WARNING, \
+         "Run `deltawarden checkpoint`. Until then DuckDB and delta-rs cannot open the table.") \
     /* Added and removed files */ \
+    RULE(UPCAST_FAILED, "upcast_failed", ERROR, NOTE, \
+         "Write the file again with the table's types, and values that they can hold.") \
     RULE(FILE_MISSING, "file_missing", ERROR, ERROR, \
          "Write the file before committing it. Its path in the log is relative to the table, " \
          "and percent-encoded.") \

@@ -19,7 +19,7 @@ typedef struct {
     size_t adds, removes;
     size_t requests; /* how many appends shared it */
     bool changed_metadata;
-    const dw_findings *findings; /* the gate's, on another writer's commit */
+    const dw_findings *findings; /* the gate's */
 } dw_commit_event;
 
 /* Called with the table locked: they must not call back into it. Either may be NULL. */
@@ -42,7 +42,7 @@ dw_store *dw_table_store(const dw_table *table);
 dw_code dw_table_refresh(dw_table *table, dw_error *err) DW_CHECKED;
 
 /* Reports an error finding if a recent commit no longer has the bytes that we read or wrote.
- * With `version` -1 it checks all that are remembered, and looks for commits past a gap. */
+ * With `version` -1 it checks the newest few, and looks for commits past a gap. */
 dw_code dw_table_verify_log(dw_table *table, int64_t version, dw_error *err) DW_CHECKED;
 
 /* Says that another writer is trying to commit `version`, as its temporary file shows. If it loses

@@ -1,0 +1,216 @@
+/* `commit`: a job's own actions, either completed and moved to the newest version, or verbatim. */
+#include "complete.h"
+#include "conflicts.h"
+#include "dw/gate.h"
+#include "dw/limits.h"
+#include "saved_actions.h"
+#include "widening.h"
+
+#include <inttypes.h>
+
+#define UNDECIDED (-2) /* a read version that the first snapshot will supply */
+
+typedef struct {
+    dw_table *table;
+    const dw_commit *commit;
+    dw_claims claims;
+    int64_t read_version;
+    int64_t checked_to; /* the newest version that was searched for conflicts */
+} commit_plan;
+
+static dw_code check_read_version(commit_plan *plan, const dw_snapshot *base, dw_error *err)
+{
+    int64_t newest = dw_snapshot_version(base);
+    if (plan->read_version == UNDECIDED)
+        plan->read_version = plan->checked_to = newest;
+    if (plan->read_version <= newest)
+        return DW_OK;
+    dw_error_set(err, DW_CONFLICT, "version_ahead",
+                 "the commit builds on version %" PRId64 ", but the table is at %" PRId64,
+                 plan->read_version, newest);
+    return dw_error_hint(err, "Check that the job read this table, and not another.");
+}
+
+/* Finding the same bytes there means that an earlier answer was lost. */
+static dw_code plan_verbatim(void *context, const dw_snapshot *base, dw_draft *draft, dw_error *err)
+{
+    commit_plan *plan = context;
+    DW_TRY(check_read_version(plan, base, err));
+    int64_t version = plan->read_version + 1;
+    draft->verbatim = true;
+    if (plan->read_version == dw_snapshot_version(base)) {
+        dw_buf_put(&draft->actions, plan->commit->bytes);
+        return DW_OK;
+    }
+    dw_store *store = dw_table_store(plan->table);
+    dw_cleanup(dw_buf_free) dw_buf there = {0};
+    dw_code code =
+        store->ops->get(store, dw_commit_key_of(version).text, DW_MAX_LOG_FILE_BYTES, &there, err);
+    if (code != DW_OK && code != DW_NOT_FOUND)
+        return code;
+    draft->duplicate = dw_str_equal(dw_buf_str(&there), plan->commit->bytes);
+    json_object_set_new(draft->reply, "version", json_integer(version));
+    if (draft->duplicate)
+        return DW_OK;
+    dw_table_note_rival(plan->table, version);
+    dw_error_set(err, DW_CONFLICT, "version_taken",
+                 "version %" PRId64 " exists already; the table is at %" PRId64, version,
+                 dw_snapshot_version(base));
+    return dw_error_hint(err, "Check the commits since for conflicts, and try the next version.");
+}
+
+static bool repeats_transactions(const dw_snapshot *base, const dw_commit *commit)
+{
+    for (size_t i = 0; i < commit->txns.count; i++) {
+        const dw_txn *recorded = dw_snapshot_find_txn(base, commit->txns.items[i].app_id);
+        if (!recorded || commit->txns.items[i].version > recorded->version)
+            return false;
+    }
+    return commit->txns.count > 0;
+}
+
+/* The job's metaData action, with the history that it left out. */
+static void print_metadata(dw_buf *out, const dw_snapshot *base, const dw_commit *commit)
+{
+    const dw_metadata *before = dw_snapshot_metadata(base), *after = commit->metadata;
+    const dw_protocol *protocol = dw_protocol_after(base, commit);
+    dw_cleanup(dw_schema_freep) dw_schema *schema = dw_schema_copy(after->schema);
+    bool replaces = commit->removes.count > 0 && dw_gate_replaces_table(base, commit);
+    bool completed =
+        before && !replaces &&
+        dw_history_complete(schema, before->schema, dw_gate_identity(before, after, protocol),
+                            dw_history_version(base, protocol));
+    dw_metadata_print(out, after, &(dw_metadata_edit){.schema = completed ? schema : NULL});
+}
+
+static json_t *meaning_of(const dw_metadata *metadata)
+{
+    dw_cleanup(dw_schema_freep) dw_schema *schema = dw_schema_copy(metadata->schema);
+    dw_history_remove_all(schema);
+    json_t *meaning = json_pack("[s, o, o]", metadata->id, dw_schema_to_json(schema),
+                                dw_metadata_configuration_json(metadata));
+    const char *members[] = {"name", "description", "partitionColumns"};
+    for (size_t i = 0; i < DW_COUNT(members); i++) {
+        dw_str text = dw_json_member(metadata->json, members[i]);
+        json_t *value = text.data ? json_loadb(text.data, text.size, JSON_DECODE_ANY, NULL) : NULL;
+        json_array_append_new(meaning, value ? value : dw_json_text(text));
+    }
+    return meaning;
+}
+
+/* Two jobs that ask for the same change both succeed, and it is recorded once. */
+static void waive_what_is_done(dw_claims *claims, const dw_snapshot *base)
+{
+    const dw_commit *commit = claims->commit;
+    if (commit->protocol)
+        claims->changes_protocol = !dw_protocol_equal(commit->protocol, dw_snapshot_protocol(base));
+    if (commit->metadata) {
+        dw_json_auto *wanted = meaning_of(commit->metadata);
+        dw_json_auto *present = meaning_of(dw_snapshot_metadata(base));
+        claims->changes_metadata = !json_equal(wanted, present);
+    }
+}
+
+static dw_code check_winners(commit_plan *plan, const dw_snapshot *base, dw_error *err)
+{
+    dw_claims *claims = &plan->claims;
+    bool had_waived = claims->changes_metadata != (plan->commit->metadata != NULL) ||
+                      claims->changes_protocol != (plan->commit->protocol != NULL);
+    int64_t first = (had_waived ? plan->read_version : plan->checked_to) + 1;
+    waive_what_is_done(claims, base);
+    const char *isolation = dw_property_text(dw_snapshot_metadata(base), "delta.isolationLevel");
+    claims->serializable = isolation && strcasecmp(isolation, "Serializable") == 0;
+    DW_TRY(dw_check_conflicts(claims, first, dw_snapshot_version(base), err));
+    plan->checked_to = dw_snapshot_version(base);
+    return DW_OK;
+}
+
+static void print_actions(dw_buf *out, const dw_claims *claims, const dw_snapshot *base)
+{
+    const dw_commit *commit = claims->commit;
+    size_t printed = 0;
+    for (size_t i = 0; i < commit->actions.count; i++) {
+        const dw_action *action = &commit->actions.items[i];
+        if ((action->kind == DW_ACTION_METADATA && !claims->changes_metadata) ||
+            (action->kind == DW_ACTION_PROTOCOL && !claims->changes_protocol))
+            continue;
+        if (action->kind == DW_ACTION_METADATA) {
+            print_metadata(out, base, commit);
+        } else {
+            dw_buf_put(out, action->line);
+            dw_buf_putc(out, '\n');
+        }
+        printed += action->kind != DW_ACTION_COMMIT_INFO;
+    }
+    if (printed == 0 && (commit->metadata || commit->protocol))
+        out->size = 0;
+}
+
+static dw_code plan_completed(void *context, const dw_snapshot *base, dw_draft *draft,
+                              dw_error *err)
+{
+    commit_plan *plan = context;
+    DW_TRY(check_read_version(plan, base, err));
+    draft->duplicate = repeats_transactions(base, plan->commit);
+    if (draft->duplicate)
+        return DW_OK;
+    if (plan->read_version < dw_snapshot_version(base))
+        DW_TRY(check_winners(plan, base, err));
+    print_actions(&draft->actions, &plan->claims, base);
+    json_object_set_new(draft->parameters, "mode",
+                        json_string(plan->commit->removes.count > 0 ? "Overwrite" : "Append"));
+    return DW_OK;
+}
+
+/* A commit that was right for the version it read has lost a race, and is no fault of the job. */
+static dw_code blame_refusal(commit_plan *plan, const dw_transaction *transaction, dw_error *err)
+{
+    dw_cleanup(dw_snapshot_freep) dw_snapshot *read = NULL;
+    dw_error ignored;
+    if (plan->checked_to == plan->read_version || plan->read_version < 0 ||
+        dw_snapshot_load(plan->claims.store, plan->read_version, &read, &ignored) != DW_OK)
+        return DW_REFUSED;
+    plan->claims.changes_metadata = plan->commit->metadata != NULL;
+    plan->claims.changes_protocol = plan->commit->protocol != NULL;
+    if (dw_transaction_rehearse(plan->table, transaction, read, &ignored) != DW_OK)
+        return DW_REFUSED;
+    dw_error_set(err, DW_CONFLICT, "table_changed",
+                 "the commit was valid at version %" PRId64 ", but no longer is: %s",
+                 plan->read_version, err->message);
+    return dw_error_hint(err, "Read the table again, and build the commit on its newest version.");
+}
+
+static dw_code parse_actions(const dw_commit_request *request, dw_buf *text, dw_commit *out,
+                             dw_error *err)
+{
+    if (!request->verbatim)
+        DW_TRY(dw_read_saved_actions(request->actions, text, err));
+    DW_TRY(dw_commit_parse(request->verbatim ? request->actions : dw_buf_str(text), DW_STRICT, out,
+                           err));
+    for (size_t i = 0; i < out->actions.count; i++)
+        if (out->actions.items[i].kind != DW_ACTION_UNKNOWN)
+            return DW_OK;
+    dw_error_set(err, DW_INVALID, "no_actions", "the commit holds no Delta action");
+    return dw_error_hint(err, "Send objects such as {\"add\": {...}} or {\"metaData\": {...}}.");
+}
+
+dw_code dw_table_commit(dw_table *table, const dw_call *call, const dw_commit_request *request,
+                        dw_outcome *out, dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    dw_cleanup(dw_commit_free) dw_commit commit = {0};
+    DW_TRY(parse_actions(request, &text, &commit, err));
+    int64_t read_version = request->read_version >= 0 ? request->read_version : UNDECIDED;
+    if (request->verbatim && request->creates)
+        read_version = -1;
+    commit_plan plan = {table, &commit, dw_claims_of(dw_table_store(table), &commit), read_version,
+                        read_version};
+    plan.claims.vouches_for_rows = call->constraints_enforced;
+    dw_transaction transaction = {call, "WRITE", request->verbatim ? plan_verbatim : plan_completed,
+                                  &plan, .may_create = commit.protocol && commit.metadata};
+    dw_code code = dw_transaction_run(table, &transaction, out, err);
+    if (code == DW_REFUSED && !request->verbatim)
+        code = blame_refusal(&plan, &transaction, err);
+    dw_claims_free(&plan.claims);
+    return code;
+}

@@ -1,0 +1,20 @@
+/* Turns a draft into the bytes of a commit, adding what the table's features ask of a writer. */
+#pragma once
+
+#include "transaction.h"
+
+/* Appends the commit for the version after `base`: commitInfo first, then the draft's actions with
+ * row ids, then the files that a widening must mend. It may add to the draft. */
+dw_code dw_complete(dw_store *store, const dw_snapshot *base, const dw_transaction *transaction,
+                    dw_draft *draft, dw_buf *out, dw_error *err) DW_CHECKED;
+
+/* The table as `commit` leaves it. Either is NULL if a new table's commit lacks it. */
+static inline const dw_metadata *dw_metadata_after(const dw_snapshot *base, const dw_commit *commit)
+{
+    return commit->metadata ? commit->metadata : dw_snapshot_metadata(base);
+}
+
+static inline const dw_protocol *dw_protocol_after(const dw_snapshot *base, const dw_commit *commit)
+{
+    return commit->protocol ? commit->protocol : dw_snapshot_protocol(base);
+}

@@ -1,0 +1,22 @@
+/* Whether a job's commit still means the same after the commits that it did not see. */
+#pragma once
+
+#include "dw/snapshot.h"
+
+/* What the job's commit depends on. Borrows the commit. Release with dw_claims_free(). */
+typedef struct {
+    dw_store *store;
+    const dw_commit *commit;
+    dw_map files, apps, domains;
+    bool changes_metadata, changes_protocol; /* false if the table is as the job wants already */
+    bool changes_rows;                       /* it deletes or updates, so it has read the table */
+    bool vouches_for_rows;                   /* it says that it enforced the table's SQL rules */
+    bool serializable;
+} dw_claims;
+
+dw_claims dw_claims_of(dw_store *store, const dw_commit *commit);
+void dw_claims_free(dw_claims *claims);
+
+/* DW_CONFLICT, naming the version and the reason, if one of `first` to `last` rules it out. */
+dw_code dw_check_conflicts(const dw_claims *claims, int64_t first, int64_t last, dw_error *err)
+    DW_CHECKED;

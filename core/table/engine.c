@@ -1,0 +1,293 @@
+#include "complete.h"
+#include "dw/checkpoint.h"
+#include "dw/limits.h"
+#include "dw/system.h"
+#include "dw/text.h"
+#include "evidence.h"
+#include "follow.h"
+#include "publish.h"
+#include "reply.h"
+
+#include <inttypes.h>
+
+#define RACE_PATIENCE_US ((int64_t)10 * 60 * 1000 * 1000)
+
+/* One try at one version. */
+typedef struct {
+    dw_draft draft;
+    dw_buf bytes; /* empty if there is nothing to commit */
+    dw_commit commit;
+    int64_t version; /* of the answer */
+    int64_t write_us;
+    bool committed, lost;
+} attempt;
+
+static attempt attempt_new(void)
+{
+    return (attempt){.draft = {.parameters = json_object(), .reply = json_object()}};
+}
+
+static void attempt_free(attempt *try)
+{
+    dw_commit_free(&try->commit);
+    dw_buf_free(&try->bytes);
+    dw_buf_free(&try->draft.actions);
+    dw_findings_free(&try->draft.findings);
+    json_decref(try->draft.parameters);
+    json_decref(try->draft.reply);
+}
+
+dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error *err)
+{
+    if (!call->append_only)
+        return DW_OK;
+    dw_error_set(err, DW_FORBIDDEN, "forbidden", "the append role may only add rows, and not %s",
+                 action);
+    return dw_error_hint(err, "Use a token with the admin role.");
+}
+
+dw_code dw_call_check(const dw_call *call, dw_error *err)
+{
+    dw_str key = dw_str_of(call->idempotency_key);
+    if (!key.data || (key.size > 0 && key.size <= DW_MAX_KEY_BYTES && dw_utf8_is_valid(key)))
+        return DW_OK;
+    dw_error_set(err, DW_INVALID, "invalid_idempotency_key",
+                 "an idempotency key must be 1 to %d bytes of UTF-8", DW_MAX_KEY_BYTES);
+    return dw_error_hint(err, "Use a UUID, and the same one for each retry of a request.");
+}
+
+dw_code dw_refuse_on_error(const dw_findings *findings, dw_error *err)
+{
+    const dw_finding *first = dw_findings_first_error(findings);
+    if (!first)
+        return DW_OK;
+    const char *id = "refused"; /* an error outlives the findings, so it needs the rule's literal */
+    for (dw_rule rule = 0; rule < DW_RULE_COUNT; rule++)
+        if (strcmp(dw_rule_describe(rule)->code, first->code) == 0)
+            id = dw_rule_describe(rule)->code;
+    dw_error_set(err, DW_REFUSED, id, "%s", first->message);
+    return dw_error_hint(err, "%s", first->hint);
+}
+
+static dw_code judge(dw_table *table, const dw_call *call, const dw_snapshot *base, attempt *try,
+                     dw_error *err)
+{
+    dw_draft *draft = &try->draft;
+    DW_TRY(dw_commit_parse(dw_buf_str(&try->bytes), draft->verbatim ? DW_STRICT : DW_LENIENT,
+                           &try->commit, err));
+    if (call->append_only && !dw_gate_only_appends(base, &try->commit))
+        return dw_call_require_admin(call, "change the schema, the properties or old files", err);
+    dw_gate_input input = {base, &try->commit, dw_table_policy(table),
+                           draft->verbatim ? DW_GATE_VERBATIM : DW_GATE_COMPLETED,
+                           call->constraints_enforced};
+    unsigned options = draft->live_files_checked ? DW_SKIP_SURVEY : 0;
+    options |= draft->files_checked ? DW_SKIP_ADDS : call->dry_run ? 0 : DW_SYNC_FILES;
+    return dw_gate_run(table->store, &input, options, &draft->findings, err);
+}
+
+/* A table that we cannot write is refused as such, whatever the plan would have said. */
+static dw_code refuse_unwritable(const dw_snapshot *base, dw_findings *findings, dw_error *err)
+{
+    const dw_protocol *protocol = dw_snapshot_protocol(base);
+    if (!protocol || dw_protocol_check_write(protocol, err) == DW_OK)
+        return DW_OK;
+    dw_report report = {.findings = findings, .version = dw_snapshot_version(base) + 1};
+    dw_raise(&report, DW_RULE_UNSUPPORTED_FEATURE, NULL, "%s", err->message);
+    return dw_refuse_on_error(findings, err);
+}
+
+static dw_code prepare(dw_table *table, const dw_transaction *transaction, const dw_snapshot *base,
+                       attempt *try, dw_error *err)
+{
+    dw_draft *draft = &try->draft;
+    try->version = dw_snapshot_version(base);
+    DW_TRY(refuse_unwritable(base, &draft->findings, err));
+    DW_TRY(transaction->plan(transaction->context, base, draft, err));
+    if (draft->actions.size == 0 && !draft->commit_if_empty)
+        return dw_refuse_on_error(&draft->findings, err);
+    if (draft->verbatim)
+        dw_buf_put(&try->bytes, dw_buf_str(&draft->actions));
+    else
+        DW_TRY(dw_complete(table->store, base, transaction, draft, &try->bytes, err));
+    DW_TRY(judge(table, transaction->call, base, try, err));
+    DW_TRY(dw_refuse_on_error(&draft->findings, err));
+    dw_reply_describe(draft->reply, base, &try->commit);
+    try->version++;
+    return DW_OK;
+}
+
+dw_code dw_transaction_rehearse(dw_table *table, const dw_transaction *transaction,
+                                const dw_snapshot *base, dw_error *err)
+{
+    dw_call call = *transaction->call;
+    call.dry_run = true;
+    dw_transaction rehearsal = *transaction;
+    rehearsal.call = &call;
+    dw_cleanup(attempt_free) attempt try = attempt_new();
+    return prepare(table, &rehearsal, base, &try, err);
+}
+
+static dw_code prepare_unless_repeated(dw_table *table, const dw_transaction *transaction,
+                                       attempt *try, dw_error *err)
+{
+    const char *key = transaction->call->idempotency_key;
+    int64_t recorded = -1;
+    if (key)
+        DW_TRY(dw_request_keys_find(&table->keys, table->store,
+                                    dw_snapshot_version(table->snapshot), dw_str_of(key), &recorded,
+                                    err));
+    if (recorded < 0)
+        return prepare(table, transaction, table->snapshot, try, err);
+    try->draft.duplicate = true;
+    try->version = recorded;
+    return DW_OK;
+}
+
+static void note_commit(dw_table *table, const dw_transaction *transaction, const attempt *try)
+{
+    pthread_mutex_lock(&table->lock);
+    if (try->draft.verbatim) /* its writer cannot move to another version, as a rival cannot */
+        dw_pacer_note_foreign(&table->pacer, try->version);
+    else
+        dw_pacer_note_ours(&table->pacer, try->version, try->write_us, dw_monotonic_us());
+    pthread_mutex_unlock(&table->lock);
+    dw_follow_ours(table, &try->commit, transaction->requests ? *transaction->requests : 1,
+                   &try->draft.findings);
+}
+
+static dw_code write_attempt(dw_table *table, const dw_transaction *transaction, attempt *try,
+                             dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf winner = {0};
+    int64_t started_us = dw_monotonic_us();
+    bool won = false;
+    DW_TRY(dw_publish(table->store, try->version, dw_buf_str(&try->bytes), &won, &winner, err));
+    try->write_us = dw_monotonic_us() - started_us;
+    try->committed = won;
+    try->lost = !won;
+    if (!won)
+        return dw_follow_winner(table, dw_buf_str(&winner), err);
+    note_commit(table, transaction, try);
+    return DW_OK;
+}
+
+/* The commit that makes a request a duplicate may be one whose writer died before syncing it. */
+static dw_code make_newest_durable(dw_table *table, dw_error *err)
+{
+    dw_commit_key key = dw_commit_key_of(dw_snapshot_version(table->snapshot));
+    dw_code code = table->store->ops->make_durable(table->store, key.text, err);
+    return code == DW_NOT_FOUND ? DW_OK : code;
+}
+
+static dw_code make_attempt(dw_table *table, const dw_transaction *transaction, bool up_to_date,
+                            attempt *try, dw_error *err)
+{
+    dw_code code = prepare_unless_repeated(table, transaction, try, err);
+    if (code == DW_OK && try->bytes.size > 0 && !transaction->call->dry_run)
+        return write_attempt(table, transaction, try, err);
+    if (!up_to_date) { /* no write proves that the plan saw the newest version */
+        int64_t planned_on = dw_snapshot_version(table->snapshot);
+        dw_error failure;
+        if (dw_follow_log(table, &failure) != DW_OK)
+            return (*err = failure).code;
+        try->lost = dw_snapshot_version(table->snapshot) != planned_on;
+    }
+    if (try->lost)
+        return DW_OK;
+    if (code == DW_OK && try->draft.duplicate && !transaction->call->dry_run)
+        return make_newest_durable(table, err);
+    return code;
+}
+
+static dw_code begin(dw_table *table, const dw_transaction *transaction, dw_error *err)
+{
+    dw_code code =
+        transaction->optimistic ? dw_follow_confirm(table, err) : dw_follow_log(table, err);
+    if (code != DW_NOT_FOUND || !transaction->may_create || strcmp(err->id, "table_not_found") != 0)
+        return code;
+    table->snapshot = dw_snapshot_new(table->store);
+    return DW_OK;
+}
+
+static dw_code give_up(int losses, dw_error *err)
+{
+    dw_error_set(err, DW_BUSY, "table_contended",
+                 "other writers took the next version %d times in a row", losses);
+    return dw_error_hint(err, "Nothing was committed. Try again, or slow the other writers.");
+}
+
+static dw_code race(dw_table *table, const dw_transaction *transaction, attempt *try, dw_error *err)
+{
+    DW_TRY(begin(table, transaction, err));
+    int64_t deadline_us = dw_monotonic_us() + RACE_PATIENCE_US;
+    for (int losses = 0;; losses++) {
+        DW_TRY(make_attempt(table, transaction, !transaction->optimistic || losses > 0, try, err));
+        if (!try->lost)
+            return DW_OK;
+        if (dw_monotonic_us() > deadline_us)
+            return give_up(losses + 1, err);
+        /* Jitter breaks step with another writer. Longer waits would only lose more often. */
+        if (losses > 0)
+            dw_sleep_us((int64_t)(dw_random() % (uint64_t)(try->write_us / 4 + 1)));
+        attempt_free(try);
+        *try = attempt_new();
+    }
+}
+
+static dw_code race_in_turn(dw_table *table, const dw_transaction *transaction, attempt *try,
+                            dw_error *err)
+{
+    dw_cleanup(dw_end_turn) dw_table *turn = dw_take_turn(table);
+    dw_code code = race(turn, transaction, try, err);
+    dw_error ignored; /* a table that was not created, or that we can no longer read */
+    if (turn->snapshot && dw_snapshot_check(turn->snapshot, &ignored) != DW_OK)
+        dw_follow_forget(turn);
+    return code;
+}
+
+/* The commit stands either way, so a failure here is a warning. */
+static void checkpoint_after(dw_table *table, attempt *try)
+{
+    dw_checkpoint_result result;
+    dw_error cause;
+    if (dw_checkpoint_write(table->store, try->version, false, &result, &cause) == DW_OK) {
+        dw_table_note_checkpoint(table, try->version);
+        json_object_set_new(try->draft.reply, "checkpoint_written", json_true());
+        return;
+    }
+    dw_report report = {.findings = &try->draft.findings, .version = try->version};
+    dw_raise(&report, DW_RULE_CHECKPOINT_NEEDED, NULL,
+             "the commit re-spelled partition values, but the checkpoint after it failed: %s",
+             cause.message);
+}
+
+dw_code dw_transaction_run(dw_table *table, const dw_transaction *transaction, dw_outcome *out,
+                           dw_error *err)
+{
+    dw_outcome_free(out);
+    DW_TRY(dw_call_check(transaction->call, err));
+    dw_cleanup(attempt_free) attempt try = attempt_new();
+    dw_code code = race_in_turn(table, transaction, &try, err);
+    if (try.committed && try.draft.needs_checkpoint)
+        checkpoint_after(table, &try);
+    dw_findings_append(&out->findings, &try.draft.findings);
+    DW_TRY(code);
+    out->reply = dw_reply_new(try.version, try.committed, transaction->call->dry_run);
+    if (try.draft.duplicate)
+        json_object_set_new(out->reply, "duplicate", json_true());
+    json_object_update(out->reply, try.draft.reply);
+    return DW_OK;
+}
+
+dw_code dw_table_transact(dw_table *table, const dw_call *call, const char *operation, dw_plan plan,
+                          void *context, dw_outcome *out, dw_error *err)
+{
+    return dw_transaction_run(table, &(dw_transaction){call, operation, plan, context}, out, err);
+}
+
+dw_code dw_table_inspect(dw_table *table, dw_look look, void *context, dw_error *err)
+{
+    dw_cleanup(dw_end_turn) dw_table *turn = dw_take_turn(table);
+    DW_TRY(dw_follow_log(turn, err));
+    return look(context, turn->snapshot, err);
+}

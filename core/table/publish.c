@@ -1,0 +1,72 @@
+#include "publish.h"
+
+#include "dw/actions.h"
+#include "dw/limits.h"
+#include "dw/system.h"
+
+#include <inttypes.h>
+
+enum {
+    SETTLE_ATTEMPTS = 6,
+    FIRST_BACKOFF_US = 20 * 1000
+};
+
+/* A commit's bytes hold a unique id, so equal bytes are ours. */
+static dw_code read_back(dw_store *store, const char *key, dw_str bytes, bool *won, dw_buf *winner,
+                         dw_error *err)
+{
+    winner->size = 0;
+    DW_TRY(store->ops->get(store, key, DW_MAX_LOG_FILE_BYTES, winner, err));
+    *won = dw_str_equal(dw_buf_str(winner), bytes);
+    return DW_OK;
+}
+
+static dw_code report_unknown(dw_store *store, int64_t version, dw_str bytes, dw_error *err)
+{
+    const char *newline = memchr(bytes.data, '\n', bytes.size);
+    dw_str first_line = {bytes.data, newline ? (size_t)(newline - bytes.data) : bytes.size};
+    dw_str id = dw_json_member(dw_json_member(first_line, "commitInfo"), "txnId");
+    dw_error_set(err, DW_UNKNOWN, "outcome_unknown",
+                 "version %" PRId64 " may or may not have been committed: %s", version,
+                 err->message);
+    if (!id.data)
+        id = DW_STR("that you sent");
+    return dw_error_hint(err,
+                         "Delete no data file. It landed if %s/%s has the txnId %.*s. Sending the "
+                         "request again with the same txn, idempotency key or paths is safe.",
+                         store->uri, dw_commit_key_of(version).text, DW_STR_ARG(id));
+}
+
+/* A missing file proves nothing, since the write may still arrive. So the same bytes are sent
+ * again, until the version is taken one way or the other. */
+static dw_code settle(dw_store *store, int64_t version, dw_str bytes, bool *won, dw_buf *winner,
+                      dw_error *err)
+{
+    dw_commit_key key = dw_commit_key_of(version);
+    for (int attempt = 0; attempt < SETTLE_ATTEMPTS; attempt++) {
+        if (attempt > 0)
+            dw_sleep_us((int64_t)(dw_random() % ((uint64_t)FIRST_BACKOFF_US << attempt)));
+        dw_code code = read_back(store, key.text, bytes, won, winner, err);
+        if (code == DW_OK && (!*won || store->ops->make_durable(store, key.text, err) == DW_OK))
+            return DW_OK;
+        dw_put_outcome outcome = DW_PUT_UNKNOWN;
+        if (code == DW_NOT_FOUND &&
+            store->ops->put_if_absent(store, key.text, bytes, &outcome, err) == DW_OK &&
+            outcome == DW_PUT_CREATED) {
+            *won = true;
+            return DW_OK;
+        }
+    }
+    return report_unknown(store, version, bytes, err);
+}
+
+dw_code dw_publish(dw_store *store, int64_t version, dw_str bytes, bool *won, dw_buf *winner,
+                   dw_error *err)
+{
+    dw_commit_key key = dw_commit_key_of(version);
+    dw_put_outcome outcome = DW_PUT_UNKNOWN;
+    DW_TRY(store->ops->put_if_absent(store, key.text, bytes, &outcome, err));
+    *won = outcome == DW_PUT_CREATED;
+    /* "Exists" is settled too: a proxy may have sent our request twice. */
+    return *won ? DW_OK : settle(store, version, bytes, won, winner, err);
+}

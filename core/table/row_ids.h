@@ -1,0 +1,21 @@
+/* Fresh row ids and row commit versions, for tables with row tracking. */
+#pragma once
+
+#include "dw/snapshot.h"
+
+#define DW_ROW_TRACKING_DOMAIN "delta.rowTracking"
+
+typedef struct {
+    const dw_snapshot *base;
+    int64_t recorded_mark, mark; /* the highest id given out, before this commit and so far */
+} dw_row_ids;
+
+bool dw_assigns_row_ids(const dw_metadata *metadata, const dw_protocol *protocol);
+dw_row_ids dw_row_ids_begin(const dw_snapshot *base);
+
+/* Appends one of the commit's actions, with the ids that it needs. */
+void dw_row_ids_print(dw_row_ids *ids, const dw_commit *commit, const dw_action *action,
+                      dw_buf *out);
+
+/* Appends the new high-water mark, if it moved. */
+void dw_row_ids_finish(const dw_row_ids *ids, dw_buf *out);

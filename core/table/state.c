@@ -1,0 +1,190 @@
+#include "state.h"
+
+#include "dw/file_stats.h"
+#include "engine.h"
+
+#include <stdlib.h>
+
+enum {
+    DEFAULT_CHECKPOINT_INTERVAL = 10
+};
+
+dw_table *dw_table_open(dw_store *store, const dw_policy *policy, const dw_table_observer *observer)
+{
+    dw_table *table = dw_alloc(1, sizeof *table);
+    table->store = store;
+    table->policy = policy ? *policy : (dw_policy){0};
+    table->observer = observer ? *observer : (dw_table_observer){0};
+    table->observed = observer != NULL;
+    table->summary.version = -1;
+    table->pacer = dw_pacer_new(store->local_path == NULL);
+    pthread_mutex_init(&table->lock, NULL);
+    pthread_cond_init(&table->turn_ended, NULL);
+    return table;
+}
+
+void dw_table_closep(dw_table **closing)
+{
+    dw_table *table = *closing;
+    if (!table)
+        return;
+    if (table->memo)
+        table->release_memo(table->memo);
+    dw_shape_free(&table->shape);
+    dw_request_keys_free(&table->keys);
+    free(table->recent.items);
+    dw_snapshot_freep(&table->snapshot);
+    dw_store_closep(&table->store);
+    pthread_cond_destroy(&table->turn_ended);
+    pthread_mutex_destroy(&table->lock);
+    free(table);
+    *closing = NULL;
+}
+
+dw_store *dw_table_store(const dw_table *table)
+{
+    return table->store;
+}
+
+dw_table *dw_take_turn(dw_table *table)
+{
+    pthread_mutex_lock(&table->lock);
+    uint64_t ticket = table->next_ticket++;
+    while (table->served_ticket != ticket)
+        pthread_cond_wait(&table->turn_ended, &table->lock);
+    pthread_mutex_unlock(&table->lock);
+    return table;
+}
+
+void dw_end_turn(dw_table **table)
+{
+    pthread_mutex_lock(&(*table)->lock);
+    (*table)->served_ticket++;
+    pthread_cond_broadcast(&(*table)->turn_ended);
+    pthread_mutex_unlock(&(*table)->lock);
+}
+
+void dw_table_set_policy(dw_table *table, const dw_policy *policy)
+{
+    pthread_mutex_lock(&table->lock);
+    table->policy = *policy;
+    pthread_mutex_unlock(&table->lock);
+}
+
+dw_policy dw_table_policy(dw_table *table)
+{
+    pthread_mutex_lock(&table->lock);
+    dw_policy policy = table->policy;
+    pthread_mutex_unlock(&table->lock);
+    return policy;
+}
+
+void *dw_table_memo(dw_table *table, void *(*make)(void), void (*release)(void *memo))
+{
+    pthread_mutex_lock(&table->lock);
+    if (!table->memo) {
+        table->memo = make();
+        table->release_memo = release;
+    }
+    void *memo = table->memo;
+    pthread_mutex_unlock(&table->lock);
+    return memo;
+}
+
+static dw_str clustering_of(const dw_snapshot *snapshot)
+{
+    const dw_domain *domain = dw_snapshot_find_domain(snapshot, DW_STR(DW_CLUSTERING_DOMAIN));
+    return domain ? domain->configuration : (dw_str){0};
+}
+
+static dw_shape new_shape(const dw_metadata *metadata, const dw_protocol *protocol,
+                          dw_str clustering)
+{
+    dw_shape shape = {dw_metadata_retain(metadata), dw_protocol_retain(protocol)};
+    dw_buf_put(&shape.clustering, clustering);
+    return shape;
+}
+
+dw_shape dw_table_shape(dw_table *table)
+{
+    pthread_mutex_lock(&table->lock);
+    const dw_shape *shared = &table->shape;
+    dw_shape shape = new_shape(shared->metadata, shared->protocol, dw_buf_str(&shared->clustering));
+    pthread_mutex_unlock(&table->lock);
+    return shape;
+}
+
+bool dw_shape_is_current(const dw_shape *shape, const dw_snapshot *snapshot)
+{
+    return shape->metadata == dw_snapshot_metadata(snapshot) &&
+           shape->protocol == dw_snapshot_protocol(snapshot) &&
+           dw_str_equal(dw_buf_str(&shape->clustering), clustering_of(snapshot));
+}
+
+void dw_shape_free(dw_shape *shape)
+{
+    dw_metadata_releasep(&shape->metadata);
+    dw_protocol_releasep(&shape->protocol);
+    dw_buf_free(&shape->clustering);
+}
+
+static void share_snapshot(dw_table *table, const dw_snapshot *snapshot)
+{
+    if (!dw_shape_is_current(&table->shape, snapshot)) {
+        const dw_metadata *metadata = dw_snapshot_metadata(snapshot);
+        dw_shape_free(&table->shape);
+        table->shape = new_shape(metadata, dw_snapshot_protocol(snapshot), clustering_of(snapshot));
+        table->summary.has_history = metadata && dw_schema_has_history(metadata->schema);
+    }
+    table->summary.version = dw_snapshot_version(snapshot);
+    table->summary.num_files = dw_snapshot_file_count(snapshot);
+    table->summary.size_bytes = dw_snapshot_size_bytes(snapshot);
+    if (dw_snapshot_checkpoint_version(snapshot) > table->checkpoint_version)
+        table->checkpoint_version = dw_snapshot_checkpoint_version(snapshot);
+}
+
+void dw_table_share_state(dw_table *table)
+{
+    pthread_mutex_lock(&table->lock);
+    if (table->snapshot) {
+        share_snapshot(table, table->snapshot);
+    } else {
+        dw_shape_free(&table->shape);
+        table->summary = (dw_table_summary){.version = -1};
+        table->checkpoint_version = 0;
+    }
+    pthread_mutex_unlock(&table->lock);
+}
+
+void dw_table_note_checkpoint(dw_table *table, int64_t version)
+{
+    pthread_mutex_lock(&table->lock);
+    if (version > table->checkpoint_version)
+        table->checkpoint_version = version;
+    pthread_mutex_unlock(&table->lock);
+}
+
+void dw_table_note_rival(dw_table *table, int64_t version)
+{
+    pthread_mutex_lock(&table->lock);
+    dw_pacer_note_rival(&table->pacer, version);
+    pthread_mutex_unlock(&table->lock);
+}
+
+static int64_t checkpoint_interval(const dw_metadata *metadata)
+{
+    int64_t interval = dw_property_int(metadata, "delta.checkpointInterval", 0);
+    return interval > 0 ? interval : DEFAULT_CHECKPOINT_INTERVAL;
+}
+
+dw_table_summary dw_table_summarize(dw_table *table)
+{
+    pthread_mutex_lock(&table->lock);
+    dw_table_summary summary = table->summary;
+    summary.queued_appends = table->queue.waiting;
+    summary.checkpoint_due =
+        table->shape.metadata &&
+        summary.version - table->checkpoint_version >= checkpoint_interval(table->shape.metadata);
+    pthread_mutex_unlock(&table->lock);
+    return summary;
+}

@@ -1,0 +1,68 @@
+/* The inside of a dw_table, for the engine's own files. */
+#pragma once
+
+#include "dw/snapshot.h"
+#include "dw/table.h"
+#include "pacer.h"
+#include "request_keys.h"
+
+#include <pthread.h>
+
+/* What a new file is checked against. Holds its own references: release with dw_shape_free(). */
+typedef struct {
+    const dw_metadata *metadata; /* NULL until the table is loaded */
+    const dw_protocol *protocol;
+    dw_buf clustering;
+} dw_shape;
+
+/* A commit's bytes, in brief. */
+typedef struct {
+    uint64_t hash;
+    int64_t size;
+} dw_fingerprint;
+
+typedef struct {
+    struct dw_pending_append *first, *last;
+    size_t waiting; /* queued, or in the batch that is being written */
+    bool has_leader;
+} dw_append_queue;
+
+struct dw_table {
+    dw_store *store;
+    dw_table_observer observer;
+    bool observed;
+
+    /* These belong to whoever has the turn, which is held across I/O. */
+    dw_snapshot *snapshot;             /* NULL until loaded, and after a fault of the log */
+    DW_VECTOR(dw_fingerprint) recent;  /* of consecutive commits, ending at the snapshot's */
+    int64_t loaded_version, loaded_ms; /* of the last full load */
+    int64_t confirmed_us;              /* when the snapshot's commit was last known to be there */
+    dw_request_keys keys;
+
+    /* `lock` guards the rest, and is never held across I/O. */
+    pthread_mutex_t lock;
+    pthread_cond_t turn_ended;
+    uint64_t next_ticket, served_ticket;
+    dw_policy policy;
+    dw_table_summary summary;
+    int64_t checkpoint_version;
+    dw_shape shape;
+    dw_append_queue queue;
+    dw_pacer pacer;
+    void *memo;
+    void (*release_memo)(void *memo);
+};
+
+/* Turns come in order of arrival, so that a stream of appends cannot hold back a widening:
+ *
+ *     dw_cleanup(dw_end_turn) dw_table *turn = dw_take_turn(table); */
+dw_table *dw_take_turn(dw_table *table);
+void dw_end_turn(dw_table **table);
+
+/* With the turn: lets the other threads see the snapshot's summary and shape. */
+void dw_table_share_state(dw_table *table);
+
+dw_policy dw_table_policy(dw_table *table);
+dw_shape dw_table_shape(dw_table *table);
+bool dw_shape_is_current(const dw_shape *shape, const dw_snapshot *snapshot);
+void dw_shape_free(dw_shape *shape);

@@ -1,0 +1,124 @@
+/* `enable` and `widen`. */
+#include "dw/report.h"
+#include "dw/rule_sets.h"
+#include "engine.h"
+#include "widening.h"
+
+typedef struct {
+    const dw_widen_request *request;
+    bool explain;
+} widen_plan;
+
+typedef struct {
+    dw_report *report;
+    const char *column;
+} effect_note;
+
+static void note_effect(void *context, const char *sentence)
+{
+    const effect_note *note = context;
+    dw_raise(note->report, DW_RULE_WIDENING_EFFECT, note->column, "%s", sentence);
+}
+
+static void refuse_reshaping(const dw_field *field, const dw_type *to, dw_report *report)
+{
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    const char *path = dw_field_path(field, &arena);
+    dw_raise_with_hint(report, DW_RULE_UNSUPPORTED_TYPE_CHANGE, path,
+                       "Only primitive types widen. Name one inside a struct, array or map by its "
+                       "path, such as `a.b`, `arr.element` or `m.key`.",
+                       "%s cannot change from %s to %s", path, dw_type_name(&field->type).text,
+                       dw_type_name(to).text);
+}
+
+static bool same_members(const dw_type *from, const dw_type *to)
+{
+    if (from->kind != to->kind || from->field_count != to->field_count)
+        return false;
+    for (size_t i = 0; from->kind == DW_TYPE_STRUCT && i < to->field_count; i++)
+        if (!dw_type_find(from, dw_str_of(to->fields[i]->name)))
+            return false;
+    return true;
+}
+
+/* `array<long>` for an `array<integer>` changes the element. Whether a change is legal is left to
+ * the gate. `field` belongs to the schema that `schema` was copied from. */
+static void retype(dw_schema *schema, const dw_field *field, const dw_type *to, bool explain,
+                   dw_report *report)
+{
+    const dw_type *from = &field->type;
+    if (dw_type_is_nested(from) && same_members(from, to)) {
+        for (size_t i = 0; i < to->field_count; i++)
+            retype(schema,
+                   from->kind == DW_TYPE_STRUCT ? dw_type_find(from, dw_str_of(to->fields[i]->name))
+                                                : from->fields[i],
+                   &to->fields[i]->type, explain, report);
+    } else if (dw_type_is_nested(from) || dw_type_is_nested(to)) {
+        refuse_reshaping(field, to, report);
+    } else if (!dw_type_equal(from, to) || to->kind == DW_TYPE_STRING) {
+        dw_schema_set_type(schema, field, to);
+        dw_cleanup(dw_arena_free) dw_arena arena = {0};
+        if (explain && dw_can_cast(DW_RULES_DELTA, from, to))
+            dw_widening_effects(from, to, note_effect,
+                                &(effect_note){report, dw_field_path(field, &arena)});
+    }
+}
+
+static dw_code refuse_second_type(const dw_widen_change *change, dw_error *err)
+{
+    dw_error_set(err, DW_INVALID, "column_named_twice", "%s is given two different types",
+                 change->column);
+    return dw_error_hint(err, "Name each column once, with the type that it should end up with.");
+}
+
+static dw_code apply_changes(const widen_plan *plan, const dw_schema *before, dw_schema *after,
+                             dw_report *report, dw_error *err)
+{
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_type *given = dw_arena_alloc(&arena, dw_schema_field_count(before), sizeof *given);
+    for (size_t i = 0; i < plan->request->change_count; i++) {
+        const dw_widen_change *change = &plan->request->changes[i];
+        const dw_field *field = NULL;
+        dw_type type;
+        DW_TRY(dw_schema_resolve(before, change->column, &field, err));
+        DW_TRY(dw_type_parse(change->type, &arena, &type, err));
+        dw_type *earlier = &given[field->index];
+        if (earlier->kind != DW_TYPE_UNKNOWN && !dw_type_equal(earlier, &type))
+            return refuse_second_type(change, err);
+        *earlier = type;
+        retype(after, field, &type, plan->explain, report);
+    }
+    return DW_OK;
+}
+
+static dw_code plan_widening(void *context, const dw_snapshot *base, dw_draft *draft, dw_error *err)
+{
+    const widen_plan *plan = context;
+    const dw_schema *before = dw_snapshot_metadata(base)->schema;
+    dw_cleanup(dw_schema_freep) dw_schema *after = dw_schema_copy(before);
+    dw_report report = {.findings = &draft->findings, .version = dw_snapshot_version(base) + 1};
+    DW_TRY(apply_changes(plan, before, after, &report, err));
+    dw_report_finish(&report);
+    dw_print_schema_change(&draft->actions, base, after, NULL, plan->request->enable);
+    draft->files_checked = true; /* its only adds are the engine's own, of files that are live */
+    return DW_OK;
+}
+
+dw_code dw_table_widen(dw_table *table, const dw_call *call, const dw_widen_request *request,
+                       dw_outcome *out, dw_error *err)
+{
+    DW_TRY(dw_call_require_admin(call, "widen a column", err));
+    if (request->change_count == 0) {
+        dw_error_set(err, DW_INVALID, "no_changes", "no column to widen was named");
+        return dw_error_hint(err, "Give at least one column, and its new type.");
+    }
+    widen_plan plan = {request, call->dry_run};
+    return dw_table_transact(table, call, "CHANGE COLUMN", plan_widening, &plan, out, err);
+}
+
+dw_code dw_table_enable(dw_table *table, const dw_call *call, dw_outcome *out, dw_error *err)
+{
+    DW_TRY(dw_call_require_admin(call, "enable type widening", err));
+    widen_plan plan = {&(dw_widen_request){.enable = true}};
+    return dw_table_transact(table, call, "SET TBLPROPERTIES", plan_widening, &plan, out, err);
+}
