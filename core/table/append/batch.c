@@ -1,0 +1,248 @@
+#include "batch.h"
+
+#include "duplicates.h"
+#include "dw/limits.h"
+#include "dw/system.h"
+#include "evolve.h"
+#include "reply.h"
+#include "transaction.h"
+#include "widening.h"
+
+#include <inttypes.h>
+
+#define FULL_BATCH_BYTES (32 * DW_MIB)
+
+typedef struct {
+    dw_table *table;
+    dw_pending_append *first;
+    /* What the requests taken so far bring. */
+    size_t taken;
+    json_t *keys, *callers;
+    dw_map claims; /* their paths, keys and transactions, each after a letter for its kind */
+    dw_map txns;   /* the highest version of each application */
+    dw_buf scratch;
+} batch;
+
+static void batch_free(batch *work)
+{
+    json_decref(work->keys);
+    json_decref(work->callers);
+    dw_map_free(&work->claims);
+    dw_map_free(&work->txns);
+    dw_buf_free(&work->scratch);
+}
+
+/* Whether the claim was made before. With `make`, it is now. */
+static bool claimed(batch *work, bool make, char kind, const char *name, int64_t number)
+{
+    if (!name)
+        return false;
+    work->scratch.size = 0;
+    dw_buf_putc(&work->scratch, kind);
+    dw_buf_append(&work->scratch, &number, sizeof number);
+    dw_buf_puts(&work->scratch, name);
+    bool added = !dw_map_find(&work->claims, dw_buf_str(&work->scratch));
+    if (make && added)
+        dw_map_put(&work->claims, dw_buf_str(&work->scratch), NULL);
+    return !added;
+}
+
+/* A twin of a request in this commit waits for the next, which then finds it a duplicate. */
+static bool has_twin(batch *work, const dw_incoming *incoming, bool make)
+{
+    const dw_append_request *request = incoming->request;
+    bool found = claimed(work, make, 'k', incoming->call->idempotency_key, 0);
+    found |= claimed(work, make, 't', request->txn_app, request->txn_version);
+    for (size_t i = 0; i < incoming->file_count; i++)
+        found |= claimed(work, make, 'p', incoming->files[i].path, 0);
+    return found;
+}
+
+/* The findings of the files that count, capped as the gate caps them. */
+static void gather_findings(dw_pending_append *append)
+{
+    const dw_incoming *incoming = append->incoming;
+    dw_findings *findings = &append->outcome->findings;
+    dw_findings_append(findings, &incoming->findings);
+    dw_report report = {.findings = findings, .version = -1};
+    for (size_t i = 0; i < incoming->file_count; i++)
+        if (!append->committed_before[i] && incoming->files[i].findings.list.count > 0)
+            dw_report_merge(&report, &incoming->files[i].report);
+    dw_report_finish(&report);
+}
+
+static void decide(batch *work, const dw_snapshot *base, dw_pending_append *append, bool full)
+{
+    const dw_incoming *incoming = append->incoming;
+    dw_outcome_free(append->outcome);
+    append->state = DW_APPEND_FAILED;
+    if (dw_find_duplicate(work->table, base, append, append->err) != DW_OK ||
+        append->state == DW_APPEND_DUPLICATE)
+        return;
+    if (!dw_shape_is_current(&incoming->shape, base)) {
+        append->state = DW_APPEND_STALE;
+    } else if (full || has_twin(work, incoming, false)) {
+        append->state = DW_APPEND_DEFERRED;
+    } else if (incoming->failure.code != DW_OK) {
+        *append->err = incoming->failure;
+    } else {
+        gather_findings(append);
+        /* An evolution goes on to the gate, so that its refusal lists every finding. */
+        if (incoming->evolved ||
+            dw_refuse_on_error(&append->outcome->findings, append->err) == DW_OK)
+            append->state = DW_APPEND_TAKEN;
+    }
+}
+
+static void print_evolution(dw_buf *out, const dw_snapshot *base, const dw_incoming *incoming)
+{
+    dw_cleanup(dw_schema_freep) dw_schema *schema = dw_schema_copy(incoming->evolved);
+    dw_cleanup(dw_buf_free) dw_buf digits = {0};
+    dw_buf_int(&digits, incoming->max_column_id);
+    dw_property max_id = {DW_MAX_COLUMN_ID, dw_buf_cstr(&digits)};
+    dw_print_schema_change(out, base, schema, incoming->max_column_id >= 0 ? &max_id : NULL, false);
+}
+
+static void note_identity(batch *work, const dw_incoming *incoming)
+{
+    const dw_call *call = incoming->call;
+    if (call->idempotency_key)
+        json_array_append_new(work->keys, dw_json_text(dw_str_of(call->idempotency_key)));
+    if (call->caller && !claimed(work, true, 'c', call->caller, 0))
+        json_array_append_new(work->callers, dw_json_text(dw_str_of(call->caller)));
+    if (incoming->request->txn_app) {
+        dw_map_entry *txn = dw_map_put(&work->txns, dw_str_of(incoming->request->txn_app), NULL);
+        if (incoming->request->txn_version > txn->number)
+            txn->number = incoming->request->txn_version;
+    }
+}
+
+static void take(batch *work, const dw_snapshot *base, dw_pending_append *append, dw_draft *draft)
+{
+    const dw_incoming *incoming = append->incoming;
+    work->taken++;
+    has_twin(work, incoming, true);
+    note_identity(work, incoming);
+    if (incoming->evolved) {
+        print_evolution(&draft->actions, base, incoming);
+        dw_findings_append(&draft->findings, &append->outcome->findings);
+        dw_findings_free(&append->outcome->findings);
+    }
+    for (size_t i = 0; i < incoming->file_count; i++) {
+        const dw_incoming_file *file = &incoming->files[i];
+        if (append->committed_before[i] || dw_findings_first_error(&file->findings))
+            continue;
+        dw_buf_put(&draft->actions, dw_buf_str(&file->line));
+        if (file->upcast && file->path) {
+            work->scratch.size = 0;
+            dw_put_upcast_key(&work->scratch, file);
+            json_array_append_new(work->keys, dw_json_text(dw_buf_str(&work->scratch)));
+        }
+    }
+}
+
+static dw_code plan_batch(void *context, const dw_snapshot *base, dw_draft *draft, dw_error *err)
+{
+    (void)err;
+    batch *work = context;
+    work->taken = 0;
+    json_array_clear(work->keys);
+    json_array_clear(work->callers);
+    dw_map_free(&work->claims);
+    dw_map_free(&work->txns);
+    bool any_duplicate = false;
+    for (dw_pending_append *append = work->first; append; append = append->next) {
+        decide(work, base, append, draft->actions.size > FULL_BATCH_BYTES);
+        if (append->state == DW_APPEND_TAKEN)
+            take(work, base, append, draft);
+        any_duplicate |= append->state == DW_APPEND_DUPLICATE;
+    }
+    for (size_t i = 0; i < work->txns.entries.count; i++) {
+        const dw_map_entry *txn = &work->txns.entries.items[i];
+        dw_print_txn(&draft->actions, &(dw_txn){txn->key, txn->number, dw_now_ms()});
+    }
+    json_object_set_new(draft->parameters, "mode", json_string("Append"));
+    draft->duplicate = any_duplicate && work->taken == 0;
+    draft->files_checked = true;
+    return DW_OK;
+}
+
+static void count_files(json_t *reply, const dw_pending_append *append)
+{
+    json_int_t added = 0, upcast = 0, skipped = 0;
+    for (size_t i = 0; i < append->incoming->file_count; i++) {
+        skipped += append->committed_before[i];
+        added += !append->committed_before[i];
+        upcast += !append->committed_before[i] && append->incoming->files[i].upcast;
+    }
+    json_object_set_new(reply, "added_files", json_integer(added));
+    if (upcast > 0)
+        json_object_set_new(reply, "upcast_files", json_integer(upcast));
+    if (skipped > 0)
+        json_object_set_new(reply, "skipped_files", json_integer(skipped));
+}
+
+/* A failure of the commit is everyone's, since their verdicts may rest on an old snapshot. */
+static void answer(dw_pending_append *append, const dw_outcome *shared, const dw_error *failure)
+{
+    if (failure->code != DW_OK) {
+        bool was_taken = append->state == DW_APPEND_TAKEN;
+        if (!was_taken && failure->code == DW_UNKNOWN) {
+            append->state = DW_APPEND_DEFERRED;
+            return;
+        }
+        append->state = DW_APPEND_FAILED;
+        *append->err = *failure;
+        dw_findings_append(&append->outcome->findings, &shared->findings);
+    } else if (append->state == DW_APPEND_TAKEN) {
+        append->outcome->reply = json_deep_copy(shared->reply);
+        json_object_set_new(append->outcome->reply, "duplicate", json_false());
+        count_files(append->outcome->reply, append);
+        dw_findings_append(&append->outcome->findings, &shared->findings);
+    } else if (append->state == DW_APPEND_DUPLICATE) {
+        append->outcome->reply =
+            dw_reply_new(append->version, false, append->incoming->call->dry_run);
+        json_object_set_new(append->outcome->reply, "duplicate", json_true());
+    }
+}
+
+static void commit_one_by_one(dw_table *table, dw_pending_append *first)
+{
+    for (dw_pending_append *append = first; append; append = append->next) {
+        dw_pending_append *next = append->next;
+        append->next = NULL;
+        dw_commit_batch(table, append);
+        append->next = next;
+    }
+}
+
+void dw_commit_batch(dw_table *table, dw_pending_append *first)
+{
+    dw_cleanup(batch_free) batch work = {table, first, 0, json_array(), json_array()};
+    for (dw_pending_append *append = first; append; append = append->next) {
+        dw_outcome_free(append->outcome);
+        append->state = DW_APPEND_UNDECIDED;
+    }
+    /* Staging held each request to its own word on constraints. */
+    dw_call call = {.append_only = first->incoming->evolved && first->incoming->call->append_only,
+                    .dry_run = first->incoming->call->dry_run,
+                    .constraints_enforced =
+                        first->next || first->incoming->call->constraints_enforced};
+    dw_transaction transaction = {&call,
+                                  "WRITE",
+                                  plan_batch,
+                                  &work,
+                                  .optimistic = true,
+                                  .keys = work.keys,
+                                  .callers = work.callers,
+                                  .requests = &work.taken};
+    dw_cleanup(dw_outcome_free) dw_outcome shared = {0};
+    dw_error failure;
+    failure.code = dw_transaction_run(table, &transaction, &shared, &failure);
+    if (failure.code == DW_REFUSED && first->next) {
+        commit_one_by_one(table, first);
+        return;
+    }
+    for (dw_pending_append *append = first; append; append = append->next)
+        answer(append, &shared, &failure);
+}

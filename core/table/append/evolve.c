@@ -1,0 +1,217 @@
+#include "evolve.h"
+
+#include "dw/file_schema.h"
+#include "dw/rule_sets.h"
+#include "dw/system.h"
+
+#include <inttypes.h>
+
+enum {
+    FOOTERS_AT_ONCE = 64
+};
+
+typedef struct {
+    dw_incoming *incoming;
+    const dw_metadata *metadata; /* with the schema so far */
+    dw_mapping_mode mapping;
+    bool dropped_columns; /* so a physical name that is free now may have been used */
+    size_t first_file;    /* of those whose footers are being read */
+    dw_report report;
+    dw_arena arena;
+} evolution;
+
+static void evolution_free(evolution *work)
+{
+    dw_metadata_releasep(&work->metadata);
+    dw_arena_free(&work->arena);
+}
+
+dw_code dw_metadata_with_schema(const dw_metadata *base, const dw_schema *schema,
+                                const dw_metadata **out, dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf line = {0};
+    dw_metadata_print(&line, base, &(dw_metadata_edit){.schema = schema});
+    return dw_metadata_parse(dw_json_member(dw_buf_str(&line), "metaData"), DW_LENIENT, out, err);
+}
+
+/* The file is written already, so its names and ids are what the table has to adopt. */
+static bool adopt_mapping(evolution *work, dw_schema *schema, const dw_field *field,
+                          const dw_parquet_field *stored)
+{
+    if (field->role == DW_FIELD_MEMBER) {
+        const dw_parquet_node *node = stored->node;
+        int64_t *max_id = &work->incoming->max_column_id;
+        bool keeps_id = node->has_field_id && node->field_id > *max_id;
+        if (!keeps_id && work->mapping == DW_MAPPING_ID)
+            return false;
+        *max_id = keeps_id ? node->field_id : *max_id + 1;
+        dw_cleanup(dw_buf_free) dw_buf name = {0};
+        dw_json_quote(&name, dw_str_of(node->name));
+        dw_schema_set_metadata(schema, field, "delta.columnMapping.id",
+                               dw_str_of(dw_arena_printf(&work->arena, "%" PRId64, *max_id)));
+        dw_schema_set_metadata(schema, field, "delta.columnMapping.physicalName",
+                               dw_buf_str(&name));
+    }
+    for (size_t i = 0; i < field->type.field_count && i < stored->child_count; i++)
+        if (!adopt_mapping(work, schema, field->type.fields[i], &stored->children[i]))
+            return false;
+    return true;
+}
+
+static void refuse_column(evolution *work, const dw_file_column *column, const char *reason,
+                          const char *hint)
+{
+    const char *path = dw_file_column_path(column, &work->arena);
+    dw_raise_with_hint(&work->report, DW_RULE_EVOLUTION_NOT_ALLOWED, path, hint,
+                       "%s cannot be added: %s", path, reason);
+}
+
+static bool add_column(evolution *work, dw_schema *schema, const dw_file_column *column)
+{
+    const char *name = column->stored->node->name;
+    if (dw_type_find(column->parent ? &column->parent->type : dw_schema_root(schema),
+                     dw_str_of(name)))
+        return false; /* under its logical name in a mapped table, which the gate explains */
+    if (work->mapping == DW_MAPPING_NAME && work->dropped_columns) {
+        refuse_column(work, column, "a column that was dropped may have had this physical name",
+                      "Add the column with a commit or with ALTER TABLE, and write the file with "
+                      "the physical name that it gets.");
+        return false;
+    }
+    dw_type type;
+    dw_error cause;
+    const dw_field *added = NULL;
+    if (dw_file_field_type(column->stored, &work->arena, &type, &cause) != DW_OK ||
+        dw_schema_add(schema, column->parent, name, &type, true, &added, &cause) != DW_OK) {
+        refuse_column(work, column, cause.message,
+                      cause.hint[0] ? cause.hint : "Leave the column out of the file.");
+        return false;
+    }
+    if (work->mapping != DW_MAPPING_NONE && !adopt_mapping(work, schema, added, column->stored))
+        refuse_column(work, column, "the table maps columns by id, and it has no new field id",
+                      "Write it with field ids that rise from above " DW_MAX_COLUMN_ID ".");
+    return true;
+}
+
+static bool widen_column(evolution *work, dw_schema *schema, const dw_file_column *column)
+{
+    const dw_type both[] = {column->field->type, column->file_type};
+    dw_type common;
+    if (both[0].kind == DW_TYPE_VOID) {
+        dw_error ignored;
+        if (dw_file_field_type(column->stored, &work->arena, &common, &ignored) != DW_OK ||
+            dw_type_is_nested(&common))
+            return false;
+    } else if (dw_type_is_nested(&both[0]) || dw_type_is_nested(&both[1]) ||
+               !dw_common_type(DW_RULES_DELTA, both, 2, &work->arena, &common)) {
+        return false;
+    }
+    if (dw_type_equal(&common, &both[0]))
+        return false;
+    dw_schema_set_type(schema, column->field, &common);
+    return true;
+}
+
+static dw_code make_room(evolution *work, const dw_parquet_footer *footer, dw_error *err)
+{
+    dw_incoming *incoming = work->incoming;
+    dw_cleanup(dw_file_match_free) dw_file_match match =
+        dw_match_file(footer, work->metadata, incoming->shape.protocol);
+    dw_cleanup(dw_schema_freep) dw_schema *schema = NULL;
+    bool changed = false;
+    for (size_t i = 0; i < match.columns.count; i++) {
+        const dw_file_column *column = &match.columns.items[i];
+        bool is_new = column->fit == DW_FIT_ONLY_IN_FILE;
+        bool overflows = column->fit == DW_FIT_WIDER || column->fit == DW_FIT_INCOMPATIBLE;
+        if (!is_new && (!overflows || column->is_partition))
+            continue;
+        if (!schema)
+            schema = dw_schema_copy(work->metadata->schema);
+        changed |= is_new ? add_column(work, schema, column) : widen_column(work, schema, column);
+    }
+    if (!changed)
+        return DW_OK;
+    const dw_metadata *next = NULL;
+    DW_TRY(dw_metadata_with_schema(work->metadata, schema, &next, err));
+    dw_metadata_releasep(&work->metadata);
+    work->metadata = next;
+    return DW_OK;
+}
+
+static dw_code read_footer(void *context, size_t index, dw_error *err)
+{
+    const evolution *work = context;
+    dw_error fault; /* staging meets it again, and reports it */
+    return dw_incoming_load_footer(work->incoming, &work->incoming->files[work->first_file + index],
+                                   &fault, err);
+}
+
+/* In order, so that new columns come in the order of the request. */
+static dw_code make_room_for_all(evolution *work, dw_error *err)
+{
+    dw_incoming *incoming = work->incoming;
+    for (; work->first_file < incoming->file_count; work->first_file += FOOTERS_AT_ONCE) {
+        size_t left = incoming->file_count - work->first_file;
+        size_t count = left < FOOTERS_AT_ONCE ? left : FOOTERS_AT_ONCE;
+        DW_TRY(dw_parallel(count, incoming->store->parallelism, read_footer, work, err));
+        for (size_t i = 0; i < count; i++) {
+            dw_incoming_file *file = &incoming->files[work->first_file + i];
+            if (file->footer)
+                DW_TRY(make_room(work, file->footer, err));
+            dw_incoming_drop_footer(incoming, file);
+        }
+    }
+    return DW_OK;
+}
+
+static void check_policy(evolution *work, const dw_field *field, const dw_type *to)
+{
+    dw_evolve_policy policy = work->incoming->policy.evolve;
+    if (policy == DW_EVOLVE_ALWAYS || field->type.kind == DW_TYPE_VOID ||
+        (policy == DW_EVOLVE_SAME_FAMILY && dw_can_cast(DW_RULES_SAME_FAMILY, &field->type, to)))
+        return;
+    const char *path = dw_field_path(field, &work->arena);
+    const char *hint = dw_arena_printf(
+        &work->arena, "Widen %s to %s yourself first, or set the policy's `evolve` to `always`.",
+        path, dw_type_name(to).text);
+    dw_raise_with_hint(&work->report, DW_RULE_EVOLUTION_NOT_ALLOWED, path, hint,
+                       "%s would have to widen from %s to %s, but the policy is `evolve: %s`", path,
+                       dw_type_name(&field->type).text, dw_type_name(to).text,
+                       policy == DW_EVOLVE_NEVER ? "never" : "same_family");
+}
+
+static void begin_mapping(evolution *work)
+{
+    const dw_schema *schema = work->metadata->schema;
+    int64_t recorded = dw_property_int(work->metadata, DW_MAX_COLUMN_ID, 0), in_use = 0;
+    int64_t highest = dw_schema_max_id(schema);
+    for (size_t i = 0; i < dw_schema_field_count(schema); i++)
+        in_use += dw_schema_field(schema, i)->id >= 0;
+    work->incoming->max_column_id = recorded > highest ? recorded : highest;
+    work->dropped_columns = in_use < work->incoming->max_column_id;
+}
+
+dw_code dw_evolve(dw_incoming *incoming, dw_error *err)
+{
+    const dw_metadata *before = incoming->shape.metadata;
+    dw_cleanup(evolution_free) evolution work = {
+        .incoming = incoming,
+        .metadata = dw_metadata_retain(before),
+        .mapping = dw_metadata_mapping(before, incoming->shape.protocol),
+        .report = {.findings = &incoming->findings, .version = -1},
+    };
+    incoming->max_column_id = -1;
+    if (work.mapping != DW_MAPPING_NONE)
+        begin_mapping(&work);
+    DW_TRY(make_room_for_all(&work, err));
+    if (work.metadata != before) {
+        incoming->evolved = dw_schema_copy(work.metadata->schema);
+        dw_cleanup(dw_diff_free) dw_diff diff =
+            dw_schema_diff(before->schema, incoming->evolved, DW_BY_NAME);
+        for (size_t i = 0; i < diff.list.count; i++)
+            if (diff.list.items[i].kind == DW_DIFF_RETYPED)
+                check_policy(&work, diff.list.items[i].before, &diff.list.items[i].after->type);
+    }
+    dw_report_finish(&work.report);
+    return DW_OK;
+}

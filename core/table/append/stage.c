@@ -1,0 +1,207 @@
+#include "stage.h"
+
+#include "copies.h"
+#include "dw/gate.h"
+#include "dw/system.h"
+#include "evolve.h"
+#include "partition_values.h"
+#include "widening.h"
+
+#include <stdlib.h>
+
+enum {
+    SYNCS_AT_ONCE = 16
+}; /* a sync waits for the disk, not for a core */
+
+typedef struct {
+    dw_incoming *incoming;
+    dw_add_rules rules; /* the table as the commit will leave it; holds its references */
+    bool *retyped;      /* by field index: the evolution chose its type. NULL if there is none */
+} staging;
+
+static void staging_free(staging *work)
+{
+    dw_metadata_releasep(&work->rules.metadata);
+    dw_protocol_releasep(&work->rules.protocol);
+    free(work->retyped);
+}
+
+static dw_code adopt_evolution(staging *work, dw_error *err)
+{
+    const dw_shape *shape = &work->incoming->shape;
+    dw_cleanup(dw_schema_freep) dw_schema *schema = dw_schema_copy(work->incoming->evolved);
+    dw_history_complete(schema, shape->metadata->schema, DW_BY_NAME, -1);
+    dw_metadata_releasep(&work->rules.metadata);
+    DW_TRY(dw_metadata_with_schema(shape->metadata, schema, &work->rules.metadata, err));
+    /* If the table cannot take these features, the gate says so once, of the whole commit. */
+    dw_protocol_releasep(&work->rules.protocol);
+    work->rules.protocol = dw_protocol_for(shape->protocol, schema, true);
+
+    const dw_schema *after = work->rules.metadata->schema;
+    dw_cleanup(dw_diff_free) dw_diff diff =
+        dw_schema_diff(shape->metadata->schema, after, DW_BY_NAME);
+    work->retyped = dw_alloc(dw_schema_field_count(after), sizeof *work->retyped);
+    for (size_t i = 0; i < dw_schema_field_count(after); i++)
+        work->retyped[i] = !diff.before[i] ||
+                           !dw_type_equal(&diff.before[i]->type, &dw_schema_field(after, i)->type);
+    return DW_OK;
+}
+
+/* An evolution that settles on a third type must bring the file to it, since history only records
+ * the types that the table had. */
+static bool needs_widening(const staging *work, const dw_file_column *column)
+{
+    if (column->is_partition ||
+        (column->fit != DW_FIT_NARROWER && column->fit != DW_FIT_NEEDS_COPY))
+        return false;
+    return work->incoming->request->upcast ||
+           (work->retyped && work->retyped[column->field->index] &&
+            !dw_history_records(column->field, &column->file_type));
+}
+
+static void name_copy(dw_incoming_file *file, const dw_partition *partition)
+{
+    dw_buf key = {0};
+    dw_buf_put(&key, dw_buf_str(&partition->folders));
+    dw_buf_printf(&key, "part-%s.parquet", dw_uuid_new().text);
+    file->copy_key = dw_buf_cstr(&key);
+}
+
+static dw_code widen_if_needed(const staging *work, dw_incoming_file *file,
+                               const dw_partition *partition, dw_error *err)
+{
+    if (!work->incoming->request->upcast && !work->retyped)
+        return DW_OK;
+    dw_cleanup(dw_file_match_free) dw_file_match match =
+        dw_match_file(file->footer, work->rules.metadata, work->rules.protocol);
+    dw_cleanup(dw_freep) dw_parquet_change *changes =
+        dw_alloc(match.columns.count, sizeof *changes);
+    size_t count = 0;
+    for (size_t i = 0; i < match.columns.count; i++) {
+        const dw_file_column *column = &match.columns.items[i];
+        if (needs_widening(work, column) &&
+            dw_parquet_type_for(&column->field->type, &changes[count].to) &&
+            dw_parquet_can_widen(&column->stored->node->type, &changes[count].to))
+            changes[count++].leaf = column->leaf;
+    }
+    if (count == 0)
+        return DW_OK;
+    file->upcast = true;
+    name_copy(file, partition);
+    return dw_copy_widened(work->incoming, file, changes, count, err);
+}
+
+static void put_statistics(dw_buf *out, const staging *work, const dw_parquet_footer *footer)
+{
+    const dw_add_rules *rules = &work->rules;
+    dw_cleanup(dw_file_match_free) dw_file_match match =
+        dw_match_file(footer, rules->metadata, rules->protocol);
+    dw_stats_from_footer(out, footer, &match,
+                         &(dw_stats_options){rules->metadata, rules->protocol, rules->clustering});
+}
+
+/* Findings name the file as the caller did, even if the commit will name a copy. */
+static void describe(const staging *work, dw_incoming_file *file, const dw_partition *partition,
+                     const dw_error *fault, dw_report *report)
+{
+    dw_cleanup(dw_buf_free) dw_buf stats = {0}, copy_path = {0};
+    dw_file_action add = DW_FILE_ACTION_EMPTY;
+    add.path = dw_str_of(file->path ? file->path : file->given->path);
+    add.partition_values = dw_buf_str(&partition->json);
+    add.size = file->info.size;
+    add.timestamp_ms = file->copy_key ? dw_now_ms() : file->info.modified_ms;
+    add.data_change = true;
+    if (file->footer) {
+        put_statistics(&stats, work, file->footer);
+        dw_file_set_stats(&add, dw_buf_str(&stats));
+    }
+    dw_gate_check_add(&work->rules, &add, &(dw_evidence){file->footer, file->footer ? NULL : fault},
+                      report);
+    if (file->copy_key) {
+        dw_path_from_key(&copy_path, dw_str_of(file->copy_key));
+        add.path = dw_buf_str(&copy_path);
+    }
+    dw_print_add(&file->line, &add);
+}
+
+static dw_code judge_file(const staging *work, dw_incoming_file *file, dw_report *report,
+                          dw_error *err)
+{
+    dw_error fault;
+    DW_TRY(dw_incoming_load_footer(work->incoming, file, &fault, err));
+    dw_cleanup(dw_partition_free) dw_partition partition =
+        dw_partition_of(work->rules.metadata, work->rules.protocol,
+                        file->key ? file->key : file->given->path, file->given->partition, report);
+    dw_code code = file->footer ? widen_if_needed(work, file, &partition, err) : DW_OK;
+    if (code == DW_UNSUPPORTED || code == DW_CORRUPT) {
+        dw_raise(report, DW_RULE_UPCAST_FAILED, NULL, "%s: %s", file->given->path, err->message);
+        return DW_OK;
+    }
+    DW_TRY(code);
+    if (file->given->source && !file->upcast)
+        name_copy(file, &partition);
+    describe(work, file, &partition, &fault, report);
+    return DW_OK;
+}
+
+static dw_code stage_file(void *context, size_t index, dw_error *err)
+{
+    const staging *work = context;
+    dw_incoming_file *file = &work->incoming->files[index];
+    if (file->repeated)
+        return DW_OK;
+    file->report = (dw_report){.findings = &file->findings, .version = -1};
+    dw_code code = judge_file(work, file, &file->report, err);
+    dw_parquet_footer_freep(&file->footer);
+    return code;
+}
+
+/* A job's own file may still be only in memory, and a commit must not outlive its rows. */
+static dw_code secure_file(void *context, size_t index, dw_error *err)
+{
+    const dw_incoming *incoming = context;
+    const dw_incoming_file *file = &incoming->files[index];
+    if (file->repeated || file->upcast || dw_findings_first_error(&file->findings))
+        return DW_OK;
+    if (file->given->source)
+        return dw_copy_in(incoming, file, err);
+    return incoming->store->ops->make_durable(incoming->store, file->key, err);
+}
+
+/* Copying is skipped for a request that is sure to be refused. A file in the table may yet prove
+ * to be a duplicate, whose findings do not count. */
+static bool is_refused(const dw_incoming *incoming)
+{
+    for (size_t i = 0; i < incoming->file_count; i++)
+        if (!incoming->files[i].key && dw_findings_first_error(&incoming->files[i].findings))
+            return true;
+    return dw_findings_first_error(&incoming->findings) != NULL;
+}
+
+static dw_code stage_all(dw_incoming *incoming, dw_error *err)
+{
+    const dw_shape *shape = &incoming->shape;
+    dw_cleanup(staging_free) staging work = {
+        .incoming = incoming,
+        .rules = {dw_metadata_retain(shape->metadata),
+                  dw_protocol_retain(shape->protocol),
+                  {shape->clustering.data, shape->clustering.size},
+                  DW_GATE_COMPLETED,
+                  incoming->call->constraints_enforced},
+    };
+    if (incoming->request->evolve)
+        DW_TRY(dw_evolve(incoming, err));
+    if (incoming->evolved)
+        DW_TRY(adopt_evolution(&work, err));
+    size_t threads = incoming->store->parallelism;
+    DW_TRY(dw_parallel(incoming->file_count, threads, stage_file, &work, err));
+    if (incoming->call->dry_run || is_refused(incoming))
+        return DW_OK;
+    return dw_parallel(incoming->file_count, SYNCS_AT_ONCE, secure_file, incoming, err);
+}
+
+void dw_stage(dw_incoming *incoming, dw_shape shape)
+{
+    incoming->shape = shape;
+    incoming->failure.code = stage_all(incoming, &incoming->failure);
+}

@@ -1,0 +1,9 @@
+/* All the work of an append that can be done outside the table's queue. */
+#pragma once
+
+#include "incoming.h"
+
+/* Takes over `shape`, and leaves each file with its add action and its findings, durable and inside
+ * the table unless it is refused. Whatever stops it is kept in `failure` rather than returned,
+ * because a request that turns out to be a duplicate succeeds all the same. */
+void dw_stage(dw_incoming *incoming, dw_shape shape);

@@ -1,0 +1,240 @@
+"""append: add actions from footers, evolution, upcasts, and exactly once."""
+
+import datetime
+import json
+import uuid
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from harness import array, deltars_rows, duckdb_rows, field, run, schema, struct
+
+
+def put(folder, name=None, **columns):
+    path = getattr(folder, "path", folder) / (name or f"{uuid.uuid4()}.parquet")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table(columns), path)
+    return path
+
+
+def append(table, *args, code=0):
+    return run("append", table, *args, "--json", code=code).json
+
+
+def int32(*values):
+    return pa.array(values, pa.int32())
+
+
+def types(table):
+    return {column["name"]: column["type"] for column in table.schema["fields"]}
+
+
+@pytest.fixture
+def table(new_table):
+    return new_table(schema(id="integer"), enable=True)
+
+
+def test_an_add_has_the_size_the_encoded_path_and_statistics(new_table):
+    table = new_table(schema(id="integer", city="string"), partition_by=["city"])
+    path = put(table, "city=New York%2F1/a b.parquet", id=int32(3, None, 9))
+    append(table, path)
+    (add,) = table.actions(kind="add")
+    assert add["path"] == "city=New%20York%252F1/a%20b.parquet"
+    assert (add["size"], add["partitionValues"]) == (path.stat().st_size, {"city": "New York/1"})
+    stats = json.loads(add["stats"])
+    assert (stats["numRecords"], stats["minValues"], stats["maxValues"], stats["nullCount"]) == (
+        3,
+        {"id": 3},
+        {"id": 9},
+        {"id": 1},
+    )
+    assert deltars_rows(table, "id = 9") == [{"id": 9, "city": "New York/1"}]
+
+
+def test_partition_values_are_written_in_their_canonical_spelling(new_table):
+    columns = schema(id="integer", price="decimal(10,2)", at="timestamp_ntz", n="long")
+    table = new_table(columns, features=["timestampNtz"], partition_by=["price", "at", "n"])
+    path = put(table, "price=1.5/N=__HIVE_DEFAULT_PARTITION__/a.parquet", id=int32(1))
+    assert append(table, path, code=1)["code"] == "partition_value_invalid"
+    assert "Did you mean price?" in str(append(table, path, "--partition", "prise=1", code=1))
+    append(table, path, "--partition", "at=2024-03-01")
+    assert table.actions(kind="add")[0]["partitionValues"] == {
+        "price": "1.50",
+        "at": "2024-03-01 00:00:00",
+        "n": None,
+    }
+    assert duckdb_rows(table) == [
+        {"id": 1, "price": Decimal("1.50"), "at": datetime.datetime(2024, 3, 1), "n": None}
+    ]
+
+
+def test_a_file_from_outside_is_copied_in_unless_it_is_refused(new_table, tmp_path):
+    table = new_table(schema(id="integer", day="date"), partition_by=["day"])
+    good = put(tmp_path, "out/day=2024-03-01/a.parquet", id=int32(1))
+    bad = put(tmp_path, "out/day=2024-03-01/b.parquet", id=["text"])
+    before = table.contents()
+    append(table, good, bad, code=1)
+    append(table, good, "--dry-run")
+    assert table.contents() == before
+    append(table, good)
+    (copy,) = table.path.glob("day=2024-03-01/*.parquet")
+    assert copy.read_bytes() == good.read_bytes()
+    assert deltars_rows(table) == [{"id": 1, "day": datetime.date(2024, 3, 1)}]
+
+
+def test_an_overflowing_file_is_refused_with_a_remedy_that_works(table):
+    table.append({"id": [1]})
+    path = put(table, id=[6178466636])
+    assert "--evolve" in append(table, path, code=1)["hint"]
+    assert append(table, path, "--evolve")["version"] == 2
+    assert table.schema["fields"][0]["metadata"] == {
+        "delta.typeChanges": [{"fromType": "integer", "toType": "long"}]
+    }
+    assert duckdb_rows(table) == [{"id": 1}, {"id": 6178466636}]
+
+
+def test_evolve_adds_nullable_columns_at_any_depth_whatever_the_case(new_table):
+    table = new_table(schema(id="long", items=array(struct(sku="string"))))
+    append(table, put(table, ID=[1], items=[[{"sku": "a", "qty": 2}]], note=["n"]), "--evolve")
+    assert table.schema == schema(
+        id="long", items=array(struct(sku="string", qty="long")), note="string"
+    )
+    assert duckdb_rows(table, columns="items, note") == [
+        {"items": [{"sku": "a", "qty": 2}], "note": "n"}
+    ]
+
+
+def test_columns_that_differ_only_in_case_are_named_in_the_refusal(table):
+    problem = append(table, put(table, id=int32(1), note=["a"], NOTE=["b"]), "--evolve", code=1)
+    assert "NOTE" in problem["detail"] and "note" in problem["detail"]
+
+
+@pytest.mark.parametrize(
+    ("policy", "values", "expected"),
+    [
+        ([], [1.5], "evolution_not_allowed"),
+        (["--policy-evolve", "never"], [1], "evolution_not_allowed"),
+        (["--policy-evolve", "always", "--rules", "iceberg"], [1.5], "type_change_against_policy"),
+        (["--policy-evolve", "always"], ["text"], "file_type_mismatch"),
+    ],
+)
+def test_evolve_stays_within_the_policy_and_deltas_table(table, policy, values, expected):
+    assert append(table, put(table, id=values), "--evolve", *policy, code=1)["code"] == expected
+    assert table.version == 0
+
+
+def test_evolve_crosses_families_when_the_policy_says_always(table):
+    append(table, put(table, id=[1.5]), "--evolve", "--policy-evolve", "always")
+    assert types(table) == {"id": "double"}
+
+
+def test_evolve_never_enables_the_feature(new_table):
+    table = new_table(schema(id="integer"))
+    assert append(table, put(table, id=[1]), "--evolve", code=1)["code"] == "widening_not_enabled"
+
+
+def test_evolve_takes_the_least_type_that_holds_the_table_and_every_file(new_table):
+    table = new_table(schema(price="decimal(10,0)", n="byte"), enable=True)
+    table.append({"price": [Decimal(9999999999)], "n": [1]})
+    cents = pa.array([Decimal("0.25")], pa.decimal128(4, 2))
+    files = [put(table, price=cents, n=int32(2)), put(table, n=[3])]
+    assert append(table, *files, "--evolve")["version"] == 2
+    assert types(table) == {"price": "decimal(12,2)", "n": "long"}
+    assert duckdb_rows(table, columns="n, price") == [
+        {"n": 1, "price": Decimal("9999999999.00")},
+        {"n": 2, "price": Decimal("0.25")},
+        {"n": 3, "price": None},
+    ]
+    assert "error" not in run("audit", table, "--deep", "--json").out
+
+
+def mapped(new_table, max_id):
+    mapping = {"delta.columnMapping.id": 1, "delta.columnMapping.physicalName": "col-1"}
+    return new_table(
+        schema(field("id", "long", metadata=mapping)),
+        protocol={"minReaderVersion": 2, "minWriterVersion": 5},
+        configuration={
+            "delta.columnMapping.mode": "name",
+            "delta.columnMapping.maxColumnId": str(max_id),
+        },
+    )
+
+
+def test_evolve_under_column_mapping_adopts_the_files_name(new_table):
+    table = mapped(new_table, max_id=1)
+    append(table, put(table, **{"col-1": [1], "note": ["n"]}), "--evolve")
+    assert table.newest("metaData")["configuration"]["delta.columnMapping.maxColumnId"] == "2"
+    assert duckdb_rows(table) == [{"id": 1, "note": "n"}]
+
+
+def test_evolve_cannot_bring_back_the_values_of_a_dropped_column(new_table):
+    table = mapped(new_table, max_id=2)
+    problem = append(table, put(table, **{"col-1": [1], "note": ["n"]}), "--evolve", code=1)
+    assert problem["code"] == "evolution_not_allowed"
+
+
+def test_upcast_commits_a_widened_copy_once_and_needs_no_feature(new_table):
+    table = new_table(schema(id="long", x="double"))
+    path = put(table, id=int32(7), x=pa.array([0.1], pa.float32()))
+    assert "--upcast" in append(table, path, code=1)["hint"]
+    before = table.contents()
+    assert append(table, path, "--upcast", "--dry-run")["upcast_files"] == 1
+    assert table.contents() == before
+    append(table, path, "--upcast")
+    assert append(table, path, "--upcast")["duplicate"]
+    assert len(list(table.path.glob("*.parquet"))) == 2
+    assert deltars_rows(table) == [{"id": 7, "x": 0.10000000149011612}]
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [("double", pa.array([2**53 + 1])), ("timestamp", pa.array([1], pa.timestamp("ns", "UTC")))],
+)
+def test_upcast_casts_nothing_lossy_and_leaves_no_copy(new_table, column, values):
+    table = new_table(schema(id="long", x=column))
+    path = put(table, id=int32(1), x=values)
+    before = table.contents()
+    append(table, path, "--upcast", code=1)
+    assert table.contents() == before
+
+
+def test_a_transaction_at_or_below_the_recorded_one_is_a_duplicate(table):
+    assert not append(table, put(table, id=int32(1)), "--txn", "job:5")["duplicate"]
+    for version in (5, 4):
+        assert append(table, put(table, id=["junk"]), "--txn", f"job:{version}")["duplicate"]
+    append(table, put(table, id=int32(2)), "--txn", "job:6")
+    assert duckdb_rows(table) == [{"id": 1}, {"id": 2}]
+
+
+def test_a_key_is_remembered_by_the_log_alone(table, tmp_path):
+    outside = put(tmp_path, id=int32(1))
+    append(table, outside, "--idempotency-key", "batch-1")
+    table.append({"id": [2]})
+    run("checkpoint", table)
+    before = table.contents()
+    again = append(table, outside, "--idempotency-key", "batch-1")
+    assert (again["duplicate"], again["version"]) == (True, 1)
+    assert table.contents() == before
+
+
+def test_a_path_is_a_duplicate_in_any_spelling_and_after_its_removal(table, serve):
+    put(table, "d/a b.parquet", id=int32(1))
+    daemon, route = serve(table), f"/v1/tables/{table.name}/append"
+    daemon.post(route, {"files": ["d/a b.parquet", "d//a b.parquet"]}, status=200)
+    for spelling in ("./d/../d/a b.parquet", str(table.path / "d/a b.parquet")):
+        assert daemon.post(route, {"files": [spelling]}, status=200).json["duplicate"]
+    run("widen", table, "id", "long")
+    run("rewrite", table, "--prune")
+    (table.path / "d/a b.parquet").unlink()
+    assert daemon.post(route, {"files": ["d/a b.parquet"]}, status=200).json["duplicate"]
+    assert duckdb_rows(table) == [{"id": 1}]
+
+
+def test_the_new_files_of_a_partly_repeated_request_are_committed(table):
+    first, second = put(table, id=int32(1)), put(table, id=int32(2))
+    append(table, first)
+    reply = append(table, first, second)
+    assert (reply["duplicate"], reply["added_files"], reply["skipped_files"]) == (False, 1, 1)
+    assert duckdb_rows(table) == [{"id": 1}, {"id": 2}]
