@@ -1,10 +1,12 @@
 #include "chunk_writer.h"
 
 #include "codec.h"
+#include "dw/limits.h"
 #include "rle.h"
 #include "stats.h"
 #include "value.h"
 
+#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -43,6 +45,9 @@ static void compress_body(dw_parquet_column *column, dw_str plain, dw_page *page
 {
     column->packed.size = 0;
     dw_compress(column->chunk.codec, plain, &column->packed);
+    size_t larger = plain.size > column->packed.size ? plain.size : column->packed.size;
+    if (larger > column->chunk.largest_page)
+        column->chunk.largest_page = larger;
     page->uncompressed_size = (int32_t)plain.size;
     page->body = dw_buf_str(&column->packed);
     page->has_checksum = true;
@@ -117,6 +122,14 @@ void dw_column_close_page(dw_parquet_column *column)
     dw_column_add_page(column, &page, &column->tally);
     column->repetition.size = column->definition.size = column->values.size = 0;
     column->tally = (dw_page_tally){0};
+}
+
+dw_code dw_column_check(const dw_parquet_column *column, dw_error *err)
+{
+    if (column->chunk.largest_page <= DW_MAX_PAGE_BYTES)
+        return DW_OK;
+    return dw_parquet_too_large(err, "a page would have %zu bytes; the limit is %" PRId64,
+                                column->chunk.largest_page, DW_MAX_PAGE_BYTES);
 }
 
 void dw_column_free(dw_parquet_column *column)

@@ -9,6 +9,7 @@ typedef struct {
     int32_t codec;
     int64_t size, uncompressed_size, dictionary_size;
     int64_t row_count;
+    size_t largest_page;
     dw_parquet_stats stats;
     int32_t page_counts[PAGE_TYPE_COUNT][ENCODING_COUNT];
     bool splits_a_row; /* a page starts inside a row, which a page index cannot describe */
@@ -60,5 +61,8 @@ void dw_column_close_page(dw_parquet_column *column);
 void dw_column_add_page(dw_parquet_column *column, const dw_page *page, const dw_page_tally *tally);
 void dw_column_add_dictionary(dw_parquet_column *column, dw_str plain, size_t count,
                               int32_t encoding);
+
+/* Refuses a finished chunk that our own reader would refuse. */
+dw_code dw_column_check(const dw_parquet_column *column, dw_error *err) DW_CHECKED;
 
 void dw_column_free(dw_parquet_column *column);

@@ -35,9 +35,22 @@ static dw_code check_length(size_t count, const char *what, dw_error *err)
                                 DW_MAX_FOOTER_LIST);
 }
 
+/* Readers differ on which of two values counts, so a chunk must not repeat a field. */
+static bool next_unique(dw_cursor *in, dw_thrift_field *field, uint64_t *seen)
+{
+    if (!dw_thrift_next(in, field))
+        return false;
+    uint64_t bit = field->id >= 0 && field->id < 64 ? UINT64_C(1) << field->id : 0;
+    if (*seen & bit)
+        dw_cursor_fail(in);
+    *seen |= bit;
+    return !in->failed;
+}
+
 static void read_column(dw_cursor *in, dw_parquet_chunk *chunk, chunk_details *details)
 {
-    for (dw_thrift_field field = {0}; dw_thrift_next(in, &field);) {
+    uint64_t seen = 0;
+    for (dw_thrift_field field = {0}; next_unique(in, &field, &seen);) {
         if (field.id == COLUMN_TYPE)
             details->physical = dw_thrift_i32(in, field);
         else if (field.id == COLUMN_CODEC)
@@ -79,7 +92,8 @@ static dw_code read_chunk(dw_cursor *in, const dw_parquet_footer *footer,
     const char *start = in->next;
     chunk_details details = {.physical = -1};
     *chunk = (dw_parquet_chunk){.size = -1, .entry_count = -1, .codec = -1};
-    for (dw_thrift_field field = {0}; dw_thrift_next(in, &field);) {
+    uint64_t seen = 0;
+    for (dw_thrift_field field = {0}; next_unique(in, &field, &seen);) {
         if (field.id == CHUNK_CRYPTO || field.id == CHUNK_ENCRYPTED_COLUMN)
             return refuse_encrypted(err);
         if (field.id == CHUNK_COLUMN && field.type == DW_THRIFT_STRUCT)

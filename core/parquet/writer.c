@@ -142,6 +142,8 @@ static dw_code write_row_group(dw_parquet_writer *writer, int64_t rows, dw_error
     for (size_t i = 0; i < writer->columns.count; i++) {
         dw_parquet_column *column = writer->columns.items[i];
         dw_column_close_page(column);
+        if (dw_column_check(column, err) != DW_OK)
+            return dw_parquet_blame(column->leaf, err);
         dw_thrift_writer chunk = dw_metadata_begin_chunk(group.out, writer->sink.size);
         dw_metadata_write_column(group.out, column->leaf, &column->chunk, writer->sink.size);
         dw_thrift_end(&chunk);

@@ -54,7 +54,7 @@ static bool only_scales(const dw_parquet_footer *footer, const dw_parquet_change
 static void check_rewrite(const parquet_file *narrow, size_t choice)
 {
     dw_parquet_change changes[MOST_LEAVES];
-    int64_t factors[MOST_LEAVES];
+    int64_t factors[MOST_LEAVES] = {0};
     const dw_parquet_fill fill = {.name = "c0", .base = 5, .add_row_index = true};
     dw_parquet_widening widening = {changes, 0, &fill, choice % 3 == 0};
     for (size_t i = widening.fill_count; i < narrow->footer->leaf_count; i++) {

@@ -188,6 +188,7 @@ TEST(pages_must_hold_exactly_the_stated_rows)
         dw_cleanup(dw_buf_free) dw_buf bytes = {0};
         ((dw_parquet_row_group *)file.footer->row_groups)->row_count = rows;
         CHECK_INT(widen(&file, LIST, &bytes), DW_CORRUPT);
+        CHECK_INT(parquet_file_digest(&file, LIST, 1, &(uint64_t){0}, &err), DW_CORRUPT);
         CHECK_CONTAINS(err.message, "do not hold the row group's");
     }
 }

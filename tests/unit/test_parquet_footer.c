@@ -49,7 +49,7 @@ static draft one_column(dw_parquet_type type, int order)
 
 typedef struct {
     dw_str min, max;
-    bool is_legacy, says_inexact;
+    bool is_legacy, says_inexact, repeats_a_field;
     int64_t null_count, size;
 } chunk_draft;
 
@@ -62,6 +62,8 @@ static void add_row_group(draft *plan, chunk_draft chunk)
     dw_thrift_put_i64(&column, COLUMN_ENTRY_COUNT, 10);
     dw_thrift_put_i64(&column, COLUMN_SIZE, chunk.size);
     dw_thrift_put_i64(&column, COLUMN_DATA_PAGE, MAGIC_SIZE);
+    if (chunk.repeats_a_field)
+        dw_thrift_put_i64(&column, COLUMN_DATA_PAGE, MAGIC_SIZE);
     dw_thrift_writer stats = dw_thrift_put_struct(&column, COLUMN_STATISTICS);
     if (chunk.min.data) {
         dw_thrift_put_binary(&stats, chunk.is_legacy ? STATS_LEGACY_MIN : STATS_MIN, chunk.min);
@@ -177,6 +179,23 @@ TEST(pages_must_lie_before_the_footer)
     add_row_group(&plan, (chunk_draft){.size = 1});
     CHECK_INT(open_draft(&plan), DW_CORRUPT);
     CHECK_CONTAINS(plan.err.message, "column x: its pages lie outside the file");
+}
+
+TEST(a_chunk_that_repeats_a_field_is_ambiguous)
+{
+    dw_cleanup(draft_free) draft plan = one_column((dw_parquet_type){DW_PQ_INT32}, 0);
+    add_row_group(&plan, (chunk_draft){.repeats_a_field = true});
+    CHECK_INT(open_draft(&plan), DW_CORRUPT);
+}
+
+TEST(values_without_pages_are_not_copied)
+{
+    dw_cleanup(draft_free) draft plan = one_column((dw_parquet_type){DW_PQ_INT32}, 0);
+    dw_cleanup(dw_buf_free) dw_buf bytes = {0};
+    add_row_group(&plan, (chunk_draft){.size = 0});
+    REQUIRE_OK(open_draft(&plan), &plan.err);
+    CHECK_INT(parquet_file_widen(&plan.file, &(dw_parquet_widening){0}, &bytes, &plan.err),
+              DW_CORRUPT);
 }
 
 TEST(an_impossible_annotation_is_unrecognised)

@@ -23,10 +23,16 @@ static dw_code check_source(const dw_parquet_footer *footer, dw_error *err)
     if (understates_chunk_sizes(footer->created_by))
         return dw_parquet_unsupported(err, "parquet-mr before 1.3 misstates the sizes of columns");
     int64_t room = footer->file_size;
-    for (size_t group = 0; group < footer->row_group_count; group++)
-        for (size_t leaf = 0; leaf < footer->leaf_count; leaf++)
-            if ((room -= footer->row_groups[group].chunks[leaf].size) < 0)
+    for (size_t group = 0; group < footer->row_group_count; group++) {
+        for (size_t leaf = 0; leaf < footer->leaf_count; leaf++) {
+            const dw_parquet_chunk *chunk = &footer->row_groups[group].chunks[leaf];
+            if ((room -= chunk->size) < 0)
                 return dw_parquet_corrupt(err, "the file's column chunks overlap");
+            if (chunk->entry_count < footer->row_groups[group].row_count ||
+                (chunk->size == 0 && chunk->entry_count > 0))
+                return dw_parquet_corrupt(err, "a column chunk is too small for its rows");
+        }
+    }
     return DW_OK;
 }
 

@@ -10,7 +10,8 @@ static dw_code rewrite_chunk(dw_rewrite *rewrite, size_t group, size_t leaf_inde
     const dw_leaf_plan *leaf = &rewrite->plan.leaves[leaf_index];
     dw_placed_chunk *chunk = dw_rewrite_chunk(rewrite, group, leaf_index);
     chunk->offset = rewrite->sink.size;
-    if (dw_rewrite_pages(rewrite, group, leaf_index, err) != DW_OK)
+    if (dw_rewrite_pages(rewrite, group, leaf_index, err) != DW_OK ||
+        dw_column_check(&rewrite->column, err) != DW_OK)
         return err->code == DW_CANCELLED ? DW_CANCELLED : dw_parquet_blame(&leaf->target, err);
 
     const dw_chunk_summary *summary = &rewrite->column.chunk;
