@@ -8,7 +8,7 @@ import pytest
 
 from harness import run_tool
 from harness.emulators import BUCKET
-from harness.scripted import HANG_UP, Response
+from harness.scripted import Response
 
 MEBIBYTE = "0123456789abcdef" * 65536
 
@@ -103,21 +103,8 @@ def test_a_wrong_secret_is_refused(s3, azure, open_store):
         assert wrong not in str(answer)
 
 
-def lose_reply(proxy, matches):
-    """The first request that matches is applied, but its reply never comes."""
-
-    def script(request):
-        response = proxy.forward(request)
-        if not matches(request):
-            return response
-        proxy.script = proxy.forward
-        return HANG_UP
-
-    proxy.script = script
-
-
 def test_libcurl_does_not_resend_a_create_on_a_dead_connection(store, proxy):
-    lose_reply(proxy, lambda request: True)
+    proxy.lose_reply(lambda request: True)
     assert store.put(key="commit", body="ours") == {"outcome": "unknown"}
     assert len(proxy.take()) == 1
     assert store.get(key="commit") == {"body": "ours"}
@@ -136,7 +123,7 @@ def is_last_request(request):
 
 @pytest.mark.parametrize("mebibytes", [1, 9])
 def test_a_file_whose_last_reply_is_lost_is_settled(store, proxy, mebibytes):
-    lose_reply(proxy, is_last_request)
+    proxy.lose_reply(is_last_request)
     assert store.stream(key="file", body=MEBIBYTE, times=mebibytes) == {}
     assert proxy.script == proxy.forward
     assert store.stat(key="file") == {"size": mebibytes << 20}
@@ -144,7 +131,7 @@ def test_a_file_whose_last_reply_is_lost_is_settled(store, proxy, mebibytes):
 
 def test_a_lost_reply_does_not_pass_off_another_writers_file(store, proxy):
     store.replace(key="file", body="theirs")
-    lose_reply(proxy, is_last_request)
+    proxy.lose_reply(is_last_request)
     assert store.stream(key="file", body="mine!!")["error"] == "file_exists"
 
 

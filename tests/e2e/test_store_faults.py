@@ -1,14 +1,16 @@
 """What the emulators cannot show: a store that throttles, lies, stalls or hangs up."""
 
+import re
 import ssl
-import subprocess
 import threading
 from email.utils import formatdate
 from time import time
 
 import pytest
 
+from harness import ROOT
 from harness.scripted import HANG_UP, Response
+from harness.serving import self_signed
 
 SECRET = "c2VjcmV0LXRoYXQtbXVzdC1ub3QtbGVhaw=="
 TOKEN = "session-token-that-must-not-leak"
@@ -394,10 +396,7 @@ def test_a_redirect_is_not_followed(connect, scripted, scheme):
 
 
 def test_tls_is_verified(connect, tmp_path):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([*command.split(), *files], check=True, capture_output=True)
+    certificate, key = self_signed(tmp_path, "store").values()
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate, key)
 
@@ -405,12 +404,12 @@ def test_tls_is_verified(connect, tmp_path):
     assert store.get(key="a")["error"] == "store_untrusted"
     assert server.take() == []
 
-    store, server = connect(tls=context, DELTAWARDEN_STORE_CA_FILE=str(certificate))
+    store, server = connect(tls=context, DELTAWARDEN_STORE_CA_FILE=certificate)
     server.play(Response(200, "private"))
     assert store.get(key="a") == {"body": "private"}
 
     other_name = server.url.replace("127.0.0.1", "localhost")
-    settings = settings_for("s3", other_name) | {"AWS_CA_BUNDLE": str(certificate)}
+    settings = settings_for("s3", other_name) | {"AWS_CA_BUNDLE": certificate}
     store.open(location="s3://bucket/t", settings=settings)
     assert store.get(key="a")["error"] == "store_untrusted"
 
@@ -457,3 +456,13 @@ def test_a_path_in_a_log_stays_in_its_bucket(connect):
     assert store.key_of(location="s3a://bucket/t/k=1/a b") == {"key": "k=1/a b"}
     outside = ["s3://other/t/a", "gs://bucket/t/a", "s3://bucket/t2/a", "/t/a", "s3://bucket@b/t/a"]
     assert [store.key_of(location=location)["key"] for location in outside] == [None] * 5
+
+
+def test_every_setting_and_error_is_documented():
+    page = (ROOT / "docs/stores.md").read_text()
+    remote = ROOT / "storage/remote"
+    settings = re.findall(r'{"([A-Z0-9_]+)"', (remote / "settings.c").read_text())
+    errors = re.findall(r'\] = {"(\w+)"', (remote / "diagnose.c").read_text())
+    assert settings
+    assert errors
+    assert [name for name in settings + errors if not re.search(f"`{name}[`=]", page)] == []

@@ -157,3 +157,15 @@ class Proxy(Scripted):
         reply = upstream.getresponse()
         headers = dict(reply.getheaders()) | {"Transfer-Encoding": None}
         return Response(reply.status, reply.read(), headers)
+
+    def lose_reply(self, matches, afterwards=None):
+        """The first request that matches is applied, but its reply never comes."""
+
+        def script(request):
+            response = self.forward(request)
+            if not matches(request):
+                return response
+            self.script = afterwards or self.forward
+            return HANG_UP
+
+        self.script = script

@@ -117,7 +117,16 @@ static dw_code run_remove(const json_t *request, json_t *answer, dw_error *err)
     return store->ops->remove(store, text_at(request, "key"), err);
 }
 
-/* Writes `body` `times` times over. */
+static dw_code copy_in(dw_writer *writer, const char *path, dw_error *err)
+{
+    dw_cleanup(dw_store_closep) dw_store *disk = NULL;
+    dw_cleanup(dw_reader_closep) dw_reader *file = NULL;
+    DW_TRY(dw_store_open("/", NULL, &disk, err));
+    DW_TRY(disk->ops->open(disk, path + 1, -1, &file, err));
+    return writer->copy(writer, file, 0, file->info.size, err);
+}
+
+/* Writes `body` `times` times over, and then the local file `source`, an absolute path. */
 static dw_code run_stream(const json_t *request, json_t *answer, dw_error *err)
 {
     (void)answer;
@@ -126,7 +135,9 @@ static dw_code run_stream(const json_t *request, json_t *answer, dw_error *err)
     DW_TRY(store->ops->create(store, text_at(request, "key"), &writer, err));
     for (int64_t left = number_at(request, "times", 1); left > 0; left--)
         DW_TRY(writer->write(writer, body, err));
-    return json_is_true(json_object_get(request, "abandon")) ? DW_OK : writer->finish(writer, err);
+    if (text_at(request, "source"))
+        DW_TRY(copy_in(writer, text_at(request, "source"), err));
+    return writer->finish(writer, err);
 }
 
 static dw_code run_key_of(const json_t *request, json_t *answer, dw_error *err)
