@@ -2,7 +2,8 @@
  *
  * A key is a decoded path below the root, such as "city=New York/a.parquet". A driver refuses a
  * key that would leave the root with DW_INVALID and the id "path_outside_table". A missing key is
- * DW_NOT_FOUND. Every operation may be called from any thread. */
+ * DW_NOT_FOUND. Every operation may be called from any thread. Close readers and writers before
+ * their store. */
 #pragma once
 
 #include "dw/memory.h"
@@ -48,7 +49,8 @@ struct dw_reader {
     void (*close)(dw_reader *);
 };
 
-/* A file being written in bounded memory. It is invisible until `finish` succeeds. */
+/* A file being written in bounded memory. It is invisible until `finish` succeeds. After any
+ * failure, only `close` may be called. */
 struct dw_writer {
     int64_t size; /* bytes so far */
     dw_code (*write)(dw_writer *, dw_str bytes, dw_error *);

@@ -63,6 +63,17 @@ bool dw_azure_apply_connection_string(dw_cloud_settings *settings, const char *t
     return account.size > 0 || endpoint.size > 0;
 }
 
+/* One in the environment must not move a table that names its own account. */
+static const char *connection_string(const dw_cloud_settings *settings)
+{
+    const char *name = "AZURE_STORAGE_CONNECTION_STRING";
+    const char *places[] = {ACCOUNT_NAMES, "AZURE_STORAGE_ENDPOINT"};
+    for (size_t i = 0; i < DW_COUNT(places); i++)
+        if (dw_setting_is_own(settings, places[i]) && !dw_setting_is_own(settings, name))
+            return NULL;
+    return dw_setting(settings, name);
+}
+
 /* An account's key or signature must not reach another account, nor its endpoint serve one. */
 static dw_code check_account(const dw_cloud_settings *settings, dw_str in_url, dw_error *err)
 {
@@ -113,7 +124,7 @@ dw_code dw_azure_locate(dw_remote *remote, const dw_location *location, dw_cloud
 {
     authority_parts parts = split_authority(location->authority);
     DW_TRY(check_authority(parts, err));
-    const char *connection = dw_setting(settings, "AZURE_STORAGE_CONNECTION_STRING");
+    const char *connection = connection_string(settings);
     if (connection && !dw_azure_apply_connection_string(settings, connection))
         return dw_fail(err, DW_INVALID, "bad_store_setting",
                        "AZURE_STORAGE_CONNECTION_STRING has neither AccountName nor BlobEndpoint");

@@ -66,9 +66,9 @@ static dw_code from_application(dw_service *service, dw_credentials *out, dw_err
 }
 
 /* App Service and Container Apps have an endpoint of their own. */
-static dw_code address_identity(const dw_service *service, dw_http_request *request, dw_error *err)
+static dw_code address_identity(const dw_cloud_settings *settings, dw_http_request *request,
+                                dw_error *err)
 {
-    const dw_cloud_settings *settings = &service->settings;
     const char *endpoint = dw_setting(settings, "IDENTITY_ENDPOINT");
     const char *header = dw_setting(settings, "IDENTITY_HEADER");
     const char *host = dw_setting(settings, "AZURE_POD_IDENTITY_AUTHORITY_HOST");
@@ -76,7 +76,6 @@ static dw_code address_identity(const dw_service *service, dw_http_request *requ
         DW_TRY(dw_endpoint_put(&request->url, endpoint, "IDENTITY_ENDPOINT", err));
         dw_url_add_query(&request->url, "api-version", "2019-08-01");
         dw_headers_add(&request->headers, "x-identity-header", "%s", header);
-        request->timeout_s = service->timeout_s;
     } else {
         DW_TRY(dw_endpoint_put(&request->url, host ? host : INSTANCE_METADATA,
                                "AZURE_POD_IDENTITY_AUTHORITY_HOST", err));
@@ -91,8 +90,8 @@ static dw_code address_identity(const dw_service *service, dw_http_request *requ
 static dw_code from_managed_identity(dw_service *service, dw_credentials *out, dw_error *err)
 {
     dw_cleanup(dw_token_call_free)
-        dw_token_call call = {"the managed identity service", {.direct = true}};
-    DW_TRY(address_identity(service, &call.request, err));
+        dw_token_call call = {"the managed identity service", {.nearby = true}};
+    DW_TRY(address_identity(&service->settings, &call.request, err));
     if (dw_token_call_bearer(service, &call, out, err) == DW_OK)
         return DW_OK;
     dw_error_context(err, "found no Azure credentials");

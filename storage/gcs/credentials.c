@@ -130,7 +130,7 @@ static dw_code from_key(dw_service *service, const json_t *key, dw_credentials *
 static dw_code from_metadata_server(dw_service *service, dw_credentials *out, dw_error *err)
 {
     const char *host = dw_setting(&service->settings, "GCE_METADATA_HOST");
-    dw_cleanup(dw_token_call_free) dw_token_call call = {"the metadata server", {.direct = true}};
+    dw_cleanup(dw_token_call_free) dw_token_call call = {"the metadata server", {.nearby = true}};
     DW_TRY(dw_host_put(&call.request.url, host ? host : METADATA_HOST, "http", "GCE_METADATA_HOST",
                        err));
     dw_buf_puts(&call.request.url, "/computeMetadata/v1/instance/service-accounts/default/token");

@@ -209,6 +209,12 @@ static dw_code finish_upload(dw_upload *upload, dw_str part, dw_call *call, dw_e
     return send_range(upload, part, true, call, err);
 }
 
+static void address_abort(dw_upload *upload, dw_call *call)
+{
+    address_session(upload, call);
+    dw_headers_add(&call->request.headers, "content-length", "0");
+}
+
 static const dw_error_code error_codes[] = {
     {"rateLimitExceeded", DW_CAUSE_THROTTLED},
     {"userRateLimitExceeded", DW_CAUSE_THROTTLED},
@@ -236,5 +242,5 @@ const dw_cloud dw_gcs = {
     .begin_upload = begin_upload,
     .send_part = send_part,
     .finish_upload = finish_upload,
-    .address_abort = address_session,
+    .address_abort = address_abort,
 };

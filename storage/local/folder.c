@@ -98,11 +98,15 @@ int dw_open_beneath(const char *root, const char *key, int flags)
     return fd < 0 && errno == ELOOP ? open_through_links(root_fd, root, key, flags) : fd;
 }
 
+/* As /tmp is: everyone may add entries, but nobody should change another's. */
+static bool is_public(const struct stat *folder)
+{
+    return (folder->st_mode & S_ISVTX) && (folder->st_mode & S_IWOTH);
+}
+
 mode_t dw_inherited_mode(const struct stat *folder, bool is_folder)
 {
-    mode_t mode = folder->st_mode;
-    if (mode & S_ISVTX) /* as in /tmp: everyone may add entries, but not change ours */
-        mode &= 0755;
+    mode_t mode = is_public(folder) ? folder->st_mode & 0755 : folder->st_mode;
     return is_folder ? 0700 | (mode & 0077) : 0600 | (mode & 0064);
 }
 
@@ -115,7 +119,7 @@ void dw_inherit_access(int fd, const struct stat *folder)
     uid_t owner = entry.st_uid == 0 ? folder->st_uid : entry.st_uid;
     bool differs = owner != entry.st_uid || folder->st_gid != entry.st_gid;
     mode_t mode = dw_inherited_mode(folder, S_ISDIR(entry.st_mode));
-    if (differs && !(folder->st_mode & S_ISVTX) && fchown(fd, owner, folder->st_gid) != 0 &&
+    if (differs && !is_public(folder) && fchown(fd, owner, folder->st_gid) != 0 &&
         folder->st_gid != entry.st_gid)
         mode &= 0707 | (mode & 0007) << 3; /* our own group gets no more than everyone */
     /* A sandbox may refuse any mode that has the set-group-ID bit. */

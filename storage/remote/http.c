@@ -11,7 +11,8 @@
 #define MAX_IDLE_HANDLES 64
 #define MAX_ERROR_BODY_BYTES (64 * 1024)
 #define MAX_HEADER_BYTES (256 * 1024)
-#define MAX_CONNECT_SECONDS 10
+#define CONNECT_SECONDS 10
+#define NEARBY_CONNECT_SECONDS 2 /* off a cloud, nobody answers at a metadata address */
 #define SLOWEST_BYTES_A_SECOND 10000
 
 /* Each handle keeps its own connections. The last one returned is the warmest. */
@@ -179,20 +180,19 @@ static struct curl_slist *header_lines(const dw_headers *headers)
 
 static void set_connection(CURL *handle, const dw_http *http, const dw_http_request *request)
 {
-    int64_t connect_s =
-        request->timeout_s < MAX_CONNECT_SECONDS ? request->timeout_s : MAX_CONNECT_SECONDS;
+    long connect_s = request->nearby ? NEARBY_CONNECT_SECONDS : CONNECT_SECONDS;
     curl_easy_setopt(handle, CURLOPT_PROTOCOLS_STR, "http,https");
     curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(handle, CURLOPT_TCP_KEEPALIVE, 1L);
-    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, (long)connect_s);
+    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, connect_s);
     curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, 64L * 1024);
     curl_easy_setopt(handle, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
     if (http->ca_file) {
         curl_easy_setopt(handle, CURLOPT_CAINFO, http->ca_file);
         curl_easy_setopt(handle, CURLOPT_CAPATH, NULL);
     }
-    if (request->direct || dw_url_is_loopback(dw_url_split(dw_buf_str(&request->url))))
+    if (request->nearby || dw_url_is_loopback(dw_url_split(dw_buf_str(&request->url))))
         curl_easy_setopt(handle, CURLOPT_PROXY, "");
 }
 

@@ -34,7 +34,7 @@ typedef struct {
     int64_t limit;     /* on that body's size */
     int64_t timeout_s; /* without any progress */
     bool once;         /* never resend it, as libcurl would when a reused connection dies */
-    bool direct;       /* ignore any proxy */
+    bool nearby;       /* a metadata service: no proxy, and little patience in connecting */
 } dw_http_request;
 
 typedef enum {

@@ -50,7 +50,7 @@ void dw_service_reject(dw_service *service, const dw_credentials *credentials);
 /* A request to a token or metadata service. Release with dw_token_call_free(). */
 typedef struct {
     const char *service_name; /* for errors */
-    dw_http_request request;  /* with `direct`, it is a metadata service and may be absent */
+    dw_http_request request;  /* a method or a time-out left unset gets its default */
     dw_buf form;              /* if not empty, the body */
     dw_http_reply reply;
     json_t *json; /* the reply, if it is JSON */

@@ -189,6 +189,11 @@ const char *dw_setting_among(const dw_cloud_settings *settings, const char *cons
     return NULL;
 }
 
+bool dw_setting_is_own(const dw_cloud_settings *settings, const char *name)
+{
+    return value_in(&settings->own, name) != NULL;
+}
+
 bool dw_setting_is_true(const dw_cloud_settings *settings, const char *name)
 {
     const char *value = dw_setting(settings, name);

@@ -19,6 +19,7 @@ void dw_cloud_settings_free(dw_cloud_settings *settings);
 #define dw_setting(settings, ...) dw_setting_among(settings, (const char *[]){__VA_ARGS__, NULL})
 const char *dw_setting_among(const dw_cloud_settings *settings, const char *const *names);
 
+bool dw_setting_is_own(const dw_cloud_settings *settings, const char *name);
 bool dw_setting_is_true(const dw_cloud_settings *settings, const char *name);
 /* Leaves *out as it is if the setting is unset. */
 dw_code dw_setting_number(const dw_cloud_settings *settings, const char *name, int64_t least,

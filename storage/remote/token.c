@@ -7,7 +7,6 @@
 #include "remote/backoff.h"
 #include "remote/xml.h"
 
-#define METADATA_TIMEOUT_S 2 /* off a cloud, nobody answers at a metadata address */
 #define MAX_RETRIES 3
 #define ASSUMED_LIFE_S 600
 #define SECRET_RUN 8
@@ -32,9 +31,11 @@ static bool is_worth_retrying(const dw_token_call *call)
 {
     const dw_http_reply *reply = &call->reply;
     if (reply->result == DW_HTTP_REPLIED)
-        return reply->status == 408 || reply->status == 429 || reply->status >= 500;
+        /* Azure's metadata service answers 410 while it is updated. */
+        return reply->status == 408 || reply->status == 410 || reply->status == 429 ||
+               reply->status >= 500;
     return reply->result == DW_HTTP_BROKEN ||
-           (reply->result == DW_HTTP_UNREACHABLE && !call->request.direct);
+           (reply->result == DW_HTTP_UNREACHABLE && !call->request.nearby);
 }
 
 /* Only a short word of the reply is quoted, since its prose may repeat what we sent. */
@@ -70,7 +71,7 @@ dw_code dw_token_call_send(dw_service *service, dw_token_call *call, dw_error *e
     dw_http_request *request = &call->request;
     request->limit = DW_MAX_CREDENTIAL_BYTES;
     if (request->timeout_s == 0)
-        request->timeout_s = request->direct ? METADATA_TIMEOUT_S : service->timeout_s;
+        request->timeout_s = service->timeout_s;
     if (call->form.size > 0) {
         request->body = dw_buf_str(&call->form);
         if (!dw_headers_get(&request->headers, "content-type"))

@@ -119,8 +119,8 @@ static dw_code put_container_url(const dw_cloud_settings *settings, dw_buf *url,
 dw_code dw_aws_container_role(dw_service *service, dw_credentials *out, dw_error *err)
 {
     const dw_cloud_settings *settings = &service->settings;
-    dw_cleanup(dw_token_call_free) dw_token_call call = {
-        "the container's credential agent", {.direct = true, .timeout_s = service->timeout_s}};
+    dw_cleanup(dw_token_call_free)
+        dw_token_call call = {"the container's credential agent", {.nearby = true}};
     dw_cleanup(dw_buf_free) dw_buf from_file = {0};
     DW_TRY(put_container_url(settings, &call.request.url, err));
     const char *token = dw_setting(settings, "AWS_CONTAINER_AUTHORIZATION_TOKEN");
@@ -142,7 +142,8 @@ static dw_code ask_instance(dw_service *service, const char *path, dw_str name, 
 {
     const char *endpoint = dw_setting(&service->settings, "AWS_EC2_METADATA_SERVICE_ENDPOINT");
     call->service_name = "the instance metadata service";
-    call->request.direct = true;
+    call->request.nearby = true;
+    call->request.timeout_s = 2; /* a container past the hop limit connects, but hears nothing */
     DW_TRY(dw_endpoint_put(&call->request.url, endpoint ? endpoint : INSTANCE_METADATA,
                            "AWS_EC2_METADATA_SERVICE_ENDPOINT", err));
     dw_buf_puts(&call->request.url, path);

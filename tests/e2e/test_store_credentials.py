@@ -334,6 +334,14 @@ def test_azure_managed_identity(read_with, issuer):
     assert second.query == resource | {"api-version": "2019-08-01"}
 
 
+def test_the_environments_connection_string_does_not_move_a_table(read_with, scripted, issuer):
+    elsewhere = scripted()
+    text = f"AccountName=other;AccountKey=a2V5;BlobEndpoint={elsewhere.url}"
+    env = {"AZURE_STORAGE_CONNECTION_STRING": text, "AZURE_POD_IDENTITY_AUTHORITY_HOST": issuer.url}
+    request = read_with("az", {"AZURE_STORAGE_ACCOUNT_NAME": "own"}, env)
+    assert request.headers["Authorization"] == "Bearer token-1"
+
+
 def test_a_decoded_azure_signature_is_encoded_again(read_with):
     for token in ("sv=1&sig=a+b/c=", "?sv=1&sig=a%2Bb%2Fc%3D"):
         request = read_with("az", {"AZURE_STORAGE_SAS_TOKEN": token})

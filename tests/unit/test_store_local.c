@@ -352,6 +352,7 @@ TEST(permissions_follow_the_folder_whatever_the_umask)
         mode_t before = umask(masks[i]);
         check_modes(0755, 0755, 0644);
         check_modes(02770, 02770, 0660);
+        check_modes(03770, 02770, 0660);
         check_modes(0700, 0700, 0600);
         check_modes(0777, 0777, 0664);
         check_modes(01777, 0755, 0644);
