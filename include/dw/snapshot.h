@@ -42,8 +42,8 @@ int64_t dw_snapshot_checkpoint_version(const dw_snapshot *snapshot);
 void dw_snapshot_note_checkpoint(dw_snapshot *snapshot, int64_t version);
 
 /* What was odd about the log while loading. All are warnings, with the codes
- * "last_checkpoint_invalid", "checkpoint_skipped", "compaction_skipped", "empty_commit" and
- * "unpublished_commits". */
+ * "last_checkpoint_invalid", "checkpoint_skipped", "checkpoint_without_commit",
+ * "compaction_skipped", "empty_commit" and "unpublished_commits". */
 const dw_findings *dw_snapshot_warnings(const dw_snapshot *snapshot);
 
 /* Live files are compact: they have a path, size, partition values, deletion vector and row ids,

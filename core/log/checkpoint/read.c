@@ -23,7 +23,6 @@ struct dw_checkpoint {
     dw_buf text; /* of `head` */
     dw_commit head;
     bool is_json;
-    dw_map sidecars;
     dw_arena arena;
 };
 
@@ -71,7 +70,7 @@ static dw_code read_parquet_head(dw_checkpoint *checkpoint, dw_error *err)
 
 /* Sidecars always lie in the table's own folder, so only the last segment of a path counts. That
  * also finds them after the table was moved, and never leads anywhere else. */
-static dw_code note_sidecar(dw_checkpoint *checkpoint, dw_str body, dw_error *err)
+static dw_code note_sidecar(dw_checkpoint *checkpoint, dw_str body, dw_map *names, dw_error *err)
 {
     dw_scan scan = dw_scan_begin(dw_json_member(body, "path"));
     dw_cleanup(dw_buf_free) dw_buf path = {0};
@@ -81,22 +80,28 @@ static dw_code note_sidecar(dw_checkpoint *checkpoint, dw_str body, dw_error *er
     if (!*name || strcmp(name, ".") == 0 || strcmp(name, "..") == 0)
         return dw_fail(err, DW_CORRUPT, "checkpoint_unreadable", "%s: a sidecar has no file name",
                        key_of(checkpoint, 0));
-    const char *key = dw_arena_printf(&checkpoint->arena, DW_LOG_FOLDER "/_sidecars/%s", name);
-    bool added = false;
-    dw_map_put(&checkpoint->sidecars, dw_str_of(key), &added);
-    if (added)
-        dw_vector_push(&checkpoint->parts)->key = key;
+    dw_map_put(names, dw_str_of(name), NULL);
+    return DW_OK;
+}
+
+static dw_code name_sidecars(dw_checkpoint *checkpoint, dw_map *names, dw_error *err)
+{
+    for (size_t i = 0; i < checkpoint->head.actions.count; i++) {
+        const dw_action *action = &checkpoint->head.actions.items[i];
+        if (action->kind == DW_ACTION_SIDECAR)
+            DW_TRY(note_sidecar(checkpoint, action->body, names, err));
+    }
     return DW_OK;
 }
 
 static dw_code open_sidecars(dw_checkpoint *checkpoint, dw_error *err)
 {
+    dw_cleanup(dw_map_free) dw_map names = {0};
+    DW_TRY(name_sidecars(checkpoint, &names, err));
     size_t first = checkpoint->parts.count;
-    for (size_t i = 0; i < checkpoint->head.actions.count; i++) {
-        const dw_action *action = &checkpoint->head.actions.items[i];
-        if (action->kind == DW_ACTION_SIDECAR)
-            DW_TRY(note_sidecar(checkpoint, action->body, err));
-    }
+    for (size_t i = 0; i < names.entries.count; i++)
+        dw_vector_push(&checkpoint->parts)->key = dw_arena_printf(
+            &checkpoint->arena, DW_SIDECAR_FOLDER "/%s", names.entries.items[i].key.data);
     return open_parts(checkpoint, first, false, err);
 }
 
@@ -127,18 +132,31 @@ static void list_units(dw_checkpoint *checkpoint)
     }
 }
 
+static dw_code read_head(dw_checkpoint *checkpoint, dw_store *store,
+                         const dw_listed_checkpoint *listed, dw_error *err)
+{
+    checkpoint->store = store;
+    checkpoint->listed = listed;
+    checkpoint->is_json = dw_str_ends(dw_str_of(listed->files[0].name), ".json");
+    if (!checkpoint->is_json)
+        return read_parquet_head(checkpoint, err);
+    return dw_log_read_json(store, key_of(checkpoint, 0), &checkpoint->text, &checkpoint->head,
+                            err);
+}
+
+dw_code dw_checkpoint_name_sidecars(dw_store *store, const dw_listed_checkpoint *listed,
+                                    dw_map *names, dw_error *err)
+{
+    dw_cleanup(dw_checkpoint_closep) dw_checkpoint *checkpoint = dw_alloc(1, sizeof *checkpoint);
+    DW_TRY(read_head(checkpoint, store, listed, err));
+    return name_sidecars(checkpoint, names, err);
+}
+
 dw_code dw_checkpoint_open(dw_store *store, const dw_listed_checkpoint *listed, dw_checkpoint **out,
                            dw_error *err)
 {
     dw_cleanup(dw_checkpoint_closep) dw_checkpoint *checkpoint = dw_alloc(1, sizeof *checkpoint);
-    checkpoint->store = store;
-    checkpoint->listed = listed;
-    checkpoint->is_json = dw_str_ends(dw_str_of(listed->files[0].name), ".json");
-    if (checkpoint->is_json)
-        DW_TRY(dw_log_read_json(store, key_of(checkpoint, 0), &checkpoint->text, &checkpoint->head,
-                                err));
-    else
-        DW_TRY(read_parquet_head(checkpoint, err));
+    DW_TRY(read_head(checkpoint, store, listed, err));
     DW_TRY(check_version(checkpoint, err));
     DW_TRY(open_sidecars(checkpoint, err));
     list_units(checkpoint);
@@ -158,7 +176,6 @@ void dw_checkpoint_closep(dw_checkpoint **checkpoint)
     free(open->units.items);
     dw_commit_free(&open->head);
     dw_buf_free(&open->text);
-    dw_map_free(&open->sidecars);
     dw_arena_free(&open->arena);
     free(open);
     *checkpoint = NULL;
@@ -183,11 +200,6 @@ const dw_listed_checkpoint *dw_checkpoint_listed(const dw_checkpoint *checkpoint
 const dw_commit *dw_checkpoint_head(const dw_checkpoint *checkpoint)
 {
     return &checkpoint->head;
-}
-
-const dw_map *dw_checkpoint_sidecars(const dw_checkpoint *checkpoint)
-{
-    return &checkpoint->sidecars;
 }
 
 int64_t dw_checkpoint_bytes(const dw_checkpoint *checkpoint)
@@ -247,4 +259,22 @@ dw_code dw_checkpoint_read_unit(const dw_checkpoint *checkpoint, size_t unit, un
                            .schema = metadata ? metadata->schema : NULL,
                            .flags = flags};
     return dw_file_rows_read(&source, visit, context, err);
+}
+
+static dw_code count_add(void *files, dw_action_kind kind, const dw_file_action *file,
+                         dw_error *err)
+{
+    (void)file, (void)err;
+    *(int64_t *)files += kind == DW_ACTION_ADD;
+    return DW_OK;
+}
+
+dw_code dw_checkpoint_verify(const dw_checkpoint *checkpoint, int64_t *files, dw_error *err)
+{
+    DW_TRY(dw_checkpoint_check_complete(checkpoint, err));
+    *files = 0;
+    for (size_t unit = 0; unit < checkpoint->units.count; unit++)
+        DW_TRY(dw_checkpoint_read_unit(checkpoint, unit, DW_READ_REMOVES | DW_READ_EVERYTHING,
+                                       count_add, files, err));
+    return DW_OK;
 }

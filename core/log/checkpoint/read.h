@@ -3,6 +3,8 @@
 
 #include "dw/log.h"
 
+#define DW_SIDECAR_FOLDER DW_LOG_FOLDER "/_sidecars"
+
 typedef struct dw_checkpoint dw_checkpoint;
 
 /* Reads the footer of every part and sidecar, and all actions but adds and removes. It borrows
@@ -15,9 +17,16 @@ void dw_checkpoint_closep(dw_checkpoint **checkpoint);
  * older checkpoint would make up for: it breaks the table for every other reader. */
 dw_code dw_checkpoint_check_complete(const dw_checkpoint *checkpoint, dw_error *err) DW_CHECKED;
 
+/* That check, and then every column of every row is read. Counts the live files. */
+dw_code dw_checkpoint_verify(const dw_checkpoint *checkpoint, int64_t *files, dw_error *err)
+    DW_CHECKED;
+
+/* Adds the file names of a checkpoint's sidecars to *names, whether or not they exist. */
+dw_code dw_checkpoint_name_sidecars(dw_store *store, const dw_listed_checkpoint *listed,
+                                    dw_map *names, dw_error *err) DW_CHECKED;
+
 const dw_listed_checkpoint *dw_checkpoint_listed(const dw_checkpoint *checkpoint);
-const dw_commit *dw_checkpoint_head(const dw_checkpoint *checkpoint);  /* those other actions */
-const dw_map *dw_checkpoint_sidecars(const dw_checkpoint *checkpoint); /* their keys */
+const dw_commit *dw_checkpoint_head(const dw_checkpoint *checkpoint); /* those other actions */
 int64_t dw_checkpoint_bytes(const dw_checkpoint *checkpoint);
 int64_t dw_checkpoint_rows(const dw_checkpoint *checkpoint);
 

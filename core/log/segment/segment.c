@@ -133,6 +133,11 @@ static dw_code try_segment(search *state, const dw_listed_checkpoint *listed, bo
         segment.checkpoint_failed = false;
         code = state->use(state->context, &segment, err);
     }
+    if (code == DW_OK && segment.spans.count == 0 &&
+        !dw_log_find_commit(&state->listing, state->version))
+        dw_warn(&warnings, "checkpoint_without_commit", state->version,
+                "Restore the commit file: Spark cannot load this version without it.",
+                "version %" PRId64 " has a checkpoint, but no commit file", state->version);
     if (code == DW_OK)
         dw_findings_append(&state->warnings, &warnings);
     state->final = segment.final;

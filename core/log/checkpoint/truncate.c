@@ -1,0 +1,181 @@
+/* Deletes the history behind a checkpoint. */
+#include "dw/checkpoint.h"
+#include "snapshot/state.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    dw_store *store;
+    dw_log_listing listing;
+    dw_truncation *plan;
+    int64_t cut; /* the first version that stays */
+} planner;
+
+static void planner_free(planner *state)
+{
+    dw_log_listing_free(&state->listing);
+}
+
+static dw_code read_protection(void *boundary, dw_segment *segment, dw_error *err)
+{
+    dw_cleanup(dw_snapshot_freep) dw_snapshot *state = NULL;
+    DW_TRY(dw_snapshot_replay(segment, false, &state, err));
+    if (dw_protocol_has(state->protocol, DW_FEATURE_CHECKPOINT_PROTECTION))
+        *(int64_t *)boundary =
+            dw_property_int(state->metadata, "delta.requireCheckpointProtectionBeforeVersion", 0);
+    return dw_protocol_check_write(state->protocol, err);
+}
+
+/* It is about to be the only copy of the table's state, so every row of it is read. */
+static dw_code verify(dw_store *store, const dw_listed_checkpoint *listed, dw_error *err)
+{
+    dw_cleanup(dw_checkpoint_closep) dw_checkpoint *checkpoint = NULL;
+    int64_t files = 0;
+    DW_TRY(dw_checkpoint_open(store, listed, &checkpoint, err));
+    return dw_checkpoint_verify(checkpoint, &files, err);
+}
+
+static dw_code find_cut(planner *state, int64_t keep_from, dw_error *err)
+{
+    state->cut = -1;
+    for (size_t i = state->listing.checkpoints.count; i-- > 0;) {
+        const dw_listed_checkpoint *listed = &state->listing.checkpoints.items[i];
+        if (listed->version > keep_from)
+            continue;
+        dw_code code = verify(state->store, listed, err);
+        if (code == DW_OK)
+            state->cut = listed->version;
+        if (!dw_is_fault_of_file(code))
+            return code;
+    }
+    return DW_OK;
+}
+
+static void doom(planner *state, const char *folder, const char *name, int64_t size)
+{
+    dw_truncation *plan = state->plan;
+    *dw_vector_push(&plan->files) =
+        (dw_doomed_file){dw_arena_printf(&plan->arena, "%s/%s", folder, name), size};
+    plan->bytes += size;
+}
+
+static void doom_before(planner *state, const dw_log_file *files, size_t count, int64_t version)
+{
+    for (size_t i = 0; i < count && files[i].version < version; i++)
+        doom(state, DW_LOG_FOLDER, files[i].name, files[i].info.size);
+}
+
+/* The file that Hadoop's ".NAME.crc" belongs to; or the name itself. */
+static const char *owner_of(const char *name, dw_buf *space)
+{
+    dw_str text = dw_str_of(name);
+    if (name[0] != '.' || text.size <= strlen("..crc") || !dw_str_ends(text, ".crc"))
+        return name;
+    space->size = 0;
+    dw_buf_append(space, name + 1, text.size - strlen("..crc"));
+    return dw_buf_cstr(space);
+}
+
+static void doom_hadoop_checksums(planner *state)
+{
+    dw_cleanup(dw_buf_free) dw_buf space = {0};
+    const dw_listing *all = &state->listing.entries;
+    for (size_t i = 0; i < all->entries.count; i++) {
+        const dw_entry *entry = &all->entries.items[i];
+        dw_log_file owner;
+        if (entry->name[0] == '.' && !entry->is_folder &&
+            dw_log_file_parse(owner_of(entry->name, &space), &owner) && owner.version < state->cut)
+            doom(state, DW_LOG_FOLDER, entry->name, entry->info.size);
+    }
+}
+
+/* If a kept checkpoint cannot be read, it may need any sidecar, so none is doomed. */
+static dw_code sort_sidecars(planner *state, dw_map *doomed, dw_map *kept, dw_error *err)
+{
+    for (size_t i = 0; i < state->listing.checkpoints.count; i++) {
+        const dw_listed_checkpoint *listed = &state->listing.checkpoints.items[i];
+        bool stays = listed->version >= state->cut;
+        dw_code code =
+            dw_checkpoint_name_sidecars(state->store, listed, stays ? kept : doomed, err);
+        if (code != DW_OK && !dw_is_fault_of_file(code))
+            return code;
+        if (code != DW_OK && stays)
+            dw_map_free(doomed);
+    }
+    return DW_OK;
+}
+
+static dw_code doom_sidecars(planner *state, dw_error *err)
+{
+    dw_cleanup(dw_listing_free) dw_listing sidecars = {0};
+    dw_list_query query = {.folder = DW_SIDECAR_FOLDER, .with_info = true};
+    DW_TRY(state->store->ops->list(state->store, &query, &sidecars, err));
+    if (sidecars.entries.count == 0)
+        return DW_OK;
+    dw_cleanup(dw_map_free) dw_map doomed = {0};
+    dw_cleanup(dw_map_free) dw_map kept = {0};
+    dw_cleanup(dw_buf_free) dw_buf space = {0};
+    DW_TRY(sort_sidecars(state, &doomed, &kept, err));
+    for (size_t i = 0; i < sidecars.entries.count; i++) {
+        const dw_entry *entry = &sidecars.entries.items[i];
+        dw_str owner = dw_str_of(owner_of(entry->name, &space));
+        if (dw_map_find(&doomed, owner) && !dw_map_find(&kept, owner))
+            doom(state, DW_SIDECAR_FOLDER, entry->name, entry->info.size);
+    }
+    return DW_OK;
+}
+
+/* Commits go before checkpoints, as checkpointProtection demands; and sidecars while the
+ * checkpoints that name them can still tell a second plan of them. */
+static dw_code doom_history(planner *state, dw_error *err)
+{
+    const dw_log_listing *log = &state->listing;
+    doom_before(state, log->compactions.items, log->compactions.count, state->cut + 1);
+    doom_before(state, log->commits.items, log->commits.count, state->cut);
+    doom_before(state, log->checksums.items, log->checksums.count, state->cut);
+    DW_TRY(doom_sidecars(state, err));
+    doom_before(state, log->checkpoint_files.items, log->checkpoint_files.count, state->cut);
+    doom_hadoop_checksums(state);
+    return DW_OK;
+}
+
+dw_code dw_truncation_plan(dw_store *store, int64_t keep_from, bool assume_checkpoint,
+                           dw_truncation *out, dw_error *err)
+{
+    int64_t boundary = 0;
+    DW_TRY(dw_segment_use(store, DW_NEWEST, read_protection, &boundary, NULL, err));
+    dw_cleanup(dw_truncation_free) dw_truncation plan = {0};
+    dw_cleanup(planner_free) planner state = {.store = store, .plan = &plan, .cut = keep_from};
+    DW_TRY(dw_log_list(store, 0, true, &state.listing, err));
+    if (!assume_checkpoint)
+        DW_TRY(find_cut(&state, keep_from, err));
+    plan.oldest_kept = dw_log_earliest(&state.listing);
+    /* Past a gap, a kept version might load only through a compaction that would go. */
+    bool leads_to_newest = plan.oldest_kept >= 0 && plan.oldest_kept <= state.cut;
+    if (leads_to_newest && state.cut >= boundary) {
+        DW_TRY(doom_history(&state, err));
+        plan.oldest_kept = state.cut;
+    }
+    *out = plan;
+    plan = (dw_truncation){0};
+    return DW_OK;
+}
+
+dw_code dw_truncation_run(dw_store *store, const dw_truncation *plan, dw_error *err)
+{
+    if (plan->files.count == 0)
+        return DW_OK;
+    /* This moves the pointer off what is about to go, and makes good an assumed checkpoint. */
+    dw_checkpoint_result kept;
+    DW_TRY(dw_checkpoint_write(store, plan->oldest_kept, false, &kept, err));
+    for (size_t i = 0; i < plan->files.count; i++)
+        DW_TRY(store->ops->remove(store, plan->files.items[i].key, err));
+    return DW_OK;
+}
+
+void dw_truncation_free(dw_truncation *plan)
+{
+    free(plan->files.items);
+    dw_arena_free(&plan->arena);
+    *plan = (dw_truncation){0};
+}
