@@ -75,10 +75,11 @@ static void add_key(dw_arena *arena, struct dw_type_details *details, lookup_kin
 /* A key that would only repeat the exact name is left out, so most members take one slot. */
 void dw_lookup_add(dw_arena *arena, const dw_type *structure, const dw_field *member)
 {
+    dw_str name = {member->name, strlen(member->name)};
     dw_cleanup(dw_buf_free) dw_buf folded = {0};
-    dw_fold_case(&folded, dw_str_of(member->name));
-    add_key(arena, structure->details, EXACT_NAME, dw_str_of(member->name), member);
-    if (!dw_str_is(dw_buf_str(&folded), member->name))
+    dw_fold_case(&folded, name);
+    add_key(arena, structure->details, EXACT_NAME, name, member);
+    if (!dw_str_equal(dw_buf_str(&folded), name))
         add_key(arena, structure->details, FOLDED_NAME, dw_buf_str(&folded), member);
     if (member->has_physical_name)
         add_key(arena, structure->details, PHYSICAL_NAME, dw_str_of(member->physical_name), member);
