@@ -128,12 +128,20 @@ void dw_shape_free(dw_shape *shape)
     dw_buf_free(&shape->clustering);
 }
 
+bool dw_shape_update(dw_shape *shape, const dw_snapshot *snapshot)
+{
+    if (dw_shape_is_current(shape, snapshot))
+        return false;
+    dw_shape_free(shape);
+    *shape = new_shape(dw_snapshot_metadata(snapshot), dw_snapshot_protocol(snapshot),
+                       clustering_of(snapshot));
+    return true;
+}
+
 static void share_snapshot(dw_table *table, const dw_snapshot *snapshot)
 {
-    if (!dw_shape_is_current(&table->shape, snapshot)) {
-        const dw_metadata *metadata = dw_snapshot_metadata(snapshot);
-        dw_shape_free(&table->shape);
-        table->shape = new_shape(metadata, dw_snapshot_protocol(snapshot), clustering_of(snapshot));
+    if (dw_shape_update(&table->shape, snapshot)) {
+        const dw_metadata *metadata = table->shape.metadata;
         table->summary.has_history = metadata && dw_schema_has_history(metadata->schema);
     }
     table->summary.version = dw_snapshot_version(snapshot);

@@ -5,15 +5,9 @@
 #include "dw/table.h"
 #include "pacer.h"
 #include "request_keys.h"
+#include "shape.h"
 
 #include <pthread.h>
-
-/* What a new file is checked against. Holds its own references: release with dw_shape_free(). */
-typedef struct {
-    const dw_metadata *metadata; /* NULL until the table is loaded */
-    const dw_protocol *protocol;
-    dw_buf clustering;
-} dw_shape;
 
 /* A commit's bytes, in brief. */
 typedef struct {
@@ -64,5 +58,3 @@ void dw_table_share_state(dw_table *table);
 
 dw_policy dw_table_policy(dw_table *table);
 dw_shape dw_table_shape(dw_table *table);
-bool dw_shape_is_current(const dw_shape *shape, const dw_snapshot *snapshot);
-void dw_shape_free(dw_shape *shape);

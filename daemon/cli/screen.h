@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cli/grammar.h"
+#include "dw/text.h"
 
 typedef enum {
     DW_PLAIN,
@@ -40,8 +41,3 @@ size_t dw_printed_width(const char *text);
 /* A member of a reply, with "" or 0 for one that is absent: a daemon may be of another version. */
 const char *dw_text_at(const json_t *object, const char *key) DW_NONNULL;
 long long dw_integer_at(const json_t *object, const char *key);
-
-static inline const char *dw_plural(long long count)
-{
-    return count == 1 ? "" : "s";
-}

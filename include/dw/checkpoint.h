@@ -3,6 +3,8 @@
 
 #include "dw/log.h"
 
+#define DW_PROTECTION_PROPERTY "delta.requireCheckpointProtectionBeforeVersion"
+
 typedef struct {
     int64_t version;
     bool written;    /* false if a readable checkpoint of this version was there already */

@@ -157,6 +157,9 @@
          "Run `deltawarden repair`. Until then filters on the column can miss rows.") \
     RULE(FILES_AWAIT_REWRITE, "files_await_rewrite", NOTE, NOTE, \
          "Nothing is wrong. `deltawarden rewrite --prune` widens them and removes the history.") \
+    RULE(FILE_NOT_REWRITTEN, "file_not_rewritten", ERROR, NOTE, \
+         "Restore the file, or rewrite or delete its rows with another engine; then run this " \
+         "again.") \
     RULE(CONSTRAINTS_NOT_ENFORCED, "constraints_not_enforced", ERROR, NOTE, \
          "deltawarden evaluates no SQL. Check the rows in the job, then say so with " \
          "--constraints-enforced (over HTTP, constraints_enforced=true).") \

@@ -37,6 +37,11 @@ typedef struct {
 } dw_suggestion;
 void dw_suggest(dw_suggestion *suggestion, const char *candidate);
 
+static inline const char *dw_plural(int64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* "1.5 MiB", in the caller's space. */
 typedef struct {
     char text[24];

@@ -25,8 +25,8 @@ dw_code dw_table_repair(dw_table *table, const dw_call *call, dw_outcome *out, d
 dw_code dw_table_checkpoint(dw_table *table, const dw_call *call, dw_outcome *out, dw_error *err)
     DW_CHECKED;
 
-/* The live files that are narrower than the schema, by footer. Footers already seen are not read
- * again, and a table without history costs nothing. */
+/* The live files that are narrower than the schema, by footer. A footer is read again only after
+ * the columns change, and a table without history costs nothing. */
 typedef struct {
     int64_t files, bytes;
     bool prunable; /* dw_table_prune() would remove some history */

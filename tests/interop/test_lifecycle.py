@@ -10,7 +10,14 @@ from deltalake import write_deltalake
 
 from harness import Table, deltars_rows, duckdb_rows, run, sorted_rows
 from harness.spark import spark_rows
-from harness.upkeep import assert_healthy, features, checkpoint_versions, copy_from_checkpoint, copy_table, type_history
+from harness.upkeep import (
+    assert_healthy,
+    checkpoint_versions,
+    copy_from_checkpoint,
+    copy_table,
+    features,
+    type_history,
+)
 
 COLUMNS = """id int, x float, inner struct<n: smallint, name: string>, tags array<int>,
     prices map<string, decimal(5,2)>, day date"""

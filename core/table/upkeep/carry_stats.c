@@ -1,0 +1,87 @@
+#include "carry_stats.h"
+
+typedef struct {
+    const dw_file_match *original;
+    dw_mapping_mode mapping;
+    bool bounds; /* unlike null counts, they depend on the type */
+    dw_arena arena;
+} carrying;
+
+/* Fills `values`, by the member's position, from one level of statistics. */
+static void read_members(carrying *carry, dw_str object, const dw_type *structure, dw_str *values)
+{
+    dw_scan scan = dw_scan_begin(object);
+    if (!object.data || dw_scan_peek(&scan) != DW_JSON_OBJECT)
+        return;
+    dw_str name;
+    for (dw_scan_object(&scan); dw_scan_entry(&scan, &carry->arena, &name);) {
+        const dw_field *member = carry->mapping == DW_MAPPING_NONE
+                                     ? dw_type_find(structure, name)
+                                     : dw_type_find_physical(structure, name);
+        dw_str value = dw_scan_skip(&scan);
+        if (member && dw_str_is(name, dw_logged_name(member, carry->mapping)) &&
+            !dw_str_is(value, "null"))
+            values[member->position] = value;
+    }
+}
+
+static bool may_carry(const carrying *carry, const dw_field *member)
+{
+    const dw_file_column *column = dw_file_match_find(carry->original, member);
+    return column && (!carry->bounds || column->fit == DW_FIT_SAME);
+}
+
+/* Appends an object, or nothing if it would be empty. The schema's depth bounds the recursion. */
+static void merge_struct(carrying *carry, dw_buf *out, dw_str fresh, dw_str old,
+                         const dw_type *structure)
+{
+    size_t count = structure->field_count;
+    dw_cleanup(dw_freep) dw_str *values = dw_alloc(2 * count + 1, sizeof *values);
+    dw_str *old_values = values + count;
+    read_members(carry, fresh, structure, values);
+    read_members(carry, old, structure, old_values);
+
+    size_t start = out->size;
+    for (size_t i = 0; i < count; i++) {
+        const dw_field *member = structure->fields[i];
+        size_t member_start = out->size;
+        dw_buf_putc(out, out->size == start ? '{' : ',');
+        dw_json_quote(out, dw_str_of(dw_logged_name(member, carry->mapping)));
+        dw_buf_putc(out, ':');
+        size_t value_start = out->size;
+        if (member->type.kind == DW_TYPE_STRUCT)
+            merge_struct(carry, out, values[i], old_values[i], &member->type);
+        else if (values[i].data)
+            dw_buf_put(out, values[i]);
+        else if (old_values[i].data && may_carry(carry, member))
+            dw_buf_put(out, old_values[i]);
+        if (out->size == value_start)
+            out->size = member_start;
+    }
+    if (out->size > start)
+        dw_buf_putc(out, '}');
+}
+
+void dw_carry_stats(dw_buf *out, dw_str fresh, dw_str old, const dw_file_match *original,
+                    const dw_schema *schema, dw_mapping_mode mapping)
+{
+    static const struct {
+        const char *name;
+        bool bounds;
+    } sections[] = {{"minValues", true}, {"maxValues", true}, {"nullCount", false}};
+    carrying carry = {.original = original, .mapping = mapping};
+    dw_cleanup(dw_buf_free) dw_buf section = {0};
+    dw_str merged = fresh;
+    for (size_t i = 0; i < DW_COUNT(sections); i++) {
+        const char *name = sections[i].name;
+        carry.bounds = sections[i].bounds;
+        section.size = 0;
+        merge_struct(&carry, &section, dw_json_member(fresh, name), dw_json_member(old, name),
+                     dw_schema_root(schema));
+        dw_cleanup(dw_buf_free) dw_buf next = {0};
+        if (section.size > 0 && dw_json_with_member(&next, merged, name, dw_buf_str(&section)))
+            merged = (dw_str){dw_arena_copy(&carry.arena, dw_buf_str(&next)), next.size};
+    }
+    dw_buf_put(out, merged);
+    dw_arena_free(&carry.arena);
+}

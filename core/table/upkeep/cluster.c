@@ -1,0 +1,275 @@
+/* A rewrite in three steps that talk in JSON lines, so that the work can run on many machines.
+ *
+ *   unit     {"table": ID, "bytes": N, "files": [PATH...]}
+ *   result   {"table": ID, "remove": {"path": PATH}, "add": {"path": PATH}}
+ *            {"table": ID, "refused": {"path": PATH, "reason": TEXT}} */
+#include "census.h"
+#include "copy.h"
+#include "dw/text.h"
+#include "run.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    int64_t bytes;
+    dw_buf files; /* the inside of a JSON array */
+} unit;
+
+static int by_falling_size(const void *a, const void *b)
+{
+    const dw_map_entry *first = a;
+    const dw_map_entry *second = b;
+    return (first->number < second->number) - (first->number > second->number);
+}
+
+/* `units` is a heap with the lightest first, but for its top, which has just grown. */
+static void sink_top(unit *units, size_t count)
+{
+    for (size_t at = 0, child = 1; child < count; at = child, child = 2 * at + 1) {
+        if (child + 1 < count && units[child + 1].bytes < units[child].bytes)
+            child++;
+        if (units[at].bytes <= units[child].bytes)
+            return;
+        unit heavier = units[at];
+        units[at] = units[child];
+        units[child] = heavier;
+    }
+}
+
+static void begin_line(dw_buf *out, const dw_shape *shape)
+{
+    dw_buf_puts(out, "{\"table\":");
+    dw_json_quote(out, dw_str_of(shape->metadata->id));
+}
+
+/* Gives each file, from the largest down, to the unit that has least so far. */
+static void print_units(dw_buf *out, const dw_shape *shape, const dw_map *sizes, size_t most)
+{
+    size_t file_count = sizes->entries.count;
+    size_t count = most < file_count ? most : file_count;
+    if (count == 0)
+        return;
+    dw_cleanup(dw_freep) dw_map_entry *files = dw_alloc(file_count, sizeof *files);
+    memcpy(files, sizes->entries.items, file_count * sizeof *files);
+    qsort(files, file_count, sizeof *files, by_falling_size);
+    dw_cleanup(dw_freep) unit *units = dw_alloc(count, sizeof *units);
+    for (size_t i = 0; i < file_count; i++) {
+        if (units->files.size > 0)
+            dw_buf_putc(&units->files, ',');
+        dw_json_quote(&units->files, files[i].key);
+        units->bytes = dw_add_size(units->bytes, files[i].number);
+        sink_top(units, count);
+    }
+    for (unit *each = units; each < units + count; each++) {
+        if (each->files.size == 0)
+            continue;
+        begin_line(out, shape);
+        dw_buf_puts(out, ",\"bytes\":");
+        dw_buf_int(out, each->bytes);
+        dw_buf_puts(out, ",\"files\":[");
+        dw_buf_put(out, dw_buf_str(&each->files));
+        dw_buf_puts(out, "]}\n");
+        dw_buf_free(&each->files);
+    }
+}
+
+dw_code dw_table_rewrite_plan(dw_table *table, size_t units, dw_buf *out, dw_error *err)
+{
+    dw_cleanup(dw_tally_free) dw_tally tally = {0};
+    DW_TRY(dw_shape_for_writing(table, &tally.shape, NULL, err));
+    DW_TRY(dw_census_take(table, NULL, &tally, err));
+    /* The work step says what is wrong with these, and the finish step reports it. */
+    for (size_t i = 0; i < tally.unreadable.entries.count; i++)
+        dw_map_put(&tally.narrow, tally.unreadable.entries.items[i].key, NULL);
+    print_units(out, &tally.shape, &tally.narrow, units > 0 ? units : 1);
+    return DW_OK;
+}
+
+/* Takes one line that is an object for this table. False if it is not of the expected form. */
+typedef bool (*line_reader)(void *context, const json_t *line);
+
+static dw_code read_lines(dw_table *table, dw_str saved, const char *printed_by, line_reader read,
+                          void *context, dw_error *err)
+{
+    dw_cleanup(dw_shape_free) dw_shape shape = {0};
+    DW_TRY(dw_shape_for_writing(table, &shape, NULL, err));
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    DW_TRY(dw_decode_saved_text(saved, &text, err));
+    dw_str rest = dw_buf_str(&text);
+    dw_str line;
+    for (size_t number = 1; dw_next_line(&rest, &line); number++) {
+        if (dw_trim(line).size == 0)
+            continue;
+        dw_json_auto *json = json_loadb(line.data, line.size, JSON_REJECT_DUPLICATES, NULL);
+        const char *id = json_string_value(json_object_get(json, "table"));
+        if (id && strcmp(id, shape.metadata->id) != 0) {
+            dw_error_set(err, DW_INVALID, "wrong_table", "line %zu is for the table %s, not for %s",
+                         number, id, shape.metadata->id);
+            return dw_error_hint(err, "give every step of a rewrite the same table");
+        }
+        if (!id || !read(context, json)) {
+            dw_error_set(err, DW_INVALID, "malformed_line", "line %zu is not from the %s step",
+                         number, printed_by);
+            return dw_error_hint(err, "pass the lines that the %s step printed, unchanged",
+                                 printed_by);
+        }
+    }
+    return DW_OK;
+}
+
+typedef struct {
+    dw_map wanted;
+    dw_shape shape;
+    DW_VECTOR(dw_swap) swaps;
+    dw_meter meter;
+    dw_arena arena;
+} working;
+
+static void working_free(working *work)
+{
+    for (size_t i = 0; i < work->swaps.count; i++)
+        dw_swap_free(&work->swaps.items[i]);
+    free(work->swaps.items);
+    dw_map_free(&work->wanted);
+    dw_shape_free(&work->shape);
+    dw_arena_free(&work->arena);
+}
+
+static bool read_unit(void *wanted, const json_t *line)
+{
+    const json_t *files = json_object_get(line, "files");
+    for (size_t i = 0; i < json_array_size(files); i++) {
+        const char *path = json_string_value(json_array_get(files, i));
+        if (!path)
+            return false;
+        dw_map_put(wanted, dw_str_of(path), NULL);
+    }
+    return json_is_array(files);
+}
+
+static dw_code find_sources(void *context, const dw_snapshot *snapshot, dw_error *err)
+{
+    (void)err;
+    working *work = context;
+    dw_shape_update(&work->shape, snapshot);
+    dw_progress *progress = &work->meter.progress;
+    for (size_t i = 0; i < work->wanted.entries.count; i++) {
+        dw_file_action live;
+        if (!dw_snapshot_find_file(snapshot, work->wanted.entries.items[i].key, &live))
+            continue;
+        dw_vector_push(&work->swaps)->source = dw_file_copy(&live, &work->arena);
+        progress->files_total++;
+        progress->bytes_total = dw_add_size(progress->bytes_total, live.size);
+    }
+    return DW_OK;
+}
+
+static void print_result(dw_buf *out, const dw_shape *shape, const dw_swap *swap)
+{
+    bool refused = swap->state == DW_SWAP_REFUSED;
+    begin_line(out, shape);
+    dw_buf_puts(out, refused ? ",\"refused\":{\"path\":" : ",\"remove\":{\"path\":");
+    dw_json_quote(out, swap->source.path);
+    dw_buf_puts(out, refused ? ",\"reason\":" : "},\"add\":{\"path\":");
+    dw_json_auto *text = dw_json_text(refused ? dw_str_of(swap->refusal) : dw_buf_str(&swap->copy));
+    dw_json_quote(out, dw_str_of(json_string_value(text)));
+    dw_buf_puts(out, "}}\n");
+}
+
+dw_code dw_table_rewrite_work(dw_table *table, dw_str units, const dw_monitor *monitor, dw_buf *out,
+                              dw_error *err)
+{
+    dw_store *store = dw_table_store(table);
+    dw_cleanup(working_free) working work = {.meter = DW_METER(monitor, "rewriting", 0, 0)};
+    DW_TRY(read_lines(table, units, "plan", read_unit, &work.wanted, err));
+    DW_TRY(dw_table_inspect(table, find_sources, &work, err));
+    dw_code code =
+        dw_swap_write(store, &work.shape, work.swaps.items, work.swaps.count, &work.meter, err);
+    for (size_t i = 0; i < work.swaps.count; i++) {
+        const dw_swap *swap = &work.swaps.items[i];
+        if (code != DW_OK)
+            dw_copy_discard(store, dw_buf_str(&swap->copy));
+        else if (swap->state != DW_SWAP_SKIPPED)
+            print_result(out, &work.shape, swap);
+    }
+    return code;
+}
+
+typedef struct offer {
+    const char *path;
+    const struct offer *next;
+} offer;
+
+typedef struct {
+    dw_run run;
+    dw_map offers; /* a source's path, to the list of its copies */
+    dw_map copies; /* the set of all their paths */
+} finishing;
+
+static void finishing_free(finishing *finish)
+{
+    dw_run_free(&finish->run);
+    dw_map_free(&finish->offers);
+    dw_map_free(&finish->copies);
+}
+
+static const char *text_at(const json_t *line, const char *action, const char *key)
+{
+    return json_string_value(json_object_get(json_object_get(line, action), key));
+}
+
+static bool read_result(void *context, const json_t *line)
+{
+    finishing *finish = context;
+    const char *refused = text_at(line, "refused", "path");
+    const char *reason = text_at(line, "refused", "reason");
+    if (refused && reason) {
+        dw_run_refuse(&finish->run, dw_str_of(refused), reason);
+        return true;
+    }
+    dw_str source = dw_str_of(text_at(line, "remove", "path"));
+    dw_str copy = dw_str_of(text_at(line, "add", "path"));
+    if (!source.data || !copy.data)
+        return false;
+    dw_run_skip(&finish->run, source);
+    bool is_new = false;
+    const char *path = dw_map_put(&finish->copies, copy, &is_new)->key.data;
+    if (is_new) {
+        dw_map_entry *offers = dw_map_put(&finish->offers, source, NULL);
+        offer *added = dw_arena_alloc(&finish->run.text, 1, sizeof *added);
+        *added = (offer){path, offers->pointer};
+        offers->pointer = added;
+    }
+    return true;
+}
+
+/* Deletes nothing: another finish may hold the same results, and choose other copies. */
+static dw_code finish_batch(void *context, const dw_file_action *sources, size_t count,
+                            dw_error *err)
+{
+    finishing *finish = context;
+    DW_VECTOR(dw_swap) swaps = {0};
+    for (size_t i = 0; i < count; i++) {
+        const offer *copy = dw_map_find(&finish->offers, sources[i].path)->pointer;
+        for (; copy; copy = copy->next) {
+            dw_swap *swap = dw_vector_push(&swaps);
+            swap->source = sources[i];
+            dw_buf_puts(&swap->copy, copy->path);
+        }
+    }
+    dw_code code = dw_run_commit(&finish->run, swaps.items, swaps.count, true, err);
+    for (size_t i = 0; i < swaps.count; i++)
+        dw_swap_free(&swaps.items[i]);
+    free(swaps.items);
+    return code;
+}
+
+dw_code dw_table_rewrite_finish(dw_table *table, const dw_call *call, dw_str results, bool prune,
+                                dw_outcome *out, dw_error *err)
+{
+    dw_cleanup(finishing_free) finishing finish = {0};
+    DW_TRY(dw_run_begin(&finish.run, table, call, out, err));
+    DW_TRY(read_lines(table, results, "work", read_result, &finish, err));
+    DW_TRY(dw_run_each_batch(&finish.run, &finish.offers, finish_batch, &finish, err));
+    return dw_run_end(&finish.run, prune, err);
+}

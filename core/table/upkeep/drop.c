@@ -1,0 +1,362 @@
+/* Drops type widening in Spark's steps. Each looks at the table afresh, and does nothing if its
+ * work is done, so a run that stopped anywhere is finished by the next. */
+#include "census.h"
+#include "checkpoint.h"
+#include "cutoff.h"
+#include "dw/system.h"
+#include "dw/text.h"
+#include "meter.h"
+#include "widening.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <time.h>
+
+/* Spark falls back on two older checkpoints before it gives up, and must not get past these. */
+#define BARRIER_CHECKPOINTS 3
+#define RETENTION_PROPERTY "delta.dropFeatureTruncateHistory.retentionDuration"
+#define DEFAULT_RETENTION_MS ((int64_t)24 * 3600 * 1000)
+#define MAX_RETENTION_MS (DEFAULT_RETENTION_MS * 365 * 1000)
+
+typedef struct {
+    dw_table *table;
+    dw_call call;
+    dw_drop_request request;
+    const dw_monitor *monitor;
+    dw_shape shape;
+    int64_t version; /* of `shape` */
+    dw_outcome *out;
+} dropping;
+
+static void dropping_free(dropping *drop)
+{
+    dw_shape_free(&drop->shape);
+}
+
+static DW_PRINTF(2, 3) void note_step(dropping *drop, const char *format, ...)
+{
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    va_list args;
+    va_start(args, format);
+    dw_buf_vprintf(&text, format, args);
+    va_end(args);
+    json_array_append_new(json_object_get(drop->out->reply, "steps"),
+                          dw_json_text(dw_buf_str(&text)));
+}
+
+static int64_t replied(const dropping *drop, const char *key)
+{
+    return json_integer_value(json_object_get(drop->out->reply, key));
+}
+
+static void reply_with(dropping *drop, const char *key, int64_t value)
+{
+    json_object_set_new(drop->out->reply, key, json_integer(value));
+}
+
+/* Tells the monitor, which may cancel. */
+static dw_code announce(const dropping *drop, const char *step, dw_error *err)
+{
+    dw_meter meter = DW_METER(drop->monitor, step, 0, 0);
+    return dw_meter_advance(&meter, 0, 0, err);
+}
+
+static dw_code commit_step(dropping *drop, const char *operation, dw_plan plan, dw_error *err)
+{
+    dw_cleanup(dw_outcome_free) dw_outcome step = {0};
+    dw_code code = dw_table_transact(drop->table, &drop->call, operation, plan, drop, &step, err);
+    return dw_outcome_merge(drop->out, &step, code);
+}
+
+static dw_code checkpoint_at(dropping *drop, int64_t version, dw_error *err)
+{
+    dw_checkpoint_result result;
+    return dw_table_checkpoint_at(drop->table, version, false, &result, err);
+}
+
+static dw_feature_set widening_features(const dw_protocol *protocol)
+{
+    return (protocol->readers | protocol->writers) & DW_WIDENING_FEATURES;
+}
+
+static json_t *feature_names(dw_feature_set features)
+{
+    json_t *names = json_array();
+    for (dw_feature feature = 0; feature < DW_FEATURE_COUNT; feature++)
+        if (features & DW_FEATURE_BIT(feature))
+            json_array_append_new(names, json_string(dw_feature_describe(feature)->name));
+    return names;
+}
+
+static dw_code plan_unset(void *context, const dw_snapshot *base, dw_draft *draft, dw_error *err)
+{
+    (void)context, (void)err;
+    const dw_metadata *metadata = dw_snapshot_metadata(base);
+    if (!dw_property_text(metadata, DW_ENABLE_WIDENING))
+        return DW_OK;
+    dw_property unset = {DW_ENABLE_WIDENING, NULL};
+    dw_metadata_print(&draft->actions, metadata,
+                      &(dw_metadata_edit){.properties = &unset, .property_count = 1});
+    json_object_set_new(draft->parameters, "properties",
+                        json_string("[\"" DW_ENABLE_WIDENING "\"]"));
+    json_object_set_new(draft->parameters, "ifExists", json_string("true"));
+    return DW_OK;
+}
+
+static dw_code rewrite_files(dropping *drop, dw_error *err)
+{
+    dw_cleanup(dw_outcome_free) dw_outcome step = {0};
+    /* A dry run foresees the prune here; a real one prunes after the repair. */
+    dw_code code =
+        dw_table_rewrite(drop->table, &drop->call, drop->call.dry_run, drop->monitor, &step, err);
+    DW_TRY(dw_outcome_merge(drop->out, &step, code));
+    int64_t files = replied(drop, "rewritten_files");
+    if (files > 0)
+        note_step(drop, "rewrite %" PRId64 " file%s (%s)", files, dw_plural(files),
+                  dw_format_size(replied(drop, "rewritten_bytes")).text);
+    return DW_OK;
+}
+
+/* Files that needed no rewrite may still have partition strings that lock other readers out. */
+static dw_code repair_and_prune(dropping *drop, dw_error *err)
+{
+    dw_cleanup(dw_outcome_free) dw_outcome step = {0};
+    DW_TRY(announce(drop, "pruning", err));
+    DW_TRY(
+        dw_outcome_merge(drop->out, &step, dw_table_repair(drop->table, &drop->call, &step, err)));
+    int64_t files = replied(drop, "repaired_files");
+    if (files > 0)
+        note_step(drop, "repair the log entries of %" PRId64 " file%s", files, dw_plural(files));
+    return dw_outcome_merge(drop->out, &step, dw_table_prune(drop->table, &drop->call, &step, err));
+}
+
+static dw_code remove_traces(dropping *drop, dw_error *err)
+{
+    if (dw_property_text(drop->shape.metadata, DW_ENABLE_WIDENING))
+        note_step(drop, "unset " DW_ENABLE_WIDENING);
+    DW_TRY(commit_step(drop, "UNSET TBLPROPERTIES", plan_unset, err));
+    DW_TRY(rewrite_files(drop, err));
+    if (!drop->call.dry_run)
+        DW_TRY(repair_and_prune(drop, err));
+    size_t columns = json_array_size(json_object_get(drop->out->reply, "pruned_columns"));
+    if (columns > 0)
+        note_step(drop, "prune the history of %zu column%s", columns, dw_plural((int64_t)columns));
+    return dw_shape_for_writing(drop->table, &drop->shape, &drop->version, err);
+}
+
+static dw_code require_no_traces(dw_table *table, const dw_snapshot *base, dw_error *err)
+{
+    const dw_metadata *metadata = dw_snapshot_metadata(base);
+    dw_cleanup(dw_tally_free) dw_tally tally = {0};
+    const char *change = NULL;
+    if (dw_property_bool(metadata, DW_ENABLE_WIDENING, false))
+        change = "turned type widening on again";
+    else if (dw_schema_has_history(metadata->schema))
+        change = "left a column that still needs its history";
+    else
+        DW_TRY(dw_census_count(table, base, &tally, err));
+    if (tally.narrow.entries.count > 0 || tally.unreadable.entries.count > 0)
+        change = "added a file that is narrow or unreadable";
+    if (!change)
+        return DW_OK;
+    dw_error_set(err, DW_CONFLICT, "feature_in_use", "during the drop, another writer %s", change);
+    return dw_error_hint(err, "stop the jobs that write the old types, and run drop-feature again");
+}
+
+static dw_code look_for_traces(void *table, const dw_snapshot *snapshot, dw_error *err)
+{
+    return require_no_traces(table, snapshot, err);
+}
+
+static dw_code plan_barrier(void *context, const dw_snapshot *base, dw_draft *draft, dw_error *err)
+{
+    const dropping *drop = context;
+    draft->commit_if_empty = true;
+    return require_no_traces(drop->table, base, err);
+}
+
+/* Behind these, a client without the feature never has to read a commit that uses it. */
+static dw_code raise_barrier(dropping *drop, dw_error *err)
+{
+    note_step(drop, "write %d empty commits, each with a checkpoint", BARRIER_CHECKPOINTS);
+    for (int i = 0; i < BARRIER_CHECKPOINTS && !drop->call.dry_run; i++) {
+        DW_TRY(announce(drop, "writing checkpoints", err));
+        DW_TRY(commit_step(drop, "Empty Commit", plan_barrier, err));
+        DW_TRY(checkpoint_at(drop, replied(drop, "version"), err));
+    }
+    return DW_OK;
+}
+
+typedef struct {
+    char text[32];
+} time_text;
+
+static time_text format_time(int64_t ms)
+{
+    time_t seconds = (time_t)((ms + 999) / 1000);
+    struct tm parts;
+    time_text out = {""};
+    if (gmtime_r(&seconds, &parts))
+        (void)strftime(out.text, sizeof out.text, "%Y-%m-%dT%H:%M:%SZ", &parts);
+    return out;
+}
+
+static int64_t retention_ms(const dropping *drop)
+{
+    int64_t ms = drop->request.retain_ms;
+    if (ms < 0)
+        ms =
+            dw_property_interval_ms(drop->shape.metadata, RETENTION_PROPERTY, DEFAULT_RETENTION_MS);
+    return ms < 0 ? DEFAULT_RETENTION_MS : ms < MAX_RETENTION_MS ? ms : MAX_RETENTION_MS;
+}
+
+static dw_code too_early(const dw_truncation *plan, int64_t due_ms, dw_error *err)
+{
+    dw_error_set(err, DW_REFUSED, "retention_not_passed",
+                 "the files are rewritten and the history is pruned, but the %zu log files (%s) "
+                 "before version %" PRId64 " are too recent to delete: a running job may need them",
+                 plan->files.count, dw_format_size(plan->bytes).text, plan->oldest_kept);
+    return dw_error_hint(err,
+                         "run this again after %s, or finish now by leaving out "
+                         "--truncate-history",
+                         format_time(due_ms).text);
+}
+
+static dw_code delete_before(dropping *drop, int64_t version, dw_truncation *plan, dw_error *err)
+{
+    dw_store *store = dw_table_store(drop->table);
+    DW_TRY(announce(drop, "truncating history", err));
+    DW_TRY(checkpoint_at(drop, version, err));
+    dw_truncation_free(plan);
+    DW_TRY(dw_truncation_plan(store, version, false, plan, err));
+    if (plan->oldest_kept != version)
+        return dw_fail(err, DW_CORRUPT, "checkpoint_unreadable",
+                       "the log cannot be cut at the checkpoint of version %" PRId64, version);
+    return dw_truncation_run(store, plan, err);
+}
+
+static dw_code truncate_history(dropping *drop, dw_error *err)
+{
+    dw_store *store = dw_table_store(drop->table);
+    /* Only in a dry run is there history still; then all of the present log would go. */
+    dw_cutoff cutoff = {drop->version + 1, dw_now_ms()};
+    if (!drop->call.dry_run)
+        DW_TRY(dw_table_inspect(drop->table, look_for_traces, drop->table, err));
+    if (!dw_schema_has_history(drop->shape.metadata->schema))
+        DW_TRY(dw_cutoff_find(store, drop->version, drop->shape.metadata, &cutoff, err));
+    reply_with(drop, "deleted_log_files", 0);
+    reply_with(drop, "deleted_log_bytes", 0);
+    if (cutoff.version == 0)
+        return DW_OK;
+
+    dw_cleanup(dw_truncation_free) dw_truncation plan = {0};
+    DW_TRY(dw_truncation_plan(store, cutoff.version, true, &plan, err));
+    int64_t retention = retention_ms(drop);
+    int64_t due_ms = cutoff.written_ms + retention;
+    if (retention > 0 && due_ms > dw_now_ms()) {
+        if (!drop->call.dry_run)
+            return too_early(&plan, due_ms, err);
+        json_object_set_new(drop->out->reply, "come_back_at",
+                            json_string(format_time(due_ms).text));
+        note_step(drop, "stop, to be run again after %s", format_time(due_ms).text);
+    }
+    if (!drop->call.dry_run)
+        DW_TRY(delete_before(drop, cutoff.version, &plan, err));
+    note_step(drop, "delete the %zu log files (%s) before version %" PRId64, plan.files.count,
+              dw_format_size(plan.bytes).text, cutoff.version);
+    reply_with(drop, "deleted_log_files", (int64_t)plan.files.count);
+    reply_with(drop, "deleted_log_bytes", plan.bytes);
+    reply_with(drop, "oldest_kept_version", cutoff.version);
+    return DW_OK;
+}
+
+static const dw_protocol *downgraded(const dropping *drop, const dw_protocol *protocol)
+{
+    dw_feature_set added =
+        drop->request.truncate_history ? 0 : DW_FEATURE_BIT(DW_FEATURE_CHECKPOINT_PROTECTION);
+    dw_cleanup(dw_protocol_releasep) const dw_protocol *with = dw_protocol_with(protocol, added);
+    return dw_protocol_without(with, DW_WIDENING_FEATURES);
+}
+
+static dw_code plan_downgrade(void *context, const dw_snapshot *base, dw_draft *draft,
+                              dw_error *err)
+{
+    const dropping *drop = context;
+    dw_feature_set features = widening_features(dw_snapshot_protocol(base));
+    if (!features)
+        return DW_OK;
+    DW_TRY(require_no_traces(drop->table, base, err));
+    dw_cleanup(dw_protocol_releasep) const dw_protocol *protocol =
+        downgraded(drop, dw_snapshot_protocol(base));
+    dw_protocol_print(&draft->actions, protocol);
+    if (!drop->request.truncate_history) {
+        char version[24];
+        (void)snprintf(version, sizeof version, "%" PRId64, dw_snapshot_version(base) + 1);
+        dw_property boundary = {DW_PROTECTION_PROPERTY, version};
+        dw_metadata_print(&draft->actions, dw_snapshot_metadata(base),
+                          &(dw_metadata_edit){.properties = &boundary, .property_count = 1});
+    }
+    draft->live_files_checked = true;
+    dw_json_auto *names = feature_names(features);
+    json_object_set(draft->parameters, "featureName", json_array_get(names, 0));
+    json_object_set_new(draft->parameters, "truncateHistory",
+                        json_string(drop->request.truncate_history ? "true" : "false"));
+    return DW_OK;
+}
+
+static dw_code downgrade(dropping *drop, dw_error *err)
+{
+    dw_cleanup(dw_protocol_releasep) const dw_protocol *after =
+        downgraded(drop, drop->shape.protocol);
+    note_step(drop, "downgrade the protocol to (%" PRId64 ",%" PRId64 ")%s, and checkpoint",
+              after->reader_version, after->writer_version,
+              drop->request.truncate_history ? "" : " with checkpointProtection");
+    if (drop->call.dry_run) {
+        json_object_set_new(drop->out->reply, "protocol_change",
+                            json_pack("{s:o,s:o}", "from",
+                                      dw_protocol_to_json(drop->shape.protocol), "to",
+                                      dw_protocol_to_json(after)));
+        return DW_OK;
+    }
+    DW_TRY(announce(drop, "downgrading", err));
+    DW_TRY(commit_step(drop, "DROP FEATURE", plan_downgrade, err));
+    if (checkpoint_at(drop, replied(drop, "version"), err) != DW_OK)
+        return dw_error_context(err, "the feature is dropped, but its last checkpoint failed");
+    return DW_OK;
+}
+
+/* The feature is gone, but the run that dropped it may have stopped before its last checkpoint. */
+static dw_code finish_earlier_drop(dropping *drop, dw_error *err)
+{
+    int64_t boundary = dw_property_int(drop->shape.metadata, DW_PROTECTION_PROPERTY, -1);
+    if (boundary < 0 || boundary > drop->version)
+        return DW_OK;
+    dw_cleanup(dw_log_listing_free) dw_log_listing log = {0};
+    DW_TRY(dw_log_list(dw_table_store(drop->table), boundary, false, &log, err));
+    if (log.checkpoints.count > 0)
+        return DW_OK;
+    note_step(drop, "write the checkpoint of version %" PRId64, boundary);
+    return drop->call.dry_run ? DW_OK : checkpoint_at(drop, boundary, err);
+}
+
+dw_code dw_table_drop_feature(dw_table *table, const dw_call *call, const dw_drop_request *request,
+                              const dw_monitor *monitor, dw_outcome *out, dw_error *err)
+{
+    DW_TRY(dw_call_require_admin(call, "drop a feature", err));
+    dw_cleanup(dropping_free)
+        dropping drop = {table, dw_call_for_step(call), *request, monitor, .out = out};
+    DW_TRY(dw_shape_for_writing(table, &drop.shape, &drop.version, err));
+    dw_feature_set features = widening_features(drop.shape.protocol);
+    dw_outcome_free(out);
+    out->reply = dw_reply_new(drop.version, false, call->dry_run);
+    json_object_set_new(out->reply, "steps", json_array());
+    json_object_set_new(out->reply, "dropped_features", feature_names(features));
+    if (!features)
+        return finish_earlier_drop(&drop, err);
+
+    DW_TRY(remove_traces(&drop, err));
+    if (call->dry_run)
+        reply_with(&drop, "version", drop.version);
+    DW_TRY(request->truncate_history ? truncate_history(&drop, err) : raise_barrier(&drop, err));
+    return downgrade(&drop, err);
+}

@@ -1,0 +1,227 @@
+#include "run.h"
+
+#include "census.h"
+#include "copy.h"
+#include "dw/limits.h"
+#include "dw/report.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+/* A batch is what an interruption loses, and what other writers must check for conflicts. */
+#define BATCH_FILES 1000
+#define BATCH_BYTES (1024 * DW_MIB)
+/* The full adds held at once. For more, the log is scanned again. */
+#define SOURCES_MEMORY (16 * DW_MIB)
+
+/* In `left`, a source has this, the text of its refusal, or NULL if it was swapped after all. */
+static char skipped[] = "skipped";
+
+typedef struct {
+    const dw_map *wanted;
+    bool *taken; /* for each entry of `wanted` */
+    DW_VECTOR(dw_file_action) adds;
+    dw_arena arena;
+    bool full;
+} sources;
+
+dw_code dw_run_begin(dw_run *run, dw_table *table, const dw_call *call, dw_outcome *out,
+                     dw_error *err)
+{
+    *run = (dw_run){.table = table, .call = dw_call_for_step(call), .out = out};
+    DW_TRY(dw_call_require_admin(call, "rewrite files", err));
+    dw_cleanup(dw_shape_free) dw_shape shape = {0};
+    int64_t version;
+    DW_TRY(dw_shape_for_writing(table, &shape, &version, err));
+    dw_outcome_free(out);
+    out->reply = dw_reply_new(version, false, call->dry_run);
+    return DW_OK;
+}
+
+void dw_run_free(dw_run *run)
+{
+    dw_map_free(&run->left);
+    dw_arena_free(&run->text);
+}
+
+static void sources_free(sources *loaded)
+{
+    free(loaded->adds.items);
+    dw_arena_free(&loaded->arena);
+}
+
+static dw_code take_source(void *context, const dw_file_action *add, dw_error *err)
+{
+    sources *loaded = context;
+    const dw_map_entry *entry = dw_map_find(loaded->wanted, add->path);
+    bool *taken = entry ? &loaded->taken[entry - loaded->wanted->entries.items] : NULL;
+    if (!taken || *taken)
+        return DW_OK;
+    loaded->full = loaded->arena.total + loaded->adds.count * sizeof *add >= SOURCES_MEMORY;
+    if (loaded->full)
+        return dw_fail(err, DW_CANCELLED, "cancelled", "enough files for now");
+    *taken = true;
+    *dw_vector_push(&loaded->adds) = dw_file_copy(add, &loaded->arena);
+    return DW_OK;
+}
+
+static int by_falling_size(const void *a, const void *b)
+{
+    const dw_file_action *first = a;
+    const dw_file_action *second = b;
+    return (first->size < second->size) - (first->size > second->size);
+}
+
+/* Files of like size share a batch, and there is one for each thread, so that none stands idle. */
+static size_t batch_length(const dw_file_action *adds, size_t count, size_t threads)
+{
+    size_t length = 0;
+    for (int64_t bytes = 0; length < count && length < BATCH_FILES; length++) {
+        if (bytes >= BATCH_BYTES && length % threads == 0)
+            break;
+        int64_t size = adds[length].size;
+        bytes += size < 0 ? 0 : size < BATCH_BYTES ? size : BATCH_BYTES;
+    }
+    return length;
+}
+
+dw_code dw_run_each_batch(const dw_run *run, const dw_map *wanted, dw_batch_visitor visit,
+                          void *context, dw_error *err)
+{
+    dw_store *store = dw_table_store(run->table);
+    dw_cleanup(dw_freep) bool *taken = dw_alloc(wanted->entries.count + 1, sizeof *taken);
+    for (bool more = wanted->entries.count > 0; more;) {
+        dw_cleanup(sources_free) sources loaded = {wanted, taken};
+        dw_code code = dw_log_scan_files(store, DW_NEWEST, take_source, &loaded, err);
+        more = loaded.full;
+        if (code != DW_OK && !more)
+            return code;
+        dw_file_action *adds = loaded.adds.items;
+        size_t count = loaded.adds.count;
+        if (count > 1)
+            qsort(adds, count, sizeof *adds, by_falling_size);
+        for (size_t at = 0, length; at < count; at += length) {
+            length = batch_length(adds + at, count - at, dw_copy_threads(store));
+            DW_TRY(visit(context, adds + at, length, err));
+        }
+    }
+    return DW_OK;
+}
+
+void dw_run_skip(dw_run *run, dw_str path)
+{
+    if (!dw_run_has_refused(run, path))
+        dw_map_put(&run->left, path, NULL)->pointer = skipped;
+}
+
+void dw_run_refuse(dw_run *run, dw_str path, const char *why)
+{
+    dw_map_put(&run->left, path, NULL)->pointer = dw_arena_copy(&run->text, dw_str_of(why));
+}
+
+static bool is_refusal(const dw_map_entry *entry)
+{
+    return entry && entry->pointer && entry->pointer != skipped;
+}
+
+bool dw_run_has_refused(const dw_run *run, dw_str path)
+{
+    return is_refusal(dw_map_find(&run->left, path));
+}
+
+static void count_swaps(dw_run *run, const dw_swap *swaps, size_t count)
+{
+    for (const dw_swap *swap = swaps; swap < swaps + count; swap++) {
+        if (swap->state == DW_SWAP_REFUSED)
+            dw_run_refuse(run, swap->source.path, swap->refusal);
+        else if (swap->state == DW_SWAP_SKIPPED)
+            dw_run_skip(run, swap->source.path);
+    }
+    /* Afterwards, because one good copy makes up for any number of bad ones. */
+    for (const dw_swap *swap = swaps; swap < swaps + count; swap++) {
+        if (swap->state != DW_SWAP_DONE)
+            continue;
+        dw_map_entry *left = dw_map_find(&run->left, swap->source.path);
+        if (left)
+            left->pointer = NULL;
+        run->files++;
+        run->bytes = dw_add_size(run->bytes, swap->source.size);
+        run->written_bytes += swap->copy_size;
+    }
+}
+
+dw_code dw_run_commit(dw_run *run, dw_swap *swaps, size_t count, bool foreign, dw_error *err)
+{
+    dw_cleanup(dw_outcome_free) dw_outcome step = {0};
+    dw_code code = dw_swap_commit(run->table, &run->call, swaps, count, foreign, &step, err);
+    DW_TRY(dw_outcome_merge(run->out, &step, code));
+    run->commits += json_is_true(json_object_get(step.reply, "committed"));
+    count_swaps(run, swaps, count);
+    return DW_OK;
+}
+
+/* What was wrong with a file stops mattering once another writer has removed it. */
+static dw_code report_refusals(void *context, const dw_snapshot *snapshot, dw_error *err)
+{
+    dw_run *run = context;
+    dw_report report = {.findings = &run->out->findings, .version = -1};
+    const dw_map_entry *first = NULL;
+    int64_t count = 0;
+    for (size_t i = 0; i < run->left.entries.count; i++) {
+        dw_map_entry *file = &run->left.entries.items[i];
+        if (is_refusal(file) && !dw_snapshot_find_file(snapshot, file->key, NULL))
+            file->pointer = skipped;
+        if (!is_refusal(file))
+            continue;
+        dw_raise(&report, DW_RULE_FILE_NOT_REWRITTEN, NULL, "%s: %s", file->key.data,
+                 (const char *)file->pointer);
+        first = first ? first : file;
+        count++;
+    }
+    dw_report_finish(&report);
+    if (!first)
+        return DW_OK;
+    dw_error_set(err, DW_REFUSED, "files_not_rewritten",
+                 "%s %" PRId64 " file%s, but %" PRId64 " cannot be rewritten; %s: %s",
+                 run->call.dry_run ? "would rewrite" : "rewrote", run->files, dw_plural(run->files),
+                 count, first->key.data, (const char *)first->pointer);
+    return dw_error_hint(err, "%s", dw_rule_describe(DW_RULE_FILE_NOT_REWRITTEN)->hint);
+}
+
+/* The files are not really swapped, so a dry prune would be refused. */
+static dw_code foresee_prune(dw_run *run, dw_error *err)
+{
+    dw_cleanup(dw_tally_free) dw_tally tally = {0};
+    DW_TRY(dw_census_take(run->table, NULL, &tally, err));
+    json_t *pruned = dw_tally_history(&tally, false);
+    json_t *kept = dw_tally_history(&tally, true);
+    int64_t remaining = (int64_t)tally.narrow.entries.count - run->files;
+    if (remaining <= 0) {
+        json_array_extend(pruned, kept);
+        json_array_clear(kept);
+    }
+    json_object_update_new(run->out->reply,
+                           dw_prune_reply(pruned, kept, remaining > 0 ? remaining : 0,
+                                          remaining > 0 ? tally.narrow_bytes - run->bytes : 0));
+    return DW_OK;
+}
+
+dw_code dw_run_end(dw_run *run, bool prune, dw_error *err)
+{
+    DW_TRY(dw_table_inspect(run->table, report_refusals, run, err));
+    json_int_t skipped_files = 0;
+    for (size_t i = 0; i < run->left.entries.count; i++)
+        skipped_files += run->left.entries.items[i].pointer == skipped;
+    json_object_update_new(run->out->reply,
+                           json_pack("{s:I,s:I,s:I,s:I,s:I}", "rewritten_files",
+                                     (json_int_t)run->files, "rewritten_bytes",
+                                     (json_int_t)run->bytes, "written_bytes",
+                                     (json_int_t)run->written_bytes, "skipped_files", skipped_files,
+                                     "commits", (json_int_t)run->commits));
+    if (!prune)
+        return DW_OK;
+    if (run->call.dry_run)
+        return foresee_prune(run, err);
+    dw_cleanup(dw_outcome_free) dw_outcome step = {0};
+    return dw_outcome_merge(run->out, &step, dw_table_prune(run->table, &run->call, &step, err));
+}

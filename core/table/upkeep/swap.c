@@ -1,0 +1,275 @@
+#include "swap.h"
+
+#include "carry_stats.h"
+#include "copy.h"
+#include "dw/system.h"
+#include "evidence.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    dw_store *store;
+    dw_swap *swaps;
+    size_t count;
+    bool foreign;
+    bool *drafted; /* for each swap, whether the latest draft has it */
+    dw_shape shape;
+    dw_mender *mender; /* for the shape; may be NULL */
+    dw_arena arena;
+} batch;
+
+/* A source's footer and its copy's. */
+typedef struct {
+    dw_probe original, copy;
+} footers;
+
+static void footers_free(footers *pair)
+{
+    dw_probe_free(&pair->original);
+    dw_probe_free(&pair->copy);
+}
+
+static void batch_free(batch *work)
+{
+    free(work->drafted);
+    dw_mender_freep(&work->mender);
+    dw_shape_free(&work->shape);
+    dw_arena_free(&work->arena);
+}
+
+/* Turns a file's own fault into its refusal, and passes any other code on. */
+static dw_code settle(dw_swap *swap, dw_code code, const dw_error *why)
+{
+    if (!dw_is_file_fault(code))
+        return code;
+    swap->refusal = dw_strdup(why->message);
+    swap->state = DW_SWAP_REFUSED;
+    return DW_OK;
+}
+
+void dw_swap_free(dw_swap *swap)
+{
+    dw_buf_free(&swap->copy);
+    dw_buf_free(&swap->actions);
+    free(swap->refusal);
+    swap->refusal = NULL;
+}
+
+typedef struct {
+    dw_store *store;
+    const dw_shape *shape;
+    dw_swap *swaps;
+    dw_meter *meter;
+} writing;
+
+static dw_code write_one(void *context, size_t index, dw_error *err)
+{
+    const writing *work = context;
+    dw_swap *swap = &work->swaps[index];
+    dw_code code =
+        dw_copy_write(work->store, work->shape, &swap->source, work->meter, &swap->copy, err);
+    if (code == DW_OK && swap->copy.size == 0)
+        swap->state = DW_SWAP_SKIPPED;
+    return settle(swap, code, err);
+}
+
+dw_code dw_swap_write(dw_store *store, const dw_shape *shape, dw_swap *swaps, size_t count,
+                      dw_meter *meter, dw_error *err)
+{
+    writing work = {store, shape, swaps, meter};
+    DW_TRY(dw_parallel(count, dw_copy_threads(store), write_one, &work, err));
+    return dw_meter_advance(meter, 0, 0, err);
+}
+
+/* Takes back each check that the table has overtaken. */
+static dw_code catch_up(void *context, const dw_snapshot *snapshot, dw_error *err)
+{
+    (void)err;
+    batch *work = context;
+    bool rules_changed = dw_shape_update(&work->shape, snapshot);
+    if (rules_changed) {
+        dw_mender_freep(&work->mender);
+        work->mender = dw_mender_new(work->shape.metadata, work->shape.protocol, NULL);
+    }
+    for (dw_swap *swap = work->swaps; swap < work->swaps + work->count; swap++) {
+        if (swap->state != DW_SWAP_UNCHECKED && swap->state != DW_SWAP_READY)
+            continue;
+        dw_file_action live;
+        /* A copy that the log already knows may be live, or about to be vacuumed. */
+        if (!dw_snapshot_find_file(snapshot, swap->source.path, &live) ||
+            live.size != swap->source.size ||
+            dw_snapshot_find_file(snapshot, dw_buf_str(&swap->copy), NULL) ||
+            dw_snapshot_find_tombstone(snapshot, dw_buf_str(&swap->copy), NULL)) {
+            swap->state = DW_SWAP_SKIPPED;
+        } else if (rules_changed || !dw_file_is_unchanged(&swap->live, &live)) {
+            swap->live = dw_file_copy(&live, &work->arena);
+            swap->live.tags = swap->source.tags;
+            swap->state = DW_SWAP_UNCHECKED;
+        }
+    }
+    return DW_OK;
+}
+
+/* The source's statistics, if they hold for every row that is live now. */
+static dw_str old_stats(const dw_swap *swap, dw_buf *space)
+{
+    dw_str stats = dw_file_stats(&swap->source, space);
+    size_t fault;
+    if (!stats.data || !dw_json_is_valid(stats, &fault))
+        return (dw_str){0};
+    bool ignore_deleted_rows = swap->source.vector && !dw_file_same(&swap->source, &swap->live);
+    bool loose = !swap->live.vector && dw_str_is(dw_json_member(stats, "tightBounds"), "false");
+    return ignore_deleted_rows || loose ? (dw_str){0} : stats;
+}
+
+static void print_stats(dw_buf *out, const dw_shape *shape, const dw_swap *swap,
+                        const footers *pair, dw_str old)
+{
+    dw_cleanup(dw_file_match_free) dw_file_match match =
+        dw_match_file(pair->copy.footer, shape->metadata, shape->protocol);
+    dw_stats_options options = {shape->metadata, shape->protocol, dw_buf_str(&shape->clustering),
+                                .wide = swap->live.vector != NULL};
+    dw_cleanup(dw_buf_free) dw_buf fresh = {0};
+    dw_stats_from_footer(old.data ? &fresh : out, pair->copy.footer, &match, &options);
+    if (!old.data)
+        return;
+    dw_cleanup(dw_file_match_free) dw_file_match original =
+        dw_match_file(pair->original.footer, shape->metadata, shape->protocol);
+    dw_carry_stats(out, dw_buf_str(&fresh), old, &original, shape->metadata->schema,
+                   dw_metadata_mapping(shape->metadata, shape->protocol));
+}
+
+/* The live file's partition values as every reader parses them. They may point into *space. */
+static dw_str portable_partition(const batch *work, dw_swap *swap, dw_buf *space)
+{
+    swap->respelled = work->mender &&
+                      (dw_mend(work->mender, &swap->live, NULL, space, NULL) & DW_MENDED_PARTITION);
+    if (!swap->respelled)
+        return swap->live.partition_values;
+    return dw_json_member(dw_json_member(dw_buf_str(space), "add"), "partitionValues");
+}
+
+static dw_code pass_gate(const dw_shape *shape, const dw_file_action *add,
+                         const dw_parquet_footer *footer, dw_error *err)
+{
+    dw_add_rules rules = {shape->metadata, shape->protocol, dw_buf_str(&shape->clustering),
+                          DW_GATE_COMPLETED, .constraints_enforced = true};
+    dw_cleanup(dw_findings_free) dw_findings findings = {0};
+    dw_report report = {.findings = &findings, .version = -1};
+    dw_gate_check_add(&rules, add, &(dw_evidence){.footer = footer, .was_live = true}, &report);
+    return dw_refuse_on_error(&findings, err);
+}
+
+/* The add keeps the source's tags, clustering provider and members that we do not know. Rows keep
+ * their positions, so it takes over whichever deletion vector is live. */
+static dw_code print_actions(const batch *work, dw_swap *swap, const footers *pair, dw_str old,
+                             dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf stats = {0};
+    dw_cleanup(dw_buf_free) dw_buf mended = {0};
+    print_stats(&stats, &work->shape, swap, pair, old);
+    dw_file_action add = swap->source;
+    add.path = dw_buf_str(&swap->copy);
+    add.size = swap->copy_size = pair->copy.footer->file_size;
+    add.timestamp_ms = dw_now_ms();
+    add.data_change = false;
+    add.vector = swap->live.vector;
+    add.partition_values = portable_partition(work, swap, &mended);
+    add.base_row_id = add.default_row_commit_version = DW_NO_VALUE;
+    dw_file_set_stats(&add, dw_buf_str(&stats));
+    DW_TRY(pass_gate(&work->shape, &add, pair->copy.footer, err));
+
+    swap->actions.size = 0;
+    dw_print_remove(&swap->actions, &swap->live, add.timestamp_ms, false);
+    dw_print_add(&swap->actions, &add);
+    return DW_OK;
+}
+
+static dw_code read_footer(dw_store *store, const dw_file_action *file, bool make_durable,
+                           dw_probe *out, dw_error *err)
+{
+    DW_TRY(dw_probe_file(store, file, make_durable, out, err));
+    return out->footer ? DW_OK
+                       : dw_fail(err, DW_CORRUPT, "file_unreadable", "%s", out->failure.message);
+}
+
+static dw_code check_swap(const batch *work, dw_swap *swap, dw_error *err)
+{
+    dw_file_action copy = {.path = dw_buf_str(&swap->copy), .size = -1};
+    dw_lineage lineage = dw_copy_lineage(work->store, &work->shape, &swap->live, copy.path);
+    if (lineage == DW_COPY_FOREIGN)
+        return dw_fail(err, DW_INVALID, "copy_differs", "%.*s was not written from it",
+                       DW_STR_ARG(copy.path));
+    if (lineage == DW_COPY_STALE) {
+        swap->state = DW_SWAP_SKIPPED;
+        return DW_OK;
+    }
+    dw_cleanup(footers_free) footers pair = {0};
+    DW_TRY(read_footer(work->store, &swap->live, false, &pair.original, err));
+    if (read_footer(work->store, &copy, work->foreign, &pair.copy, err) != DW_OK)
+        return dw_error_context(err, "its copy");
+    DW_TRY(dw_copy_compare(&work->shape, &swap->live, pair.original.footer, pair.copy.footer, err));
+
+    dw_cleanup(dw_buf_free) dw_buf space = {0};
+    dw_str old = old_stats(swap, &space);
+    /* Old statistics that the gate finds false are no reason to leave the file narrow. */
+    if (!old.data || print_actions(work, swap, &pair, old, err) != DW_OK)
+        DW_TRY(print_actions(work, swap, &pair, (dw_str){0}, err));
+    swap->state = DW_SWAP_READY;
+    return DW_OK;
+}
+
+static dw_code check_one(void *context, size_t index, dw_error *err)
+{
+    const batch *work = context;
+    dw_swap *swap = &work->swaps[index];
+    return swap->state == DW_SWAP_UNCHECKED ? settle(swap, check_swap(work, swap, err), err)
+                                            : DW_OK;
+}
+
+static dw_code check_all(batch *work, dw_error *err)
+{
+    for (size_t i = 0; i < work->count; i++)
+        if (work->swaps[i].state == DW_SWAP_UNCHECKED)
+            return dw_parallel(work->count, work->store->parallelism, check_one, work, err);
+    return DW_OK;
+}
+
+static dw_code plan_swaps(void *context, const dw_snapshot *base, dw_draft *draft, dw_error *err)
+{
+    batch *work = context;
+    DW_TRY(catch_up(work, base, err));
+    DW_TRY(check_all(work, err));
+    dw_cleanup(dw_map_free) dw_map sources = {0};
+    for (size_t i = 0; i < work->count; i++) {
+        const dw_swap *swap = &work->swaps[i];
+        work->drafted[i] = false;
+        if (swap->state == DW_SWAP_READY)
+            dw_map_put(&sources, swap->live.path, &work->drafted[i]);
+        if (work->drafted[i]) {
+            dw_buf_put(&draft->actions, dw_buf_str(&swap->actions));
+            draft->needs_checkpoint |= swap->respelled;
+        }
+    }
+    draft->files_checked = true;
+    draft->keeps_row_ids = dw_shape_tracks_rows(&work->shape);
+    json_object_set_new(draft->parameters, "predicate", json_string("[]"));
+    json_object_set_new(draft->parameters, "applyPurge", json_string("false"));
+    return DW_OK;
+}
+
+dw_code dw_swap_commit(dw_table *table, const dw_call *call, dw_swap *swaps, size_t count,
+                       bool foreign, dw_outcome *out, dw_error *err)
+{
+    dw_cleanup(batch_free)
+        batch work = {dw_table_store(table), swaps, count, foreign && !call->dry_run,
+                      dw_alloc(count + 1, sizeof(bool))};
+    /* Footers are read here, without the lock. The plan repeats only what was overtaken. */
+    DW_TRY(dw_table_inspect(table, catch_up, &work, err));
+    DW_TRY(check_all(&work, err));
+    DW_TRY(dw_table_transact(table, call, "REORG", plan_swaps, &work, out, err));
+    for (size_t i = 0; i < count; i++)
+        if (swaps[i].state == DW_SWAP_READY)
+            swaps[i].state = work.drafted[i] ? DW_SWAP_DONE : DW_SWAP_SKIPPED;
+    return DW_OK;
+}

@@ -1,0 +1,39 @@
+/* Swaps live files for their widened copies, a batch in each commit. */
+#pragma once
+
+#include "meter.h"
+#include "step.h"
+
+typedef enum {
+    DW_SWAP_UNCHECKED,
+    DW_SWAP_READY,   /* `actions` holds the remove and the add */
+    DW_SWAP_SKIPPED, /* the source is gone, or the table has moved on from the copy */
+    DW_SWAP_REFUSED, /* `refusal` says why */
+    DW_SWAP_DONE,
+} dw_swap_state;
+
+/* Start with `source`, and with `copy` if it is written already. Release with dw_swap_free(). */
+typedef struct {
+    dw_file_action source; /* a full add, with statistics and tags; borrowed */
+    dw_buf copy;           /* its path */
+    dw_swap_state state;
+    char *refusal;
+    int64_t copy_size;
+
+    dw_file_action live; /* the source as it was last seen in the table */
+    dw_buf actions;
+    bool respelled; /* partition values */
+} dw_swap;
+
+void dw_swap_free(dw_swap *swap);
+
+/* Writes each source's copy, several at once. A file's own fault only refuses its swap. Copies that
+ * were written before a failure are the caller's to discard. */
+dw_code dw_swap_write(dw_store *store, const dw_shape *shape, dw_swap *swaps, size_t count,
+                      dw_meter *meter, dw_error *err) DW_CHECKED;
+
+/* Checks each unchecked swap against both footers and the table as it is now, and commits those
+ * that pass; each then has its final state. A source may come more than once, and is swapped once.
+ * With `foreign` the copies are also made durable. Codes are those of dw_table_transact(). */
+dw_code dw_swap_commit(dw_table *table, const dw_call *call, dw_swap *swaps, size_t count,
+                       bool foreign, dw_outcome *out, dw_error *err) DW_CHECKED;
