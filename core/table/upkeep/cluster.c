@@ -257,7 +257,7 @@ static dw_code finish_batch(void *context, const dw_file_action *sources, size_t
             dw_buf_puts(&swap->copy, copy->path);
         }
     }
-    dw_code code = dw_run_commit(&finish->run, swaps.items, swaps.count, true, err);
+    dw_code code = dw_run_swap(&finish->run, swaps.items, swaps.count, true, err);
     for (size_t i = 0; i < swaps.count; i++)
         dw_swap_free(&swaps.items[i]);
     free(swaps.items);

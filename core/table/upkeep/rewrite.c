@@ -26,7 +26,7 @@ static dw_code rewrite_batch(void *context, const dw_file_action *sources, size_
 
     dw_code code = dw_swap_write(store, &shape, swaps, count, rewrite->meter, err);
     if (code == DW_OK)
-        code = dw_run_commit(&rewrite->run, swaps, count, false, err);
+        code = dw_run_swap(&rewrite->run, swaps, count, false, err);
     for (size_t i = 0; i < count; i++) {
         /* No one else knows these files, so only a commit of unknown outcome can name them. */
         if (swaps[i].state != DW_SWAP_DONE && code != DW_UNKNOWN)

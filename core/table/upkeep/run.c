@@ -150,7 +150,7 @@ static void count_swaps(dw_run *run, const dw_swap *swaps, size_t count)
     }
 }
 
-dw_code dw_run_commit(dw_run *run, dw_swap *swaps, size_t count, bool foreign, dw_error *err)
+dw_code dw_run_swap(dw_run *run, dw_swap *swaps, size_t count, bool foreign, dw_error *err)
 {
     dw_cleanup(dw_outcome_free) dw_outcome step = {0};
     dw_code code = dw_swap_commit(run->table, &run->call, swaps, count, foreign, &step, err);

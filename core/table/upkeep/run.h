@@ -27,7 +27,7 @@ dw_code dw_run_each_batch(const dw_run *run, const dw_map *wanted, dw_batch_visi
                           void *context, dw_error *err) DW_CHECKED;
 
 /* dw_swap_commit(), counted. */
-dw_code dw_run_commit(dw_run *run, dw_swap *swaps, size_t count, bool foreign, dw_error *err)
+dw_code dw_run_swap(dw_run *run, dw_swap *swaps, size_t count, bool foreign, dw_error *err)
     DW_CHECKED;
 
 void dw_run_skip(dw_run *run, dw_str path);
