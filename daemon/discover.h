@@ -1,9 +1,7 @@
 /* Finding and naming tables. */
 #pragma once
 
-#include "dw/store.h"
-
-#define DW_LOG_FOLDER "_delta_log"
+#include "dw/log.h"
 
 /* What a person typed, without trailing slashes or a last `_delta_log`. Release with free(). */
 char *dw_table_location(const char *typed) DW_NONNULL;

@@ -1,14 +1,13 @@
 #include "log_events.h"
 
-#include "discover.h"
-#include "dw/text.h"
+#include "dw/log.h"
 #include "journal.h"
 
 #include <errno.h>
 #include <sys/inotify.h>
 #include <unistd.h>
 
-#define VERSION_DIGITS 20
+#define COMMIT_NAME_SIZE (sizeof "00000000000000000000.json" - 1)
 #define ARRIVALS (IN_CREATE | IN_MOVED_TO | IN_CLOSE_WRITE)
 #define DEPARTURES (IN_DELETE | IN_MOVED_FROM)
 #define FOLDER_LOST (IN_DELETE_SELF | IN_MOVE_SELF | IN_IGNORED)
@@ -37,16 +36,14 @@ void dw_log_events_unsubscribe(int inotify, dw_served *served)
         inotify_rm_watch(inotify, descriptor);
 }
 
-/* The version that `name` begins with as "N.json", or -1. *rest is what follows. */
+/* The version of the commit whose name `name` begins with, or -1. *rest is what follows. */
 static int64_t leading_version(const char *name, const char **rest)
 {
-    int64_t version;
-    if (strspn(name, "0123456789") != VERSION_DIGITS ||
-        !dw_str_starts(dw_str_of(name + VERSION_DIGITS), ".json") ||
-        !dw_parse_int((dw_str){name, VERSION_DIGITS}, &version))
-        return -1;
-    *rest = name + VERSION_DIGITS + strlen(".json");
-    return version;
+    char head[COMMIT_NAME_SIZE + 1] = "";
+    strncat(head, name, COMMIT_NAME_SIZE);
+    *rest = name + strlen(head);
+    dw_log_file file;
+    return dw_log_file_parse(head, &file) && file.kind == DW_LOG_COMMIT ? file.version : -1;
 }
 
 typedef struct {

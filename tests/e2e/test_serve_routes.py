@@ -146,7 +146,9 @@ def test_an_idempotency_key_holds_across_a_restart(serve, daemon, orders):
 def test_concurrent_appends_each_land_once(daemon, orders):
     paths = [data_file(orders, n) for n in range(200)]
     with ThreadPoolExecutor(16) as writers:
-        replies = writers.map(lambda path: daemon.post(f"{ORDERS}/append", {"files": [path]}), paths)
+        replies = writers.map(
+            lambda path: daemon.post(f"{ORDERS}/append", {"files": [path]}), paths
+        )
         assert {reply.status for reply in replies} == {200}
     added = [add["path"] for n in orders.versions[2:] for add in orders.actions(n, "add")]
     assert sorted(added) == sorted(paths)

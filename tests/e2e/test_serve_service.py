@@ -56,7 +56,9 @@ def launch(tmp_path):
 def test_port_zero_is_logged_as_bound(orders):
     command = [BINARY, "serve", "--listen", "127.0.0.1:0", orders]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        url = next(match[1] for line in process.stderr if (match := re.search(r"on (http\S+)", line)))
+        url = next(
+            match[1] for line in process.stderr if (match := re.search(r"on (http\S+)", line))
+        )
         version = run("status", "orders", "--server", url, "--json", code=None)
         process.send_signal(signal.SIGINT)
         process.communicate()
@@ -130,10 +132,12 @@ def test_a_stop_answers_every_commit_that_it_made(serve, orders):
         wait_until(lambda: orders.version > 3, "the first commits")
         daemon.stop()
         answered = {path for path, status in zip(paths, statuses, strict=True) if status == 200}
-    assert {add["path"] for n in orders.versions[2:] for add in orders.actions(n, "add")} == answered
+    assert {
+        add["path"] for n in orders.versions[2:] for add in orders.actions(n, "add")
+    } == answered
 
 
-FORGERY = "x\n<0>forged\x1b[31m\" verdict=committed"
+FORGERY = 'x\n<0>forged\x1b[31m" verdict=committed'
 
 
 def make_events(daemon, orders):
@@ -153,7 +157,7 @@ def test_text_logs_are_one_line_an_event(serve, orders):
 
 
 def test_json_logs(serve, orders):
-    lines = make_events(serve(orders, config={"log_format": "json"}), orders)
+    lines = make_events(serve(orders, config={"log": {"format": "json"}}), orders)
     events = [json.loads(line) for line in lines]
     seen = {(each.get("table"), each.get("version"), each.get("verdict")) for each in events}
     assert {("orders", 2, "committed"), ("orders", 3, "violation")} <= seen

@@ -1,0 +1,108 @@
+#include "check.h"
+#include "daemon/operations.h"
+#include "daemon/serve/health.h"
+#include "daemon/serve/pool.h"
+#include "dw/system.h"
+
+#include <stdatomic.h>
+
+#define PATIENCE_US 30000000
+
+static atomic_bool released;
+static atomic_int finished;
+
+static void block(void *unused)
+{
+    (void)unused;
+    while (!released)
+        dw_sleep_us(1000);
+}
+
+static void count(void *unused)
+{
+    (void)unused;
+    finished++;
+}
+
+TEST(blocked_tasks_do_not_hold_up_those_behind_them)
+{
+    dw_pool *pool = dw_pool_new(1, 4);
+    for (int i = 0; i < 3; i++)
+        dw_pool_submit(pool, block, NULL);
+    for (int i = 0; i < 100; i++)
+        dw_pool_submit(pool, count, NULL);
+    for (int64_t end = dw_monotonic_us() + PATIENCE_US;
+         finished < 100 && dw_monotonic_us() < end;) {
+        dw_pool_tend(pool);
+        dw_sleep_us(1000);
+    }
+    CHECK_INT(finished, 100);
+    CHECK(!dw_pool_finish(pool, dw_monotonic_us()));
+    released = true;
+    CHECK(dw_pool_finish(pool, dw_monotonic_us() + PATIENCE_US));
+}
+
+static void add_event(dw_health *health, const char *code, dw_severity severity, int64_t version)
+{
+    dw_cleanup(dw_findings_free) dw_findings events = {0};
+    dw_cleanup(dw_findings_free) dw_findings news = {0};
+    dw_findings_add(&events, &(dw_finding){code, severity, "message", "hint", version, "c"});
+    dw_health_add_events(health, &events, &news);
+}
+
+static size_t reported(const dw_health *health, dw_severity severity)
+{
+    dw_cleanup(dw_findings_free) dw_findings all = {0};
+    dw_health_report(health, &all);
+    return dw_findings_count(&all, severity);
+}
+
+TEST(a_flood_of_notes_does_not_push_out_an_error)
+{
+    dw_cleanup(dw_health_free) dw_health health = {0};
+    add_event(&health, "file_missing", DW_ERROR, 1);
+    add_event(&health, "file_missing", DW_ERROR, 1);
+    for (int version = 2; version < 2 * DW_MAX_KEPT_FINDINGS; version++)
+        add_event(&health, "file_column_case", DW_NOTE, version);
+    CHECK_INT(reported(&health, DW_ERROR), 1);
+    CHECK_INT(reported(&health, DW_NOTE), DW_MAX_KEPT_FINDINGS - 1);
+}
+
+TEST(a_clean_audit_clears_only_what_it_could_have_found)
+{
+    dw_cleanup(dw_health_free) dw_health health = {0};
+    dw_cleanup(dw_findings_free) dw_findings news = {0};
+    add_event(&health, "unsupported_type_change", DW_ERROR, 3);
+    add_event(&health, "float_bounds_unsafe", DW_WARNING, 5);
+    dw_health_set_state(&health, &(dw_findings){0}, 4, &news);
+    CHECK_INT(reported(&health, DW_WARNING), 1);
+    dw_health_set_state(&health, &(dw_findings){0}, 6, &news);
+    CHECK_INT(reported(&health, DW_WARNING), 0);
+    CHECK_INT(reported(&health, DW_ERROR), 1);
+}
+
+TEST(a_lasting_failure_is_news_once)
+{
+    dw_cleanup(dw_health_free) dw_health health = {0};
+    dw_cleanup(dw_findings_free) dw_findings news = {0};
+    dw_error err;
+    dw_error_set(&err, DW_STORAGE, "access_denied", "no");
+    dw_health_set_failure(&health, &err, &news);
+    dw_health_set_failure(&health, &err, &news);
+    CHECK_INT(news.list.count, 1);
+    dw_health_set_failure(&health, NULL, &news);
+    CHECK_INT(reported(&health, DW_ERROR), 0);
+}
+
+TEST(a_problem_carries_its_kind_to_the_client)
+{
+    for (dw_code code = DW_REFUSED; code <= DW_CANCELLED; code++) {
+        dw_error err;
+        dw_error_set(&err, code, "id", "bad \xff byte");
+        dw_json_auto *problem = dw_problem(&err, NULL);
+        CHECK_INT(dw_problem_code(problem), code);
+        CHECK(dw_exit_code(code) > 0 && dw_http_status(code) >= 400);
+        CHECK(json_is_string(json_object_get(problem, "detail")));
+    }
+    CHECK_INT(dw_exit_code(DW_UNKNOWN), 5);
+}
