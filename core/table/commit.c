@@ -75,9 +75,8 @@ static void print_metadata(dw_buf *out, const dw_snapshot *base, const dw_commit
     const dw_metadata *before = dw_snapshot_metadata(base), *after = commit->metadata;
     const dw_protocol *protocol = dw_protocol_after(base, commit);
     dw_cleanup(dw_schema_freep) dw_schema *schema = dw_schema_copy(after->schema);
-    bool replaces = commit->removes.count > 0 && dw_gate_replaces_table(base, commit);
     bool completed =
-        before && !replaces &&
+        before && !dw_gate_replaces_table(base, commit) &&
         dw_history_complete(schema, before->schema, dw_gate_identity(before, after, protocol),
                             dw_history_version(base, protocol));
     dw_metadata_print(out, after, &(dw_metadata_edit){.schema = completed ? schema : NULL});
@@ -157,8 +156,6 @@ static dw_code plan_completed(void *context, const dw_snapshot *base, dw_draft *
     if (plan->read_version < dw_snapshot_version(base))
         DW_TRY(check_winners(plan, base, err));
     print_actions(&draft->actions, &plan->claims, base);
-    json_object_set_new(draft->parameters, "mode",
-                        json_string(plan->commit->removes.count > 0 ? "Overwrite" : "Append"));
     return DW_OK;
 }
 

@@ -4,7 +4,7 @@
 
 #include "dw/parquet.h"
 #include "dw/report.h"
-#include "state.h"
+#include "../state.h"
 
 typedef struct {
     const dw_append_file *given;
