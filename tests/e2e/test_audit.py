@@ -1,0 +1,101 @@
+"""The audit names each violation and its version, and leaves healthy tables alone."""
+
+import pyarrow as pa
+import pytest
+from harness import field, run, schema
+from harness.gate import audit, column, history, removal
+
+FLOAT_BOUNDS = {"minValues": {"x": 0.1}, "maxValues": {"x": 0.1}}
+
+
+def widen_like_spark(table, name, old, new):
+    fields = [
+        field(name, new, metadata=history(old, new)) if member["name"] == name else member
+        for member in table.schema["fields"]
+    ]
+    return table.commit(table.metadata_action(schema(*fields)))
+
+
+def test_a_violation_is_named_by_its_version_and_nothing_is_written(new_table):
+    table = new_table(schema(x="long"), enable=True)
+    table.append({"x": [1]})
+    version = table.commit(table.metadata_action(schema(x="double")))
+    table.append({"x": [1.5]})
+    before = table.contents()
+    assert audit(table, code=1) == [("unsupported_type_change", "error", version)]
+    assert audit(table, "--since", version, code=1)
+    assert audit(table, "--since", version + 1) == []
+    assert table.contents() == before
+
+
+def test_history_is_replayed_from_the_oldest_checkpoint(new_table):
+    table = new_table(schema(x="integer"), enable=True)
+    table.append({"x": [1]})
+    run("checkpoint", table)
+    version = table.commit(table.metadata_action(schema(x="long")))
+    run("checkpoint", table)
+    table.commit_path(0).unlink()
+    assert audit(table, code=1) == [("history_missing", "error", version)]
+
+
+def test_only_a_deep_audit_reads_the_footers(new_table):
+    table = new_table(schema(x="long"))
+    table.append(column(["a"], pa.string()))
+    table.append({"x": [1]}, "lost.parquet")
+    table.append({"x": [1, 2]}, stats={"maxValues": {"x": 1}})
+    table.commit(removal(table.append(column(["a"], pa.string()))))
+    (table.path / "lost.parquet").unlink()
+    assert audit(table) == []
+    assert sorted(audit(table, "--deep", code=1)) == [
+        ("file_missing", "error", 2),
+        ("file_type_mismatch", "error", 1),
+        ("statistics_wrong", "error", 3),
+    ]
+
+
+def test_history_removed_too_early_is_an_error(new_table):
+    table = new_table(schema(x="integer"), enable=True)
+    table.append({"x": [1]})
+    widen_like_spark(table, "x", "integer", "long")
+    assert audit(table, "--deep") == [("files_await_rewrite", "note", 2)]
+    version = table.commit(table.metadata_action(schema(x="long")))
+    assert audit(table, code=1) == [("history_still_needed", "error", version)]
+
+
+@pytest.mark.parametrize("flags", [[], ["--deep"]])
+def test_unsafe_float_bounds_are_a_warning_until_they_are_repaired(new_table, flags):
+    table = new_table(schema(x="float"), enable=True)
+    table.append({"x": [0.1]}, stats=FLOAT_BOUNDS)
+    version = widen_like_spark(table, "x", "float", "double")
+    table.append({"x": [0.1]}, stats=FLOAT_BOUNDS)
+
+    def warnings():
+        return [finding for finding in audit(table, *flags) if finding[1] != "note"]
+
+    assert warnings() == [("float_bounds_unsafe", "warning", version)]
+    assert "deltawarden repair" in run("audit", table, *flags).out
+    run("repair", table)
+    assert warnings() == []
+
+
+def test_unreadable_partition_strings_are_a_warning_until_they_are_repaired(new_table):
+    table = new_table(schema(x="long", p="decimal(5,1)"), partition_by=["p"], enable=True)
+    table.append({"x": [1]}, partition={"p": "1.5"})
+    version = widen_like_spark(table, "p", "decimal(5,1)", "decimal(8,3)")
+    assert audit(table) == [("partition_value_unportable", "warning", version)]
+    run("repair", table)
+    assert audit(table, "--deep") == []
+
+
+def test_a_recorded_string_change_is_a_warning(new_table):
+    metadata = history("varchar(5)", "string")
+    table = new_table(schema(field("x", "string", metadata=metadata)), enable=True)
+    assert audit(table) == [("history_needless", "warning", 0)]
+
+
+def test_history_without_the_feature_is_a_warning_that_prune_ends(new_table):
+    table = new_table(schema(field("x", "long", metadata=history("integer", "long"))))
+    table.append({"x": [1]})
+    assert audit(table) == [("history_without_feature", "warning", 0)]
+    run("prune", table)
+    assert audit(table, "--since", table.version) == []

@@ -1,0 +1,72 @@
+"""Proposing commits to the gate, and building the actions that it judges."""
+
+import json
+
+import pyarrow as pa
+
+from harness.program import run
+
+STORED_VECTOR = {"storageType": "u", "pathOrInlineDv": "ab^-aqEH.-t@S}K{vb[*k^", "offset": 1}
+STORED_VECTOR_PATH = "ab/deletion_vector_d2c639aa-8816-431a-aaf6-d3fe2512ff61.bin"
+
+
+def propose(table, actions, flags, code):
+    lines = "".join(json.dumps(action) + "\n" for action in actions)
+    return run("commit", table, "-", "--json", *flags, stdin=lines, code=code)
+
+
+def accept(table, *actions, flags=()):
+    """Commits, and returns the codes of the warnings and notes."""
+    version = table.version
+    result = propose(table, actions, flags, 0)
+    assert table.version == version + 1
+    return result.codes
+
+
+def refuse(table, *actions, flags=()):
+    """Sees the commit refused with nothing written, and returns the findings by code."""
+    before = table.contents()
+    problem = propose(table, actions, flags, 1).json
+    assert table.contents() == before
+    assert all(finding["hint"] and finding["message"] for finding in problem["findings"])
+    return {finding["code"]: finding for finding in problem["findings"]}
+
+
+def audit(table, *flags, code=0):
+    """The findings, as (code, severity, version)."""
+    findings = run("audit", table, "--json", *flags, code=code).json["tables"][0]["findings"]
+    return [(found["code"], found["severity"], found.get("version")) for found in findings]
+
+
+def column(values, type, name="x"):
+    return pa.table({name: pa.array(values, type)})
+
+
+def removal(add, data_change=True):
+    kept = {key: add["add"][key] for key in ("path", "deletionVector") if key in add["add"]}
+    return {"remove": {**kept, "deletionTimestamp": 1, "dataChange": data_change}}
+
+
+def edited(add, **members):
+    return {"add": add["add"] | members}
+
+
+def operation(name, **parameters):
+    return {"commitInfo": {"operation": name, "operationParameters": parameters}}
+
+
+def history(*types):
+    """Field metadata for a column that went through these types."""
+    steps = [{"fromType": old, "toType": new} for old, new in zip(types, types[1:], strict=False)]
+    return {"delta.typeChanges": steps}
+
+
+def mapped(number, physical_name):
+    return {"delta.columnMapping.id": number, "delta.columnMapping.physicalName": physical_name}
+
+
+def protocol(*writer_features, readers=()):
+    """A protocol at writer version 7. `readers` go in both lists."""
+    body = {"minReaderVersion": 3 if readers else 1, "minWriterVersion": 7}
+    body["writerFeatures"] = [*writer_features, *readers]
+    return body | ({"readerFeatures": list(readers)} if readers else {})
