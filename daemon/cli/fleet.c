@@ -1,5 +1,6 @@
 #include "cli/fleet.h"
 
+#include "cli/input.h"
 #include "cli/screen.h"
 #include "discover.h"
 
@@ -15,9 +16,20 @@ dw_code dw_fleet_open(const dw_fleet_member *member, dw_store **out, dw_error *e
     return dw_store_open(member->location, &options, out, err);
 }
 
+/* A URL with a query or a password is refused, and the report must not repeat its secret. */
+static const char *name_to_show(dw_arena *text, const char *name)
+{
+    if (!dw_is_url(name))
+        return dw_arena_copy(text, dw_str_of(name));
+    const char *host = strstr(name, "://") + 3, *at = strrchr(host, '@');
+    const char *rest = at && host[strcspn(host, ":/@")] == ':' ? at + 1 : host;
+    return dw_arena_printf(text, "%.*s%.*s", (int)(host - name), name, (int)strcspn(rest, "?"),
+                           rest);
+}
+
 static void add_member(dw_fleet *fleet, dw_fleet_member member)
 {
-    member.name = dw_arena_copy(&fleet->text, dw_str_of(member.name));
+    member.name = name_to_show(&fleet->text, member.name);
     member.location = dw_arena_copy(&fleet->text, dw_str_of(member.location));
     if (member.error)
         member.error = memcpy(dw_arena_alloc(&fleet->text, 1, sizeof *member.error), member.error,

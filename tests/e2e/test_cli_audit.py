@@ -103,3 +103,10 @@ def test_a_configuration_names_the_tables_and_their_policy(lake, new_table, tmp_
     tables = run("audit", "--config", tmp_path / "c.yaml", "--json", code=1).json["tables"]
     assert [entry["table"].split("/")[-1] for entry in tables] == ["strict", "illegal", "waiting"]
     assert tables[0]["findings"] != run("audit", strict, "--json").json["tables"][0]["findings"]
+
+
+def test_the_report_does_not_repeat_a_secret_in_a_url():
+    urls = ["az://lake/t?sig=hunter2", "s3://key:hunter2@lake/t"]
+    report = run("audit", *urls, "--json", code=4)
+    assert [entry["table"] for entry in report.json["tables"]] == ["az://lake/t", "s3://lake/t"]
+    assert "hunter2" not in report.out
