@@ -9,7 +9,7 @@
 #include <stdlib.h>
 
 /* Each thread holds a few pages, and for a remote store also the part that it is uploading. */
-#define MAX_LOCAL_THREADS 16
+#define MAX_LOCAL_THREADS 8
 #define MAX_REMOTE_THREADS 4
 
 #define NAME_PREFIX "part-"
