@@ -145,7 +145,7 @@ void dw_answer_page(dw_admission *admission, dw_http_response *response)
     dw_cleanup(dw_served_list_free) dw_served_list tables = {0};
     dw_visible_tables(admission, &tables);
     dw_json_auto *jobs = visible_jobs(admission);
-    dw_page_write(&response->body, &tables, jobs, admission->settings->config->dry_run);
+    dw_status_page_write(&response->body, &tables, jobs, admission->settings->config->dry_run);
     response->status = 200;
     response->content_type = "text/html; charset=utf-8";
     dw_respond_header(response, "Content-Security-Policy",

@@ -274,7 +274,8 @@ static void put_overview(dw_buf *out, const table_view *views, size_t count)
     dw_buf_puts(out, "</table></section>\n");
 }
 
-void dw_page_write(dw_buf *out, const dw_served_list *tables, const json_t *jobs, bool dry_run)
+void dw_status_page_write(dw_buf *out, const dw_served_list *tables, const json_t *jobs,
+                          bool dry_run)
 {
     size_t count = tables->count;
     dw_cleanup(dw_freep) table_view *views = dw_alloc(count + 1, sizeof *views);

@@ -5,4 +5,5 @@
 #include "served.h"
 
 /* `jobs` is an array of job descriptions. */
-void dw_page_write(dw_buf *out, const dw_served_list *tables, const json_t *jobs, bool dry_run);
+void dw_status_page_write(dw_buf *out, const dw_served_list *tables, const json_t *jobs,
+                          bool dry_run);

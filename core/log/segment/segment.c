@@ -43,14 +43,15 @@ static dw_code list_by_pointer(search *state, dw_error *err)
         const dw_log_listing *listing = &state->listing;
         if (listing->checkpoints.count == 0 ||
             listing->checkpoints.items[0].version != pointer.version)
-            dw_warn(&state->warnings, "last_checkpoint_invalid", pointer.version, CHECKPOINT_HINT,
-                    "_last_checkpoint names version %" PRId64 ", which has no complete checkpoint",
-                    pointer.version);
+            dw_log_warn(
+                &state->warnings, "last_checkpoint_invalid", pointer.version, CHECKPOINT_HINT,
+                "_last_checkpoint names version %" PRId64 ", which has no complete checkpoint",
+                pointer.version);
         if (listing->newest >= 0)
             return DW_OK;
     } else if (pointer.exists && pointer.version < 0) {
-        dw_warn(&state->warnings, "last_checkpoint_invalid", -1, CHECKPOINT_HINT,
-                "_last_checkpoint is empty or malformed");
+        dw_log_warn(&state->warnings, "last_checkpoint_invalid", -1, CHECKPOINT_HINT,
+                    "_last_checkpoint is empty or malformed");
     }
     return list_from(state, 0, err);
 }
@@ -105,9 +106,9 @@ static dw_code plan_spans(search *state, int64_t first, dw_segment *segment, dw_
 
 static void note_skip(search *state, int64_t version, const dw_error *why)
 {
-    dw_warn(&state->warnings, "checkpoint_skipped", version,
-            "Delete the damaged checkpoint's files, and run `deltawarden checkpoint`.",
-            "the checkpoint of version %" PRId64 " was skipped: %s", version, why->message);
+    dw_log_warn(&state->warnings, "checkpoint_skipped", version,
+                "Delete the damaged checkpoint's files, and run `deltawarden checkpoint`.",
+                "the checkpoint of version %" PRId64 " was skipped: %s", version, why->message);
     if (state->skipped)
         return;
     state->skipped = true;
@@ -135,9 +136,9 @@ static dw_code try_segment(search *state, const dw_listed_checkpoint *listed, bo
     }
     if (code == DW_OK && segment.spans.count == 0 &&
         !dw_log_find_commit(&state->listing, state->version))
-        dw_warn(&warnings, "checkpoint_without_commit", state->version,
-                "Restore the commit file: Spark cannot load this version without it.",
-                "version %" PRId64 " has a checkpoint, but no commit file", state->version);
+        dw_log_warn(&warnings, "checkpoint_without_commit", state->version,
+                    "Restore the commit file: Spark cannot load this version without it.",
+                    "version %" PRId64 " has a checkpoint, but no commit file", state->version);
     if (code == DW_OK)
         dw_findings_append(&state->warnings, &warnings);
     state->final = segment.final;

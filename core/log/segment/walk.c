@@ -22,8 +22,8 @@ typedef struct {
     dw_commit commit;
 } parsed_file;
 
-void dw_warn(dw_findings *warnings, const char *code, int64_t version, const char *hint,
-             const char *format, ...)
+void dw_log_warn(dw_findings *warnings, const char *code, int64_t version, const char *hint,
+                 const char *format, ...)
 {
     if (!warnings || warnings->list.count >= MAX_WARNINGS)
         return;
@@ -105,17 +105,17 @@ static dw_code visit_span(void *context, size_t index, void *slot, dw_error *err
     const dw_commit *commit = &((parsed_file *)slot)->commit;
     dw_span span = span_at(state, index);
     if (commit->actions.count == 0 && span.first != span.last) {
-        dw_warn(walk->warnings, "compaction_skipped", span.last,
-                "Delete the compaction file: other readers may trust it.",
-                "the compaction of versions %" PRId64 " to %" PRId64
-                " is empty or unreadable, so their commits were read",
-                span.first, span.last);
+        dw_log_warn(walk->warnings, "compaction_skipped", span.last,
+                    "Delete the compaction file: other readers may trust it.",
+                    "the compaction of versions %" PRId64 " to %" PRId64
+                    " is empty or unreadable, so their commits were read",
+                    span.first, span.last);
         return walk_range(walk, span, err);
     }
     if (commit->actions.count == 0)
-        dw_warn(walk->warnings, "empty_commit", span.last,
-                "If a writer crashed here, check that its rows arrived. Keep the file.",
-                "the commit file of version %" PRId64 " is empty", span.last);
+        dw_log_warn(walk->warnings, "empty_commit", span.last,
+                    "If a writer crashed here, check that its rows arrived. Keep the file.",
+                    "the commit file of version %" PRId64 " is empty", span.last);
     return walk->visit(walk->context, span.last, commit, err);
 }
 

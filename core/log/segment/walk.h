@@ -31,5 +31,5 @@ bool dw_is_fault_of_file(dw_code code);
 dw_code dw_fail_gap(int64_t version, dw_error *err);
 
 /* Accepts NULL for `warnings`. */
-void dw_warn(dw_findings *warnings, const char *code, int64_t version, const char *hint,
-             const char *format, ...) DW_PRINTF(5, 6);
+void dw_log_warn(dw_findings *warnings, const char *code, int64_t version, const char *hint,
+                 const char *format, ...) DW_PRINTF(5, 6);

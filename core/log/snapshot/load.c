@@ -86,9 +86,10 @@ static void warn_of_catalog(const dw_segment *segment, const dw_protocol *protoc
 {
     if (dw_protocol_has(protocol, DW_FEATURE_CATALOG_MANAGED) ||
         dw_protocol_has(protocol, DW_FEATURE_CATALOG_OWNED_PREVIEW))
-        dw_warn(segment->warnings, "unpublished_commits", segment->version,
-                "Ask the catalog for the table's newest version.",
-                "a catalog manages this table, and may hold commits that are not in the log yet");
+        dw_log_warn(
+            segment->warnings, "unpublished_commits", segment->version,
+            "Ask the catalog for the table's newest version.",
+            "a catalog manages this table, and may hold commits that are not in the log yet");
 }
 
 dw_code dw_snapshot_replay(dw_segment *segment, bool with_files, dw_snapshot **out, dw_error *err)
