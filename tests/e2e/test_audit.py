@@ -2,6 +2,7 @@
 
 import pyarrow as pa
 import pytest
+
 from harness import field, run, schema
 from harness.gate import audit, column, history, removal
 

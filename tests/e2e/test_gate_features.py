@@ -3,6 +3,7 @@
 import json
 
 import pytest
+
 from harness import field, schema
 from harness.gate import (
     STORED_VECTOR,
@@ -85,7 +86,9 @@ def test_an_update_under_a_change_feed_needs_change_files(new_table):
 def vectors(new_table):
     """A table with one file, and that file's add with a deletion vector."""
     table = new_table(
-        ONE_COLUMN, features=["deletionVectors"], configuration={"delta.enableDeletionVectors": "true"}
+        ONE_COLUMN,
+        features=["deletionVectors"],
+        configuration={"delta.enableDeletionVectors": "true"},
     )
     plain = table.append({"x": [1, 2, 3]})
     (table.path / STORED_VECTOR_PATH).parent.mkdir()
@@ -128,7 +131,9 @@ def test_row_ids_must_be_fresh_and_below_the_mark(new_table):
     table = new_table(ONE_COLUMN, protocol=protocol("rowTracking", "domainMetadata"))
 
     def add(base, version=1):
-        return edited(table.write_file({"x": [1, 2]}), baseRowId=base, defaultRowCommitVersion=version)
+        return edited(
+            table.write_file({"x": [1, 2]}), baseRowId=base, defaultRowCommitVersion=version
+        )
 
     def mark(highest):
         return domain("delta.rowTracking", {"rowIdHighWaterMark": highest})
@@ -162,7 +167,9 @@ def test_commit_timestamps_come_first_and_rise(new_table):
         return list(refuse(table, *actions, flags=VERBATIM)) == ["invalid_commit_timestamp"]
 
     assert refused(at(100), table.metadata_action(configuration=enabled))
-    assert accept(table, at(100), table.metadata_action(configuration=recorded), flags=VERBATIM) == []
+    assert (
+        accept(table, at(100), table.metadata_action(configuration=recorded), flags=VERBATIM) == []
+    )
     add = table.write_file({"x": [1]})
     assert refused(add)
     assert refused(add, at(101))
@@ -191,7 +198,9 @@ def test_clustering_columns_exist_and_have_statistics(new_table):
 
 def test_iceberg_files_hold_their_partition_columns_and_a_row_count(new_table):
     table = new_table(
-        schema(field("x", "long", metadata=mapped(1, "x")), field("p", "long", metadata=mapped(2, "p"))),
+        schema(
+            field("x", "long", metadata=mapped(1, "x")), field("p", "long", metadata=mapped(2, "p"))
+        ),
         partition_by=["p"],
         protocol=protocol("icebergCompatV2", readers=["columnMapping"]),
         configuration={

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import pyarrow as pa
 import pytest
+
 from harness import array, duckdb_rows, field, map_of, run, schema, struct
 from harness.gate import (
     accept,
@@ -173,7 +174,9 @@ def test_unreadable_statistics_are_refused(new_table):
 
 def test_float_bounds_on_a_widened_column(new_table):
     """A job must mend them. Spark cannot, as when OPTIMIZE lands after a widening."""
-    table = new_table(schema(field("x", "double", metadata=history("float", "double"))), enable=True)
+    table = new_table(
+        schema(field("x", "double", metadata=history("float", "double"))), enable=True
+    )
     add = table.write_file(column([0.1], pa.float32()), stats={"maxValues": {"x": 0.1}})
     assert list(refuse(table, add)) == ["statistics_wrong"]
     assert accept(table, add, flags=VERBATIM) == ["float_bounds_unsafe"]

@@ -2,6 +2,7 @@
 
 import pyarrow as pa
 import pytest
+
 from harness import array, field, map_of, run, schema, struct
 from harness.gate import accept, column, history, mapped, operation, protocol, refuse, removal
 
@@ -170,7 +171,9 @@ def test_what_old_files_forbid_is_legal_in_a_replacement(new_table, new_schema, 
     action = table.metadata_action(new_schema, **changes)
     for flags in ([], VERBATIM):
         assert code in refuse(table, action, flags=flags)
-        assert code in refuse(table, action, removal(first), operation("REPLACE TABLE"), flags=flags)
+        assert code in refuse(
+            table, action, removal(first), operation("REPLACE TABLE"), flags=flags
+        )
     assert accept(table, action, removal(first), removal(second)) == []
     assert table.schema == new_schema
 
@@ -203,7 +206,10 @@ def test_harmless_changes_pass(new_table):
 @pytest.fixture
 def mapped_table(new_table):
     table = new_table(
-        schema(field("a", "integer", metadata=mapped(1, "A")), field("b", "long", metadata=mapped(2, "B"))),
+        schema(
+            field("a", "integer", metadata=mapped(1, "A")),
+            field("b", "long", metadata=mapped(2, "B")),
+        ),
         features=["columnMapping"],
         enable=True,
         configuration=MAPPING,
@@ -215,7 +221,9 @@ def mapped_table(new_table):
 def test_mapped_columns_are_followed_by_identity(mapped_table):
     swapped = schema(field("b", "long", metadata=mapped(1, "A")))
     assert accept(mapped_table, mapped_table.metadata_action(swapped)) == []
-    assert mapped_table.schema["fields"][0]["metadata"] == mapped(1, "A") | history("integer", "long")
+    assert mapped_table.schema["fields"][0]["metadata"] == mapped(1, "A") | history(
+        "integer", "long"
+    )
 
 
 @pytest.mark.parametrize("metadata", [mapped(2, "moved"), mapped(3, "B"), mapped(1, "C"), {}])
@@ -249,7 +257,11 @@ def test_turning_mapping_on_keeps_the_old_names(new_table):
         (schema(x="long", y="bigint"), {}, "invalid_schema"),
         (schema(x="long", y="timestamp_ntz"), {}, "feature_not_listed"),
         (schema(x="long", y=array("variant")), {}, "feature_not_listed"),
-        (schema(field("y", "long", metadata={"CURRENT_DEFAULT": "1"}), x="long"), {}, "added_column_has_default"),
+        (
+            schema(field("y", "long", metadata={"CURRENT_DEFAULT": "1"}), x="long"),
+            {},
+            "added_column_has_default",
+        ),
         (None, {"partitionColumns": ["absent"]}, "invalid_partitioning"),
         (None, {"format": {"provider": "orc", "options": {}}}, "invalid_metadata"),
         (None, {"configuration": ENABLED}, "property_needs_feature"),

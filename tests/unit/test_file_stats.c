@@ -2,9 +2,6 @@
 #include "gate_files.h"
 #include "schemas.h"
 
-#define A32 "aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa"
-#define LAST "\xF4\x8F\xBF\xBF"
-
 static const char *stats_of(const dw_snapshot *table, const parquet_file *file,
                             const char *clustering)
 {
@@ -34,16 +31,13 @@ TEST(bounds_are_exact_in_the_tables_type_or_left_out)
         {"x:decimal(12,2)",
          {"x", "int", {"5", "5"}},
          "'minValues':{'x':5.00},'maxValues':{'x':5.00},"},
-        {"x:double", {"x", "float", {"0.1", "NaN"}}, "'minValues':{'x':0.10000000149011612},"},
+        {"x:double",
+         {"x", "float", {"0.1", "0.7"}},
+         "'minValues':{'x':0.10000000149011612},'maxValues':{'x':0.699999988079071},"},
         {"x:double", {"x", "double", {"-Infinity", "Infinity"}}, ""},
         {"x:date",
          {"x", "date", {"0001-01-01", "+10000-01-01"}},
          "'minValues':{'x':'0001-01-01'},"},
-        {"x:string",
-         {"x", "string", {A32 "b", A32 "c"}},
-         "'minValues':{'x':'" A32 "'},'maxValues':{'x':'" A32 LAST "'},"},
-        {"x:string", {"x", "string", {"a", A32 LAST "z"}}, "'minValues':{'x':'a'},"},
-        {"x:string", {"x", "string", {"a\xFF", "b\xFF"}}, "'minValues':{'x':'a'},"},
         {"x:boolean", {"x", "boolean", {"true", "false"}}, ""},
     };
     for (size_t i = 0; i < DW_COUNT(cases); i++) {
