@@ -85,7 +85,8 @@ static const char *load_name(dw_loader *loader, const dw_yaml *node)
 
 static bool is_known_scheme(dw_str scheme)
 {
-    static const char *const schemes[] = {"file", "s3", "s3a", "az", "abfs", "abfss", "gs"};
+    static const char *const schemes[] = {"file", "s3",    "s3a",  "s3n",   "az", "azure",
+                                          "abfs", "abfss", "wasb", "wasbs", "gs", "gcs"};
     for (size_t i = 0; i < DW_COUNT(schemes); i++)
         if (dw_equal_folded(scheme, dw_str_of(schemes[i])))
             return true;
