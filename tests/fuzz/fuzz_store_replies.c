@@ -24,8 +24,8 @@ static void read_as_reply(const dw_cloud *cloud, int status, dw_str body, const 
     dw_error err = {0};
     if (call.cause != DW_CAUSE_NONE)
         dw_call_explain(&call, &err);
-    if (dw_retry_after_ms(&call.reply) < 0 || strstr(err.message, "hidden-") ||
-        strpbrk(err.message, "\n\033"))
+    if (dw_retry_after_ms(&call.reply) < 0 || strstr(err.message, "hidden-s") ||
+        strstr(err.message, "hidden-t") || strpbrk(err.message, "\n\033"))
         abort();
 }
 

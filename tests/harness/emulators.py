@@ -96,7 +96,6 @@ class SeaweedFS(Emulator):
         identity = {"name": "test", "credentials": [keys], "actions": ["Admin"]}
         (self.folder / "s3.json").write_text(json.dumps({"identities": [identity]}))
         weed = Path(sys.executable).with_name("weed")
-        self.environment = {"TMPDIR": "."}  # where its Unix sockets go
         names = [
             f"{part}.port{kind}" for part in ("master", "volume", "filer") for kind in ("", ".grpc")
         ]
@@ -109,6 +108,12 @@ class SeaweedFS(Emulator):
             *("-s3.port.iceberg=0", "-s3.port.lance=0"),
             *(f"-{name}={port}" for name, port in ports),
         ]
+
+    def __exit__(self, *_):
+        super().__exit__()
+        for port in (self.port, *self.other_ports):
+            for leftover in Path("/tmp").glob(f"seaweedfs-*-{port}.sock"):
+                leftover.unlink()
 
     def signed(self, method, path, body=b""):
         request = AWSRequest(method, f"{self.endpoint}/{BUCKET}{path}", data=body)
