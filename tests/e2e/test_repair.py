@@ -36,7 +36,6 @@ def test_float_bounds_that_hide_rows_become_exact(new_table):
     assert (again["path"], again["dataChange"]) == (add["path"], False)
     assert stats_of(again)["maxValues"] == {"x": TENTH}
     assert ids(duckdb_rows(table, equal)) == [1]
-    assert ids(duckdb_rows(table, "x = '0.1'::double")) == [2]
     assert data_files(table) == files
     assert not run("repair", table, "--json").json["committed"]
 

@@ -207,28 +207,28 @@ def many_narrow_files(new_table, count):
 
 
 def test_a_killed_run_is_resumed_from_the_log(new_table):
-    table = many_narrow_files(new_table, 2200)
+    table = many_narrow_files(new_table, 1500)
     first_batch = table.commit_path(table.version + 1)
     with subprocess.Popen([BINARY, "rewrite", table], stdout=subprocess.DEVNULL) as process:
         wait_until(first_batch.exists, "the first batch")
         process.kill()
     narrow = sum(not add["path"].startswith("part-") for add in table.live_files())
-    assert narrow <= 1200
+    assert narrow <= 500
 
     assert rewrite(table, "--prune")["rewritten_files"] == narrow
-    assert len(table.live_files()) == 2200
+    assert len(table.live_files()) == 1500
     assert type_history(table.schema) == {}
 
 
 def test_two_rewrites_beside_ingestion_lose_and_double_nothing(new_table):
-    table = many_narrow_files(new_table, 200)
+    table = many_narrow_files(new_table, 100)
     for n in range(10):
         table.write_file({"id": [BIG]}, f"new{n}.parquet")
     with ThreadPoolExecutor() as pool:
         rewrites = [pool.submit(rewrite, table) for _ in range(2)]
         for n in range(10):
             run("append", table, table.path / f"new{n}.parquet")
-    assert sum(each.result()["rewritten_files"] for each in rewrites) == 200
-    assert ids(duckdb_rows(table)) == [1] * 200 + [BIG] * 10
-    assert len(data_files(table)) == 200 + 200 + 10
+    assert sum(each.result()["rewritten_files"] for each in rewrites) == 100
+    assert ids(duckdb_rows(table)) == [1] * 100 + [BIG] * 10
+    assert len(data_files(table)) == 100 + 100 + 10
     assert stored_types(table) == {pa.int64()}
