@@ -22,7 +22,7 @@ void dw_column_start(dw_parquet_column *column, const dw_parquet_node *leaf, int
 static void append_page(dw_parquet_column *column, const dw_page *page)
 {
     size_t before = column->pages.size;
-    dw_page_write(&column->pages, page);
+    dw_page_encode(&column->pages, page);
     int64_t size = (int64_t)(column->pages.size - before);
     column->chunk.size += size;
     column->chunk.uncompressed_size += size - (int64_t)page->body.size + page->uncompressed_size;

@@ -163,7 +163,7 @@ static void write_details(dw_thrift_writer *details, const dw_page *page)
     dw_thrift_end(details);
 }
 
-void dw_page_write(dw_buf *out, const dw_page *page)
+void dw_page_encode(dw_buf *out, const dw_page *page)
 {
     dw_thrift_writer header = {.out = out};
     dw_thrift_put_i32(&header, HEADER_TYPE, page->type);

@@ -23,7 +23,7 @@ dw_code dw_page_read(dw_window *window, int64_t *offset, int64_t end, dw_page *o
     DW_CHECKED;
 
 /* Appends the header, which has no statistics, and the body. */
-void dw_page_write(dw_buf *out, const dw_page *page);
+void dw_page_encode(dw_buf *out, const dw_page *page);
 
 static inline bool dw_page_uses_dictionary(const dw_page *page)
 {
