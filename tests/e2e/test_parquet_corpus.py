@@ -8,7 +8,7 @@ import pytest
 
 from harness.parquet import (
     CODECS,
-    assert_same,
+    assert_copies,
     assert_widens,
     bound,
     children,
@@ -63,9 +63,7 @@ def test_footers_describe_what_pyarrow_reads(ordinary):
 def test_every_file_is_read_and_written_again(ordinary, tmp_path):
     for path, codec in zip(ordinary, itertools.cycle(CODECS.values())):
         print(path.name)
-        copy = tmp_path / path.name
-        assert tool("copy", path, copy, codec) == {}
-        assert_same(read(copy), read(path).cast(pq.read_schema(copy)))
+        assert_copies(path, tmp_path / path.name, codec)
 
 
 def test_every_widenable_column_equals_the_original_cast(ordinary, tmp_path):

@@ -6,7 +6,13 @@ import random
 import pyarrow.parquet as pq
 import pytest
 
-from harness.parquet import CODECS, assert_same, assert_widens, leaf_types, read, tool, wider_types
+from harness.parquet import (
+    CODECS,
+    assert_copies,
+    assert_widens,
+    leaf_types,
+    wider_types,
+)
 from harness.parquet_random import random_table, write_randomly
 
 SEEDS = range(int(os.environ.get("DW_PARQUET_SEEDS", "100")))
@@ -26,6 +32,4 @@ def test_random_file_survives_widening_and_copying(seed, tmp_path):
     }
     assert_widens(source, tmp_path / "wide.parquet", targets)
 
-    copy = tmp_path / "copy.parquet"
-    assert tool("copy", source, copy, rng.choice(list(CODECS.values()))) == {}
-    assert_same(read(copy), read(source).cast(pq.read_schema(copy)))
+    assert_copies(source, tmp_path / "copy.parquet", rng.choice(list(CODECS.values())))

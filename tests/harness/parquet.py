@@ -96,6 +96,19 @@ def assert_same(found, expected):
             assert ours.equals(theirs), name
 
 
+def assert_copies(source, copy, codec):
+    """A copy has no Arrow schema, so types such as large strings read back as plain ones."""
+    assert tool("copy", source, copy, codec) == {}
+    found, expected = read(copy), read(source)
+    # pyarrow can fail to cast a struct to its own type, if null rows hide a required member.
+    columns = [
+        column if column.type == kind else column.cast(kind)
+        for column, kind in zip(expected.columns, found.schema.types, strict=True)
+    ]
+    assert found.column_names == expected.column_names
+    assert_same(found, pa.Table.from_arrays(columns, schema=found.schema))
+
+
 def numbers(leaf):
     """A leaf's values as Parquet statistics hold them."""
     kind = leaf.type
