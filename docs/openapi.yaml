@@ -530,6 +530,8 @@ components:
         remaining_files: *count
         remaining_bytes: *count
         repaired_files: *count
+        mended_files: *count
+        upcast_files: *count
         checkpoint_written: *flag
         checkpoint_files: *count
         checkpoint_bytes: *count

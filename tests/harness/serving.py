@@ -46,7 +46,10 @@ def findings(daemon, name="orders", severities=("error", "warning")):
 
 def await_version(daemon, version, name="orders"):
     """Waits for the watcher: listing tables reads no log."""
-    wait_until(lambda: listed(daemon)[name]["version"] == version, f"version {version} to be seen")
+    wait_until(
+        lambda: listed(daemon).get(name, {}).get("version") == version,
+        f"version {version} to be seen",
+    )
 
 
 def await_job(daemon, job, **options):
