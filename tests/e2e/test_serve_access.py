@@ -7,7 +7,6 @@ import ssl
 import pyarrow as pa
 import pytest
 
-from harness import run
 from harness.serving import (
     ORDERS,
     await_job,
@@ -124,10 +123,6 @@ def test_a_web_page_can_neither_read_nor_write(serve, orders):
     for host in ("localhost:7474", "LOCALHOST", "[::1]:7474", "gate.example:443"):
         daemon.get(ORDERS, headers={"Host": host}, status=200)
     daemon.get("/", headers={"Sec-Fetch-Site": "cross-site"}, status=200)
-
-
-def test_an_address_beyond_this_host_needs_tokens(orders):
-    assert "token" in run("serve", "--listen", "0.0.0.0:0", orders, code=2, timeout=20).err
 
 
 def test_a_reload_changes_tokens_and_tables_but_a_bad_file_nothing(serve, orders, new_table):

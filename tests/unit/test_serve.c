@@ -1,7 +1,9 @@
 #include "check.h"
 #include "daemon/operations.h"
 #include "daemon/serve/health.h"
+#include "daemon/serve/listener.h"
 #include "daemon/serve/pool.h"
+#include "daemon/serve/settings.h"
 #include "dw/system.h"
 
 #include <stdatomic.h>
@@ -105,4 +107,19 @@ TEST(a_problem_carries_its_kind_to_the_client)
         CHECK(json_is_string(json_object_get(problem, "detail")));
     }
     CHECK_INT(dw_exit_code(DW_UNKNOWN), 5);
+}
+
+/* No socket is opened, so a failure here exposes nothing. */
+TEST(an_address_beyond_this_host_needs_tokens)
+{
+    dw_cleanup(dw_settings_releasep) dw_settings *settings = NULL;
+    dw_error err;
+    CHECK_INT(dw_settings_load(&(dw_serve_options){.listen = "0.0.0.0:0"}, &settings, &err),
+              DW_INVALID);
+    CHECK_CONTAINS(err.message, "token");
+
+    REQUIRE_OK(dw_settings_load(&(dw_serve_options){0}, &settings, &err), &err);
+    dw_listener from_systemd = {-1, DW_REACH_NETWORK, "[::]:7474"};
+    CHECK_INT(dw_listeners_check(&(dw_listeners){&from_systemd, 1}, settings->config, &err),
+              DW_INVALID);
 }
