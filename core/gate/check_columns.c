@@ -82,6 +82,14 @@ static bool is_old_bare_string(const dw_add_check *check, const dw_file_column *
            column->stored->node->type.physical == DW_PQ_BYTE_ARRAY;
 }
 
+/* Early versions of delta-rs left `isAdjustedToUTC` false, and readers take the number as it is. */
+static bool is_old_unzoned_timestamp(const dw_add_check *check, const dw_file_column *column)
+{
+    return !check->is_new && column->field->type.kind == DW_TYPE_TIMESTAMP &&
+           column->file_type.kind == DW_TYPE_TIMESTAMP_NTZ &&
+           column->stored->node->type.unit != DW_PQ_NANOS;
+}
+
 static bool has_no_match(const dw_add_check *check)
 {
     const dw_type *root = dw_schema_root(check->rules->metadata->schema);
@@ -183,7 +191,9 @@ void dw_check_file_column(dw_add_check *check, const dw_file_column *column)
         break;
     case DW_FIT_NEEDS_COPY:
     case DW_FIT_INCOMPATIBLE:
-        if (!is_old_bare_string(check, column))
+        if (is_old_unzoned_timestamp(check, column))
+            raise_type(check, DW_RULE_FILE_TIME_ZONE_MISSING, column, NULL, "");
+        else if (!is_old_bare_string(check, column))
             raise_type(check, DW_RULE_FILE_TYPE_MISMATCH, column, mismatch_hint(check, column), "");
         break;
     case DW_FIT_CLASH:

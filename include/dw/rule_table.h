@@ -119,6 +119,8 @@
          "Commit the size that the finished file has; `deltawarden append` reads it for you.") \
     RULE(FILE_TYPE_MISMATCH, "file_type_mismatch", ERROR, ERROR, \
          "Cast the column to the table's type, and write the file again.") \
+    RULE(FILE_TIME_ZONE_MISSING, "file_time_zone_missing", WARNING, WARNING, \
+         "Readers take the values as UTC. Rewrite the file, as OPTIMIZE does, to mark them so.") \
     RULE(FILE_TOO_WIDE, "file_too_wide", ERROR, ERROR, \
          "Widen the column first, or use `deltawarden append --evolve`.") \
     RULE(FILE_TOO_NARROW, "file_too_narrow", ERROR, ERROR, \

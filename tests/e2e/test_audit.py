@@ -1,5 +1,7 @@
 """The audit names each violation and its version, and leaves healthy tables alone."""
 
+from pathlib import Path
+
 import pyarrow as pa
 import pytest
 
@@ -100,3 +102,32 @@ def test_history_without_the_feature_is_a_warning_that_prune_ends(new_table):
     assert audit(table) == [("history_without_feature", "warning", 0)]
     run("prune", table)
     assert audit(table, "--since", table.version) == []
+
+
+def test_a_live_timestamp_without_its_zone_is_only_a_warning(new_table):
+    table = new_table(schema(x="timestamp"))
+    table.append(column([0], pa.timestamp("us")))
+    assert audit(table, "--deep") == [("file_time_zone_missing", "warning", 1)]
+
+
+def test_other_writers_tables_get_only_the_findings_that_they_deserve(shared_tables):
+    tables = run("audit", shared_tables, "--recursive", "--deep", "--json", code=4).json["tables"]
+    readable = [table for table in tables if "error" not in table]
+    found = {
+        (Path(table["table"]).name, finding["code"])
+        for table in readable
+        for finding in table["findings"]
+        # Some of them come without their data files.
+        if finding["severity"] != "note" and finding["code"] != "file_missing"
+    }
+    assert len(readable) > 150
+    assert found == {
+        ("catalog-owned-preview", "unpublished_commits"),
+        ("cdc_ict_table", "invalid_commit_timestamp"),
+        ("corrupted-last-checkpoint-kernel", "last_checkpoint_invalid"),
+        ("delta-live-table", "invalid_schema"),
+        ("http_requests", "file_time_zone_missing"),
+        ("issue_1374", "file_time_zone_missing"),
+        ("table-with-domain-metadata", "checkpoint_without_commit"),
+        ("type-widening", "float_bounds_unsafe"),
+    }

@@ -59,7 +59,7 @@ def test_the_type_that_a_hint_names_does_fit(new_table):
     assert "widen TABLE x short" in refuse(table, add)["file_too_wide"]["hint"]
     run("widen", table, "x", "short")
     assert accept(table, add) == []
-    assert duckdb_rows(table) == [(200,)]
+    assert duckdb_rows(table) == [{"x": 200}]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Proposing commits to the gate, and building the actions that it judges."""
 
+import itertools
 import json
 
 import pyarrow as pa
@@ -57,7 +58,7 @@ def operation(name, **parameters):
 
 def history(*types):
     """Field metadata for a column that went through these types."""
-    steps = [{"fromType": old, "toType": new} for old, new in zip(types, types[1:], strict=False)]
+    steps = [{"fromType": old, "toType": new} for old, new in itertools.pairwise(types)]
     return {"delta.typeChanges": steps}
 
 
