@@ -63,10 +63,10 @@ dw_code dw_log_each_commit(dw_store *store, int64_t first, int64_t last, dw_comm
                            void *context, dw_error *err) DW_CHECKED;
 
 /* Visits each file that is live at `version` once, in no particular order, with all of its fields.
- * It reads the log again and needs no snapshot; it holds only the paths that were committed since
- * the checkpoint. Statistics that a checkpoint has only as a struct come as the JSON that Spark
- * would make of them. Visits are one at a time but on any thread; `add` is valid during the call.
- * An error from `visit` ends the scan and is returned. */
+ * It reads the log again and needs no snapshot; it holds eight bytes a file, and the paths
+ * committed since the checkpoint. Statistics that a checkpoint has only as a struct come as the
+ * JSON that Spark would make of them. Visits are one at a time but on any thread; `add` is valid
+ * during the call. An error from `visit` ends the scan and is returned. */
 typedef dw_code (*dw_file_visitor)(void *context, const dw_file_action *add, dw_error *err);
 dw_code dw_log_scan_files(dw_store *store, int64_t version, dw_file_visitor visit, void *context,
                           dw_error *err) DW_CHECKED;

@@ -5,7 +5,8 @@
 #include <ctype.h>
 #include <strings.h>
 
-#define HOUR_US (INT64_C(3600) * 1000 * 1000)
+#define SECOND_US INT64_C(1000000)
+#define HOUR_US (3600 * SECOND_US)
 
 const char *dw_property_text(const dw_metadata *metadata, const char *key)
 {
@@ -55,8 +56,9 @@ static int64_t microseconds_in(dw_str unit)
         const char *name;
         int64_t microseconds;
     } units[] = {
-        {"week", HOUR_US * 24 * 7}, {"day", HOUR_US * 24}, {"hour", HOUR_US},  {"minute", 60000000},
-        {"second", 1000000},        {"millisecond", 1000}, {"microsecond", 1},
+        {"week", HOUR_US * 24 * 7}, {"day", HOUR_US * 24}, {"hour", HOUR_US},
+        {"minute", 60 * SECOND_US}, {"second", SECOND_US}, {"millisecond", 1000},
+        {"microsecond", 1},
     };
     if (dw_str_ends(unit, "s") || dw_str_ends(unit, "S"))
         unit.size--;
@@ -66,6 +68,22 @@ static int64_t microseconds_in(dw_str unit)
     return 0;
 }
 
+/* Only seconds may have a fraction. */
+static bool measure(dw_str number, int64_t unit, int64_t *microseconds)
+{
+    const char *point = unit == SECOND_US ? memchr(number.data, '.', number.size) : NULL;
+    dw_str whole = {number.data, point ? (size_t)(point - number.data) : number.size};
+    int64_t count = 0, fraction = 0, place = unit / 10;
+    for (size_t i = whole.size + 1; i < number.size; i++, place /= 10) {
+        if (!isdigit((unsigned char)number.data[i]))
+            return false;
+        fraction += (number.data[i] - '0') * place;
+    }
+    return unit > 0 && !dw_str_starts(whole, "-") && dw_parse_int(whole, &count) &&
+           !__builtin_mul_overflow(count, unit, &count) &&
+           !__builtin_add_overflow(count, fraction, microseconds);
+}
+
 bool dw_parse_interval_ms(const char *text, int64_t *out)
 {
     int64_t total = 0;
@@ -73,10 +91,9 @@ bool dw_parse_interval_ms(const char *text, int64_t *out)
     if (is_word(number, "interval"))
         number = next_word(&text);
     do {
-        int64_t count = 0, unit = microseconds_in(next_word(&text));
-        if (unit == 0 || !dw_parse_int(number, &count) || count < 0 ||
-            __builtin_mul_overflow(count, unit, &count) ||
-            __builtin_add_overflow(total, count, &total))
+        int64_t part = 0;
+        if (!measure(number, microseconds_in(next_word(&text)), &part) ||
+            __builtin_add_overflow(total, part, &total))
             return false;
         number = next_word(&text);
     } while (number.size > 0);

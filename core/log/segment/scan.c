@@ -3,6 +3,8 @@
 #include "actions/file_action.h"
 #include "segment/segment.h"
 
+#include <stdlib.h>
+
 typedef struct {
     dw_segment *segment;
     bool wants_removes;
@@ -52,6 +54,9 @@ static dw_code scan_row(void *context, dw_action_kind kind, const dw_file_action
     if (scan->seen.entries.count > 0 &&
         dw_map_find(&scan->seen, dw_file_identity(file, &scan->identity)))
         return DW_OK;
+    /* Racing writers can leave a mix of parts that holds a file twice. */
+    if (kind == DW_ACTION_ADD && dw_checkpoint_listed(scan->segment->checkpoint)->file_count > 1)
+        dw_map_put(&scan->seen, dw_file_identity(file, &scan->identity), NULL);
     return deliver(scan, kind, file, err);
 }
 
@@ -75,18 +80,32 @@ dw_code dw_segment_scan(dw_segment *segment, unsigned read_flags, dw_row_visitor
     return scan_checkpoint(&scan, read_flags, err);
 }
 
+/* A checkpoint can prove damaged halfway, and the scan then starts again from an older one. Hashes
+ * of the files visited so far keep it from repeating any, at eight bytes each. */
 typedef struct {
     dw_file_visitor visit;
     void *context;
-    dw_segment *segment;
+    DW_VECTOR(uint64_t) visited;
+    size_t from_earlier_tries; /* these come first, sorted */
+    dw_buf identity;
 } file_scan;
+
+static int compare_hashes(const void *left, const void *right)
+{
+    uint64_t a = *(const uint64_t *)left, b = *(const uint64_t *)right;
+    return (a > b) - (a < b);
+}
 
 static dw_code visit_add(void *context, dw_action_kind kind, const dw_file_action *file,
                          dw_error *err)
 {
     (void)kind;
     file_scan *scan = context;
-    scan->segment->final = true;
+    uint64_t hash = dw_hash(dw_file_identity(file, &scan->identity));
+    if (scan->from_earlier_tries > 0 &&
+        bsearch(&hash, scan->visited.items, scan->from_earlier_tries, sizeof hash, compare_hashes))
+        return DW_OK;
+    *dw_vector_push(&scan->visited) = hash;
     dw_file_action add = *file;
     add.size = add.size == DW_NO_VALUE ? 0 : add.size;
     return scan->visit(scan->context, &add, err);
@@ -95,7 +114,10 @@ static dw_code visit_add(void *context, dw_action_kind kind, const dw_file_actio
 static dw_code scan_adds(void *context, dw_segment *segment, dw_error *err)
 {
     file_scan *scan = context;
-    scan->segment = segment;
+    segment->pinned = true;
+    scan->from_earlier_tries = scan->visited.count;
+    if (scan->visited.count > 0)
+        qsort(scan->visited.items, scan->visited.count, sizeof(uint64_t), compare_hashes);
     if (segment->checkpoint)
         DW_TRY(dw_checkpoint_check_complete(segment->checkpoint, err));
     return dw_segment_scan(segment, DW_READ_EVERYTHING, visit_add, scan, err);
@@ -104,5 +126,9 @@ static dw_code scan_adds(void *context, dw_segment *segment, dw_error *err)
 dw_code dw_log_scan_files(dw_store *store, int64_t version, dw_file_visitor visit, void *context,
                           dw_error *err)
 {
-    return dw_segment_use(store, version, scan_adds, &(file_scan){visit, context}, NULL, err);
+    file_scan scan = {visit, context};
+    dw_code code = dw_segment_use(store, version, scan_adds, &scan, NULL, err);
+    free(scan.visited.items);
+    dw_buf_free(&scan.identity);
+    return code;
 }

@@ -18,7 +18,6 @@ typedef struct {
     dw_findings warnings;
     bool skipped; /* a checkpoint was; `first_skip` says why */
     dw_error first_skip;
-    bool final;
 } search;
 
 static void search_free(search *state)
@@ -141,8 +140,9 @@ static dw_code try_segment(search *state, const dw_listed_checkpoint *listed, bo
                     "version %" PRId64 " has a checkpoint, but no commit file", state->version);
     if (code == DW_OK)
         dw_findings_append(&state->warnings, &warnings);
-    state->final = segment.final;
-    *skipped = listed && segment.checkpoint_failed && !segment.final && dw_is_fault_of_file(code);
+    if (segment.pinned)
+        state->wanted = state->version;
+    *skipped = listed && segment.checkpoint_failed && dw_is_fault_of_file(code);
     if (*skipped)
         note_skip(state, listed->version, err);
     dw_checkpoint_closep(&segment.checkpoint);
@@ -234,10 +234,11 @@ dw_code dw_segment_use(dw_store *store, int64_t version, dw_segment_user use, vo
         dw_code code = try_all(&state, err);
         if (code == DW_OK && warnings)
             dw_findings_append(warnings, &state.warnings);
-        if (!is_gap(code, err) || state.final)
+        if (!is_gap(code, err))
             return code;
         if (!again)
             return explain_gap(&state, err);
+        version = state.wanted;
     }
 }
 

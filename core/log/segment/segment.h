@@ -13,7 +13,7 @@ typedef struct {
 
     /* For a failing user to set. */
     bool checkpoint_failed; /* the fault lies in the checkpoint, so an older one may serve */
-    bool final;             /* something was done that a second try would repeat */
+    bool pinned;            /* another try must be at this version, even if there is a newer one */
 } dw_segment;
 
 typedef dw_code (*dw_segment_user)(void *context, dw_segment *segment, dw_error *err);

@@ -1,0 +1,29 @@
+"""Checkpoints that pass between Spark and us, with the earlier commits gone."""
+
+import json
+
+import pytest
+
+from harness import run
+from harness.log import CHECKPOINT_KINDS, dump, fill_varied
+from harness.spark import spark_rows
+from harness.upkeep import copy_from_checkpoint, ids
+
+
+@pytest.mark.parametrize("kind", ["classic", "struct_stats", "v2"])
+def test_spark_carries_on_from_our_checkpoint_and_we_from_sparks(spark, new_table, tmp_path, kind):
+    table = fill_varied(new_table(), **CHECKPOINT_KINDS[kind])
+    before = {add["path"]: add for add in dump(table)["add"]}
+    run("checkpoint", table)
+    ours = copy_from_checkpoint(table, tmp_path / "ours")
+    assert ids(spark_rows(spark, ours, "price >= 1 and inner.name < 'é9'", "id")) == [1, 2]
+
+    spark.sql(f"ALTER TABLE delta.`{ours}` SET TBLPROPERTIES ('delta.checkpointInterval' = '1')")
+    theirs = copy_from_checkpoint(ours, tmp_path / "theirs")
+    assert theirs.versions == [table.version + 1]
+    after = dump(theirs)
+    assert after["txn"] == [{"appId": "job", "version": 7}]
+    assert {add["path"] for add in after["add"]} == set(before)
+    for add in after["add"]:
+        assert json.loads(add["stats"]) == json.loads(before[add["path"]]["stats"])
+        assert add["partitionValues"] == before[add["path"]]["partitionValues"]
