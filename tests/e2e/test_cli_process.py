@@ -4,16 +4,12 @@ import json
 import os
 import re
 import resource
-import shutil
-import signal
 import subprocess
 
 import pytest
 
 from harness import BINARY, duckdb_rows, run, schema
 from harness.terminal import run_on_terminal
-
-FILES = 1500
 
 
 @pytest.fixture
@@ -69,23 +65,17 @@ def test_endless_input_is_refused(table):
     assert "is larger than 256" in run("commit", table, "/dev/zero", code=2).err
 
 
-@pytest.mark.parametrize("remote", [False, True])
-def test_ctrl_c_stops_a_rewrite_cleanly_and_another_run_completes_it(table, serve, remote):
-    add = table.write_file({"id": range(10)}, "0.parquet")["add"]
-    for number in range(1, FILES):
-        shutil.copy(table.path / "0.parquet", table.path / f"{number}.parquet")
-    table.commit(*({"add": add | {"path": f"{number}.parquet"}} for number in range(FILES)))
+def test_ctrl_c_stops_a_rewrite_cleanly_and_another_run_completes_it(table):
+    for value in range(20):
+        table.append({"id": [value]})
     run("widen", table, "id", "long")
-    target = [table.name, "--server", serve(table).url] if remote else [table]
-
-    interrupt = (" files", lambda process: process.send_signal(signal.SIGINT))
-    stopped = run_on_terminal("rewrite", *target, "--json", when_shown=interrupt)
+    stopped = run_on_terminal("rewrite", table, "--json", interrupt=True)
     assert stopped.code == 4
     assert json.loads(stopped.out.rpartition("\033[K")[2])["kind"] == "cancelled"
-    assert not [path for path in table.path.rglob("*") if path.name.endswith(".tmp")]
+    assert list(table.path.rglob("*.tmp")) == []
 
-    finished = run_on_terminal("rewrite", *target, "--prune")
-    assert finished.code == 0
-    assert re.search(r"\d+/\d+ files, \S+ \w+/\S+ \w+, \S+ \w+/s, 0:\d\d:\d\d left", finished.out)
-    assert run("status", *target, "--json").json["type_changes"] == []
-    assert duckdb_rows(table, columns="count(*) AS n") == [{"n": FILES * 10}]
+    finished = run_on_terminal("rewrite", table, "--prune")
+    assert "/20 files" in finished.out
+    assert "Committed" in finished.out.rpartition("\033[K")[2]
+    assert run("status", table, "--json").json["type_changes"] == []
+    assert duckdb_rows(table) == [{"id": value} for value in range(20)]

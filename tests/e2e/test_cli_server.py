@@ -12,6 +12,7 @@ import pytest
 
 from harness import duckdb_rows, free_port, run, schema
 from harness.program import run_program
+from harness.terminal import run_on_terminal
 
 TOKEN = "a-token-that-is-long-enough"
 
@@ -151,23 +152,28 @@ def test_tls_is_verified(table, serve, tmp_path):
 
 @pytest.fixture
 def scripted():
-    """scripted(replies) serves (status, body) in turn; None hangs up. Returns the URL."""
+    """scripted(replies) serves (status, body) in turn; None hangs up. Returns the URL.
+
+    Its `methods` are those of the requests so far.
+    """
     script = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            start.methods.append(self.command)
             if reply := script.pop(0):
                 self.send_response(reply[0])
                 self.end_headers()
                 self.wfile.write(json.dumps(reply[1]).encode())
 
-        do_POST = do_GET
+        do_POST = do_DELETE = do_GET
 
     def start(*replies):
         script.extend(replies)
         return f"http://127.0.0.1:{server.server_port}"
 
+    start.methods = []
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield start
@@ -205,3 +211,20 @@ def test_a_job_survives_a_lost_poll_but_not_a_restart(scripted):
     assert run("rewrite", "t", "--json", "--server", scripted(running, None, done)).json["version"]
     forgotten = (404, {"kind": "not_found", "code": "no_such_job"})
     run("rewrite", "t", "--server", scripted(running, forgotten), code=5)
+
+
+def test_a_jobs_progress_is_shown(scripted):
+    figures = {"files_done": 1, "files_total": 4, "bytes_done": 1 << 20, "bytes_total": 4 << 20}
+    running = (200, {"id": "1", "state": "running", "progress": {"step": "rewriting", **figures}})
+    url = scripted(*[running] * 10, (200, {"state": "done", "result": {"version": 3}}))
+    shown = run_on_terminal("rewrite", "t", "--server", url).out
+    assert re.search(r"rewriting: 1/4 files, 1.0 MiB/4.0 MiB, .+/s, 0:\d\d:\d\d left", shown)
+
+
+def test_ctrl_c_cancels_the_job_and_waits_for_its_end(scripted):
+    running = (200, {"id": "1", "state": "running"})
+    cancelled = (200, {"state": "cancelled", "error": {"kind": "cancelled", "detail": "stopped"}})
+    url = scripted(running, running, running, cancelled)
+    stopped = run_on_terminal("rewrite", "t", "--server", url, interrupt=True)
+    assert (stopped.code, scripted.methods) == (4, ["POST", "GET", "DELETE", "DELETE"])
+    assert "stopped" in stopped.out

@@ -3,15 +3,26 @@
 import contextlib
 import os
 import pty
+import re
+import signal
 import subprocess
+import termios
+from pathlib import Path
 
-from harness.environment import BINARY
+from harness.environment import BINARY, wait_until
 from harness.program import Result, merged_environment
 
 
-def run_on_terminal(*args, env=None, when_shown=None):
-    """Both streams go to `out`. `when_shown` is (text, action): action(process) is called once."""
+def catches_interrupts(process):
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.search(r"SigCgt:\s*(\w+)", status)[1], 16) >> (signal.SIGINT - 1) & 1
+
+
+def run_on_terminal(*args, env=None, interrupt=False):
+    """Both streams go to `out`. With `interrupt`, Ctrl-C comes before any output."""
     screen, device = pty.openpty()
+    if interrupt:
+        termios.tcflow(device, termios.TCOOFF)
     process = subprocess.Popen(
         [BINARY, *map(str, args)],
         stdin=subprocess.DEVNULL,
@@ -19,13 +30,14 @@ def run_on_terminal(*args, env=None, when_shown=None):
         stderr=device,
         env=merged_environment({"TERM": "xterm", **(env or {})}),
     )
+    if interrupt:
+        wait_until(lambda: catches_interrupts(process), "a handler for SIGINT")
+        process.send_signal(signal.SIGINT)
+        termios.tcflow(device, termios.TCOON)
     os.close(device)
     shown = b""
     with contextlib.suppress(OSError):  # EIO, once the process has closed its side
         while chunk := os.read(screen, 65536):
             shown += chunk
-            if when_shown and when_shown[0].encode() in shown:
-                when_shown[1](process)
-                when_shown = None
     os.close(screen)
     return Result(process.wait(), shown.decode(), "")
