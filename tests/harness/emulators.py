@@ -171,8 +171,13 @@ class Azurite(Emulator):
         }
 
     def deltars_options(self, endpoint=None):
+        """Azurite ignores a listing's offset, which delta-rs allows for only as "the emulator".
+
+        In that mode it takes the address from the environment alone.
+        """
+        os.environ["AZURITE_BLOB_STORAGE_URL"] = endpoint or self.endpoint
         lower = {name.lower(): value for name, value in self.settings(endpoint).items()}
-        return lower | {"allow_http": "true"}
+        return lower | {"allow_http": "true", "azure_storage_use_emulator": "true"}
 
 
 class FakeGcs(Emulator):
