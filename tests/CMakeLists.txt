@@ -23,6 +23,7 @@ if(DW_FUZZ)
     get_filename_component(name ${source} NAME_WE)
     add_executable(${name} ${source})
     target_compile_options(${name} PRIVATE -Wno-missing-prototypes) # libFuzzer has no header
+    target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/daemon)
     target_link_options(${name} PRIVATE -fsanitize=fuzzer)
     target_link_libraries(${name} PRIVATE dw_test_support)
     add_dependencies(fuzzers ${name})

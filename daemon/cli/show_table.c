@@ -5,7 +5,7 @@
 #include "dw/text.h"
 
 enum {
-    VALUE_COLUMN = 19,
+    VALUE_COLUMN = 22,
     WIDEST_ALIGNED_NAME = 48,
 };
 
@@ -149,8 +149,10 @@ static void show_verdict(dw_screen *screen, const json_t *reply)
         dw_say(screen, DW_YELLOW, "Dry run: accepted, and nothing was written.");
     else if (json_is_true(json_object_get(reply, "committed")))
         dw_say(screen, DW_GREEN, "Committed version %lld.", version);
+    else if (json_is_true(json_object_get(reply, "checkpoint_written")))
+        dw_say(screen, DW_GREEN, "Wrote a checkpoint at version %lld.", version);
     else
-        dw_say(screen, DW_GREEN, "No commit was needed; the table is at version %lld.", version);
+        dw_say(screen, DW_GREEN, "Nothing to do; the table is at version %lld.", version);
     dw_end_line(screen);
 }
 
@@ -174,7 +176,8 @@ static void show_member(dw_screen *screen, const char *key, const json_t *value)
     for (size_t i = 0; i < DW_COUNT(in_verdict); i++)
         if (strcmp(key, in_verdict[i]) == 0)
             return;
-    if (json_is_null(value) || (json_is_integer(value) && json_integer_value(value) == 0))
+    if (json_is_null(value) || json_is_false(value) ||
+        (json_is_integer(value) && json_integer_value(value) == 0))
         return;
     dw_cleanup(dw_freep) char *label = dw_strdup(key);
     for (char *at = label; (at = strchr(at, '_'));)

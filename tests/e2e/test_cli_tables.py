@@ -199,6 +199,11 @@ def test_a_write_is_followed_by_the_checkpoint_that_is_due(new_table, tmp_path):
     assert [int(path.name[:20]) for path in table.log.glob("*.checkpoint.parquet")] == [2]
 
 
+def test_the_first_line_says_what_happened(table):
+    assert run("checkpoint", table).out.startswith("Wrote a checkpoint at version 0.\n")
+    assert run("repair", table).out == "Nothing to do; the table is at version 0.\n"
+
+
 def test_a_failed_checkpoint_is_only_a_warning(new_table, tmp_path):
     table = new_table(schema(id="integer"), configuration={"delta.checkpointInterval": "1"})
     (table.log / "_last_checkpoint").mkdir()
