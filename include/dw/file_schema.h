@@ -35,7 +35,7 @@ typedef enum {
     DW_FIT_CLASH,         /* a second file column for the same field */
     DW_FIT_ONLY_IN_TABLE, /* read as null; `stored` is NULL */
     DW_FIT_ONLY_IN_FILE,  /* new, or dropped from the table; `field` is NULL */
-    DW_FIT_HIDDEN,        /* row ids, row commit versions or `_change_type`; `field` is NULL */
+    DW_FIT_HIDDEN,        /* a writer's own, for row tracking or change data; `field` is NULL */
 } dw_fit;
 
 /* One position. What lies inside one that is not DW_FIT_SAME is not listed. */

@@ -204,7 +204,8 @@ def test_columns_that_the_table_lacks_or_spells_otherwise(new_table):
     assert list(refuse(table, table.write_file(pa.table({"z": [1]})))) == ["file_column_unknown"]
     assert "file_column_clash" in refuse(table, table.write_file(pa.table({"x": [1], "X": [2]})))
     assert accept(table, table.write_file(pa.table({"X": [1]}))) == ["file_column_case"]
-    assert accept(table, table.write_file(pa.table({"x": [1], "_change_type": ["insert"]}))) == []
+    updated = pa.table({"x": [1], "_change_type": ["insert"], "__is_cdc": [False]})
+    assert accept(table, table.write_file(updated)) == []
 
 
 def with_id(name, number):
