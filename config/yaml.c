@@ -3,6 +3,7 @@
 #include "dw/limits.h"
 #include "dw/text.h"
 
+#include <ctype.h>
 #include <libfyaml.h>
 
 #define UNREADABLE "\xef\xbf\xbd" /* U+FFFD */
@@ -32,26 +33,54 @@ static bool is_printable(int32_t c)
            c != 0xfffe && c != 0xffff;
 }
 
+/* Whether a line so far holds only indentation, dashes, and perhaps a key with its colon. */
+static bool awaits_value(const char *line)
+{
+    line += strspn(line, " -");
+    const char *end = line;
+    while (isalnum((unsigned char)*end) || *end == '_')
+        end++;
+    return *line == '\0' || (*end == ':' && end[1 + strspn(end + 1, " ")] == '\0');
+}
+
+static bool refuse_text(yaml_reader *reader, const char *message, const char *hint)
+{
+    dw_config_report(reader->problems, &(dw_yaml){.line = reader->last_line}, hint, "%s", message);
+    return false;
+}
+
 /* libfyaml silently stops at a NUL or at bad UTF-8. So it gets U+FFFD in place of the latter,
- * which is harmless in a comment and is reported anywhere else. */
+ * which is harmless in a comment and is reported anywhere else. It also reads all of a run of
+ * opening brackets, in quadratic time, before it yields the first. */
 static bool clean_text(dw_str text, dw_buf *out, yaml_reader *reader)
 {
+    enum {
+        NO_BREAK_SPACE = 0xa0,
+        LONGEST_LEAD = 200,
+        MOST_OPEN_BRACKETS = 1000
+    };
+    size_t line_start = 0, brackets = 0;
     if (dw_str_ends(text, "\x1a")) /* DOS's end of file */
         text.size--;
     reader->last_line = 1;
     while (text.size > 0) {
         int32_t c = dw_utf8_next(&text);
-        if (c == 0) {
-            dw_config_report(reader->problems, &(dw_yaml){.line = reader->last_line},
-                             "the file may be damaged; save it again as UTF-8 text",
-                             "this line holds a NUL byte");
-            return false;
-        }
+        if (c == 0)
+            return refuse_text(reader, "this line holds a NUL byte",
+                               "the file may be damaged; save it again as UTF-8 text");
+        brackets += c == '[' || c == '{';
+        brackets -= brackets > 0 && (c == ']' || c == '}');
+        if (brackets > MOST_OPEN_BRACKETS)
+            return refuse_text(reader, "this is nested too deeply", "check the brackets");
         if (c == '\r' && (dw_str_starts(text, "\n") || dw_str_starts(text, "\r\n")))
             continue;
+        if (c == NO_BREAK_SPACE && out->size - line_start < LONGEST_LEAD &&
+            awaits_value(dw_buf_cstr(out) + line_start))
+            c = ' '; /* as pasted from a web page */
         c = c == '\r' ? '\n' : c;
-        reader->last_line += c == '\n' && text.size > 0;
         dw_utf8_put(out, is_printable(c) ? (uint32_t)c : 0xfffd);
+        line_start = c == '\n' ? out->size : line_start;
+        reader->last_line += c == '\n' && text.size > 0;
     }
     dw_buf_putc(out, '\n');
     return true;

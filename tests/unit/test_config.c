@@ -107,6 +107,7 @@ TEST(a_file_reads_alike_however_it_was_saved)
     check_reads_to_the_end(DW_STR("# caf\xe9 \x85\x01\ntables: # \xff\n- name: é\n  uri: /t"));
     check_reads_to_the_end(
         DW_STR("---\n{\"tables\":[{\"name\":\"\\u00e9\",\n\"uri\":\"/t\"}]}\n---"));
+    check_reads_to_the_end(DW_STR("tables:\n-\u00a0name:\u00a0é\n\u00a0\u00a0uri: /t"));
     for (int form = 0; form < 4; form++) {
         dw_cleanup(dw_buf_free) dw_buf wide = {0};
         dw_str text = form < 2 ? DW_STR("\xef\xbb\xbftables: [{name: é, uri: /t}]")
@@ -191,6 +192,15 @@ TEST(each_fault_has_its_line_and_key)
         CHECK_CONTAINS(problems_in(dw_str_of(cases[i][0]), &found), cases[i][1]);
     CHECK_CONTAINS(problems_in(DW_STR("dry_run: true\n# \0\nlisten: a"), &found),
                    "2 : this line holds a NUL byte");
+}
+
+TEST(endless_brackets_never_reach_the_parser)
+{
+    static char brackets[1 << 20];
+    dw_cleanup(dw_buf_free) dw_buf found = {0};
+    memset(brackets, '[', sizeof brackets);
+    CHECK_TEXT(problems_in((dw_str){brackets, sizeof brackets}, &found),
+               "1 : this is nested too deeply (check the brackets)\n");
 }
 
 TEST(no_message_shows_a_secret)
