@@ -36,7 +36,8 @@ dw_code dw_name_check(dw_str name, const char *what, dw_error *err)
 {
     bool plain = name.size > 0 && isalnum((unsigned char)name.data[0]);
     for (size_t i = 1; plain && i < name.size; i++)
-        plain = isalnum((unsigned char)name.data[i]) || memchr("-._", name.data[i], 3);
+        plain =
+            isalnum((unsigned char)name.data[i]) || (name.data[i] && strchr("-._", name.data[i]));
     if (plain)
         return DW_OK;
     dw_error_set(err, DW_INVALID, "bad_location",
