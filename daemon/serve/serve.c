@@ -14,8 +14,8 @@
 #include <unistd.h>
 
 #define TICK_US 5000000
-#define DRAIN_US 60000000   /* for requests and jobs; the unit's TimeoutStopSec is longer */
-#define ABANDON_US 10000000 /* for background work, which no one waits on */
+#define DRAIN_US 60000000  /* for requests and jobs; the unit's TimeoutStopSec is longer */
+#define ABANDON_US 3000000 /* for background work, which no one waits on */
 
 typedef DW_VECTOR(dw_http *) server_list;
 

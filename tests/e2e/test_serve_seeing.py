@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import tempfile
 from html.parser import HTMLParser
 
 import pytest
@@ -79,14 +80,26 @@ def test_the_alert_rules_fire():
     promtool("test", "rules", ROOT / "tests/e2e/alerts_test.yaml")
 
 
-def chromium(url, folder, *flags):
-    """Opens a loopback page. Every other name fails to resolve, so the browser reaches nothing."""
+def browse(url):
+    """A loopback page's DOM. No other name resolves, so the browser reaches nothing else."""
     program = need(shutil.which("chromium"), "chromium")
     quiet = ["--disable-background-networking", "--disable-component-update", "--no-first-run"]
     alone = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
-    sandbox = ["--no-sandbox"] if os.geteuid() == 0 else []  # it cannot start as root with one
-    command = [program, "--headless", f"--user-data-dir={folder}", *quiet, *alone, *sandbox]
-    done = subprocess.run([*command, *flags, url], capture_output=True, text=True, timeout=120)
+    user = "nobody" if os.geteuid() == 0 else None  # its sandbox does not run as root
+    with tempfile.TemporaryDirectory() as home:
+        if user:
+            shutil.chown(home, user)
+        command = [program, "--headless", *quiet, *alone, "--dump-dom", url]
+        environment = {"HOME": home, "PATH": os.defpath}
+        done = subprocess.run(
+            command,
+            capture_output=True,
+            text=True,
+            timeout=120,
+            user=user,
+            env=environment,
+            cwd=home,
+        )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -105,7 +118,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_the_page_in_a_browser(serve, new_table, tmp_path):
+def test_the_page_in_a_browser(serve, new_table):
     table = new_table(schema(**{MARKUP: "short"}), name=MARKUP, enable=True)
     table.append({MARKUP: [1]})
     daemon = serve(table)
@@ -113,10 +126,10 @@ def test_the_page_in_a_browser(serve, new_table, tmp_path):
     for type in ("integer", "long"):
         daemon.post(f"{route}/widen", widening(f"`{MARKUP}`", type), status=200)
     wait_until(lambda: "<code>long</code>" in daemon.get("/").text, "the history to show")
-    table.commit(table.write_file({MARKUP: [2]}) | {"add": table.live_files()[0] | {"size": 1}})
+    table.commit({"add": table.write_file({MARKUP: [2]})["add"] | {"size": 1}})
     await_version(daemon, 4, MARKUP)
 
-    page = Page(chromium(daemon.url, tmp_path / "profile", "--dump-dom"))
+    page = Page(browse(daemon.url))
     assert page.text.count(MARKUP) >= 3
     assert not page.tags & {"img", "script", "form", "iframe"}
     assert all(link.startswith(("#", "data:")) for link in page.links)

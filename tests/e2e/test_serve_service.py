@@ -210,19 +210,37 @@ def allowed_calls(analyze, unit):
     return allowed
 
 
-def test_the_system_call_filter_covers_a_column_s_life(analyze, launch, orders, tmp_path):
-    strace = need(shutil.which("strace"), "strace")
-    if re.search(rb"lib[at]san", BINARY.read_bytes()):
-        pytest.skip("a sanitizer makes system calls of its own")
+@pytest.fixture
+def strace(tmp_path):
+    """A wrapper that traces into `trace`, and leaves the daemon as the process that was started."""
+    if re.search(rb"__[at]san_init", BINARY.read_bytes()):
+        pytest.skip("a sanitizer makes system calls of its own, and cannot be traced")
+    return [need(shutil.which("strace"), "strace"), "-D", "-f", "-o", tmp_path / "trace"]
+
+
+@pytest.mark.parametrize("fault", ["inotify_add_watch:error=ENOSPC", "inotify_init1:error=EMFILE"])
+def test_past_inotify_s_limits_tables_are_polled(launch, strace, orders, fault):
+    wrapper = [*strace, "--trace", fault.split(":")[0], "--inject", fault]
+    daemon = launch(orders, wrapper=wrapper, config={"watch": {"poll_seconds": 3600}}).start()
+    assert "fs.inotify.max_user_" in daemon.log
+    orders.commit(narrowing(orders))
+    wait_until(lambda: "verdict=violation" in daemon.log)
+
+
+def test_the_system_call_filter_is_wide_enough(analyze, launch, strace, scripted, orders, tmp_path):
     if os.geteuid() == 0:
         for folder in (orders.path, orders.log):
             os.chown(folder, -1, 12345)
     tls, trace = self_signed(tmp_path, "gate"), tmp_path / "trace"
     config = {"tls": tls, "tables": [entry(orders), {"name": "remote", "uri": "s3://bucket/t"}]}
     daemon = launch(
-        wrapper=[strace, "-D", "-f", "-o", trace],
+        wrapper=strace,
         config=config,
-        env={"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy"},
+        env={
+            "AWS_ACCESS_KEY_ID": "dummy",
+            "AWS_SECRET_ACCESS_KEY": "dummy",
+            "AWS_ENDPOINT_URL": scripted().url,
+        },
         tls=ssl.create_default_context(cafile=tls["certificate"]),
     ).start()
     daemon.post(f"{ORDERS}/append", {"files": [data_file(orders, 3)]}, status=200)

@@ -219,7 +219,7 @@ def test_a_root_s_tables_come_and_go(serve, new_table, tmp_path):
     assert list(listed(daemon)) == ["lake.sales.db/orders"]
     daemon.post("/v1/tables/lake.sales.db%2Forders/widen", widening(), status=200)
     later = orders_table(new_table, "lake/later")
-    wait_until(lambda: "lake.later" in listed(daemon), "the new table")
+    await_version(daemon, 1, "lake.later")
     later.commit(narrowing(later))
     wait_until(lambda: findings(daemon, "lake.later"))
     shutil.rmtree(later.path)
