@@ -115,7 +115,9 @@ static void check_field_features(dw_state_check *check, const dw_field *field)
                 "timestamp_ntz");
     if (field->type.kind == DW_TYPE_VARIANT)
         require(check, VARIANT_FEATURES, DW_RULE_FEATURE_NOT_LISTED, field, "variant");
-    if (dw_field_has(field, DW_HISTORY_KEY))
+    /* A widening without the feature has its own finding, with the right remedy. */
+    bool is_explained = check->report && check->report->raised[DW_RULE_WIDENING_NOT_ENABLED] > 0;
+    if (!is_explained && dw_field_has(field, DW_HISTORY_KEY))
         require(check, DW_WIDENING_FEATURES, DW_RULE_HISTORY_WITHOUT_FEATURE, field,
                 DW_HISTORY_KEY);
     for (size_t i = 0; i < DW_COUNT(column_keys); i++)

@@ -14,7 +14,23 @@ typedef struct {
     bool is_strict;       /* the job built them for this commit */
     bool *unmentioned;    /* clustering columns, by field index; or NULL */
     const dw_field *misread;
+    dw_parquet_stats *leaves; /* decoded on first use, since each serves three statistics */
+    bool *is_decoded;
 } stats_check;
+
+static const dw_parquet_stats *stats_of(stats_check *s, size_t leaf)
+{
+    const dw_parquet_footer *footer = s->check->footer;
+
+    if (!s->leaves) {
+        s->leaves = dw_arena_alloc(&s->check->arena, footer->leaf_count, sizeof *s->leaves);
+        s->is_decoded = dw_arena_alloc(&s->check->arena, footer->leaf_count, sizeof *s->is_decoded);
+    }
+    if (!s->is_decoded[leaf])
+        s->leaves[leaf] = dw_parquet_leaf_stats(footer, leaf);
+    s->is_decoded[leaf] = true;
+    return &s->leaves[leaf];
+}
 
 void dw_raise_unsafe_bounds(dw_report *report, const dw_file_action *add, const dw_field *field)
 {
@@ -73,11 +89,11 @@ static void check_bound(stats_check *s, const dw_file_column *column, dw_stat wh
         return;
     }
 
-    dw_parquet_stats stats = dw_parquet_leaf_stats(check->footer, column->leaf);
+    const dw_parquet_stats *stats = stats_of(s, column->leaf);
     bool is_known = s->covers_all_rows &&
-                    (which == DW_STAT_MIN ? stats.min_is_exact
-                                          : stats.max_is_exact || type->kind != DW_TYPE_STRING) &&
-                    dw_footer_bound(check->footer, column, &stats, which, &value);
+                    (which == DW_STAT_MIN ? stats->min_is_exact
+                                          : stats->max_is_exact || type->kind != DW_TYPE_STRING) &&
+                    dw_footer_bound(check->footer, column, stats, which, &value);
     bool is_wrong = is_known && excludes(&bound, which, &value);
     if (column->fit == DW_FIT_NARROWER && column->file_type.kind == DW_TYPE_FLOAT &&
         !s->is_strict && dw_float_bound_is_misread(json, &bound)) {
@@ -89,14 +105,14 @@ static void check_bound(stats_check *s, const dw_file_column *column, dw_stat wh
 }
 
 /* Readers act on two counts only: none, and all. */
-static void check_null_count(const stats_check *s, const dw_file_column *column, dw_str json)
+static void check_null_count(stats_check *s, const dw_file_column *column, dw_str json)
 {
     dw_add_check *check = s->check;
     int64_t rows = check->footer->row_count, given = 0;
 
     if (check->add->vector || !dw_parse_int(json, &given) || (given != 0 && given != rows))
         return;
-    int64_t nulls = dw_parquet_leaf_stats(check->footer, column->leaf).null_count;
+    int64_t nulls = stats_of(s, column->leaf)->null_count;
     if (nulls < 0 || nulls == given)
         return;
     const char *path = dw_field_path(column->field, &check->arena);
@@ -141,9 +157,14 @@ static void check_vector(dw_add_check *check, int64_t rows)
                      "its deletion vector has %s", problem);
 }
 
-static void check_row_count(dw_add_check *check, dw_str stats)
+static bool needs_row_count(const dw_add_check *check)
 {
     const dw_state state = {.metadata = check->rules->metadata, .protocol = check->rules->protocol};
+    return check->is_new && dw_state_enables_iceberg(&state);
+}
+
+static void check_row_count(dw_add_check *check, dw_str stats)
+{
     int64_t rows = dw_stats_row_count(stats);
 
     if (rows >= 0 && check->footer && rows != check->footer->row_count)
@@ -152,7 +173,7 @@ static void check_row_count(dw_add_check *check, dw_str stats)
                      check->footer->row_count);
     else if (rows < 0 && check->is_new && stats.data && dw_json_member(stats, "numRecords").data)
         dw_add_fault(check, DW_RULE_STATISTICS_INVALID, NULL, NULL, "numRecords is not a count");
-    else if (rows < 0 && check->is_new && dw_state_enables_iceberg(&state))
+    else if (rows < 0 && needs_row_count(check))
         dw_add_fault(check, DW_RULE_STATISTICS_MISSING, NULL, NULL,
                      "Iceberg compatibility needs numRecords");
     if (check->add->vector)
@@ -175,6 +196,12 @@ static void check_clustering_is_covered(const stats_check *s)
 void dw_check_statistics(dw_add_check *check)
 {
     const dw_add_rules *rules = check->rules;
+
+    /* Statistics are most of a log, and without a footer little can be held against them. */
+    if (rules->mode == DW_GATE_HISTORY && !check->footer && !check->add->vector &&
+        !needs_row_count(check))
+        return;
+
     const dw_schema *schema = rules->metadata->schema;
     stats_check s = {.check = check,
                      .is_strict = check->is_new && rules->mode == DW_GATE_COMPLETED};

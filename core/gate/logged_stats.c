@@ -30,6 +30,7 @@ const dw_field *dw_find_logged(const dw_type *structure, dw_str name, dw_mapping
 
 static void walk_struct(walk *w, dw_stat stat, const dw_type *structure)
 {
+    size_t next = 0; /* keys mostly come in the schema's order, which saves hashing them */
     dw_str key;
 
     if (dw_scan_peek(&w->scan) != DW_JSON_OBJECT) {
@@ -37,7 +38,10 @@ static void walk_struct(walk *w, dw_stat stat, const dw_type *structure)
         return;
     }
     for (dw_scan_object(&w->scan); dw_scan_entry(&w->scan, &w->arena, &key);) {
-        const dw_field *field = dw_find_logged(structure, key, w->mapping);
+        const dw_field *field = next < structure->field_count ? structure->fields[next] : NULL;
+        if (!field || !dw_str_is(key, dw_logged_name(field, w->mapping)))
+            field = dw_find_logged(structure, key, w->mapping);
+        next = field ? field->position + 1 : next;
         if (field && field->type.kind == DW_TYPE_STRUCT) {
             walk_struct(w, stat, &field->type);
         } else if (!dw_scan_null(&w->scan)) {
@@ -69,9 +73,16 @@ bool dw_stats_walk(dw_str stats, const dw_schema *schema, dw_mapping_mode mappin
 
 int64_t dw_stats_row_count(dw_str stats)
 {
-    int64_t count = 0;
-    bool known = stats.data && dw_parse_int(dw_json_member(stats, "numRecords"), &count);
-    return known && count >= 0 ? count : -1;
+    dw_scan scan = dw_scan_begin(stats.data ? stats : DW_STR(""));
+    int64_t count = -1;
+    dw_str key;
+
+    for (dw_scan_object(&scan); dw_scan_member(&scan, &key);) {
+        dw_str json = dw_scan_skip(&scan);
+        if (dw_str_is(key, "numRecords"))
+            return dw_parse_int(json, &count) && count >= 0 ? count : -1;
+    }
+    return -1;
 }
 
 static bool timestamp_value(const dw_parquet_footer *footer, const dw_parquet_type *type,
@@ -118,7 +129,7 @@ bool dw_footer_bound(const dw_parquet_footer *footer, const dw_file_column *colu
     if (!(is_min ? stats->has_min : stats->has_max) ||
         !stored_value(footer, column, is_min ? &stats->min : &stats->max, out))
         return false;
-    return out->kind == DW_TYPE_STRING || dw_value_widen(out, &column->field->type, out);
+    return column->fit == DW_FIT_SAME || dw_value_widen(out, &column->field->type, out);
 }
 
 bool dw_float_bound_is_misread(dw_str json, dw_value *exact)

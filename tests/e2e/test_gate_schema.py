@@ -47,7 +47,7 @@ def test_a_decimal_must_keep_its_whole_digits(new_table):
 )
 def test_a_widening_needs_the_feature_in_both_lists_and_the_property(new_table, options):
     table = new_table(schema(x="integer"), **options)
-    assert "widening_not_enabled" in refuse(table, table.metadata_action(schema(x="long")))
+    assert list(refuse(table, table.metadata_action(schema(x="long")))) == ["widening_not_enabled"]
 
 
 def test_every_illegal_change_is_listed_at_any_depth(new_table):
