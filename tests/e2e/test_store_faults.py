@@ -462,7 +462,7 @@ def test_every_setting_and_error_is_documented():
     page = (ROOT / "docs/stores.md").read_text()
     remote = ROOT / "storage/remote"
     settings = re.findall(r'{"([A-Z0-9_]+)"', (remote / "settings.c").read_text())
-    errors = re.findall(r'\] = {"(\w+)"', (remote / "diagnose.c").read_text())
+    errors = re.findall(r'DW_CAUSE_\w+\] = {"(\w+)"', (remote / "diagnose.c").read_text())
     assert settings
     assert errors
     assert [name for name in settings + errors if not re.search(f"`{name}[`=]", page)] == []
