@@ -37,7 +37,12 @@ def test_status_agrees_with_spark_on_every_reference_table(expected, shared_tabl
 def comparable(state):
     """What a checkpoint must keep. Struct statistics may be spelled anew, so only counts are."""
     files = [
-        add | {"dataChange": None, "stats": json.loads(add.get("stats", "{}")).get("numRecords")}
+        add
+        | {
+            "dataChange": None,
+            "tags": add.get("tags", {}),
+            "stats": json.loads(add.get("stats", "{}")).get("numRecords"),
+        }
         for add in state.get("add", [])
     ]
     order = {"add": files, "txn": state.get("txn", []), "domain": state.get("domainMetadata", [])}
@@ -88,6 +93,7 @@ def split_checkpoint(table, parts, **options):
 @pytest.mark.parametrize(
     ("parts", "options"),
     [
+        (1, {"data_page_size": 999}),
         (40, {}),
         (2, {"row_group_size": 333, "compression": "zstd", "write_statistics": False}),
         (2, {"data_page_size": 64, "write_batch_size": 7, "data_page_version": "2.0"}),
@@ -112,6 +118,28 @@ def test_rows_line_up_across_parts_row_groups_and_pages(new_table, tmp_path, par
     split_checkpoint(table, parts, **options)
     found = dump(copy_from_checkpoint(table, tmp_path / "alone"))["add"]
     assert sorted((add | {"dataChange": True} for add in found), key=lambda a: a["size"]) == adds
+
+
+def test_a_checkpoint_that_expands_without_measure_is_skipped(new_table):
+    table = new_table(schema(id="long"))
+    table.append({"id": [1]})
+    paths = pa.DictionaryArray.from_arrays([0] * 20_000, ["x" * 1_000_000])
+    run("checkpoint", table)
+    first = newest_checkpoint(table)
+    first.rename(str(first).replace(".parquet", ".0000000001.0000000002.parquet"))
+    second = str(first).replace(".parquet", ".0000000002.0000000002.parquet")
+    rows = pa.table({"add": pa.StructArray.from_arrays([paths], ["path"])})
+    pq.write_table(
+        rows,
+        second,
+        compression="zstd",
+        store_schema=False,
+        write_statistics=False,
+        max_rows_per_page=500,
+    )
+    status = run("status", table, "--json")
+    assert (status.json["num_files"], status.codes) == (1, ["checkpoint_skipped"])
+    assert "times its size" in status.json["findings"][0]["message"]
 
 
 def struct_only_table(new_table, kind, arrow, low, high):

@@ -58,6 +58,14 @@ static const dw_parquet_field *column(row_reader *reader, const dw_parquet_field
     return NULL;
 }
 
+/* The same for a column that most tables leave null throughout, and that then need not be read. */
+static const dw_parquet_field *sparse_column(row_reader *reader, const dw_parquet_field *parent,
+                                             const char *name, column_form form)
+{
+    const dw_parquet_field *field = column(reader, parent, name, form);
+    return field && dw_rows_may_hold(&reader->rows, field) ? field : NULL;
+}
+
 static void find_columns(row_reader *reader, dw_action_kind kind)
 {
     const dw_parquet_field *action =
@@ -67,21 +75,22 @@ static void find_columns(row_reader *reader, dw_action_kind kind)
     found->path = column(reader, action, "path", TEXT);
     if (action && !found->path)
         dw_rows_fail(&reader->rows, "its file actions have no `path` column");
-    found->vector = column(reader, action, "deletionVector", STRUCT);
+    found->vector = sparse_column(reader, action, "deletionVector", STRUCT);
     if (!is_add || everything)
         found->time =
             column(reader, action, is_add ? "modificationTime" : "deletionTimestamp", INTEGER);
     if (is_add || everything) {
         found->partition_values = column(reader, action, "partitionValues", MAP);
         found->size = column(reader, action, "size", INTEGER);
-        found->base_row_id = column(reader, action, "baseRowId", INTEGER);
-        found->row_commit_version = column(reader, action, "defaultRowCommitVersion", INTEGER);
+        found->base_row_id = sparse_column(reader, action, "baseRowId", INTEGER);
+        found->row_commit_version =
+            sparse_column(reader, action, "defaultRowCommitVersion", INTEGER);
     }
     if (is_add && everything) {
-        found->tags = column(reader, action, "tags", MAP);
+        found->tags = sparse_column(reader, action, "tags", MAP);
         found->stats = column(reader, action, "stats", TEXT);
         found->parsed_stats = dw_parquet_child(action, "stats_parsed");
-        found->clustering_provider = column(reader, action, "clusteringProvider", TEXT);
+        found->clustering_provider = sparse_column(reader, action, "clusteringProvider", TEXT);
     }
 }
 
@@ -143,7 +152,10 @@ static dw_code read_kind(const dw_file_rows *source, dw_action_kind kind, dw_row
         source, dw_rows_begin(source->file, source->footer, source->group, err)};
     find_columns(&reader, kind);
     dw_file_action file = DW_FILE_ACTION_EMPTY;
-    while (reader.columns.path && dw_rows_next_with(&reader.rows, reader.columns.path) &&
+    const dw_parquet_field *path = reader.columns.path;
+    if (path && source->range.first > 0)
+        dw_rows_skip_to(&reader.rows, path, source->range.first);
+    while (path && dw_rows_next_with(&reader.rows, path) && reader.rows.row < source->range.end &&
            read_row(&reader, &file) == DW_OK)
         DW_TRY(visit(context, kind, &file, err));
     return reader.rows.code == DW_OK ? DW_OK : dw_error_context(err, "%s", source->key);

@@ -9,6 +9,7 @@ typedef struct {
     dw_reader *file;
     const dw_parquet_footer *footer;
     size_t group;
+    dw_row_range range;      /* within the group */
     const dw_schema *schema; /* the table's, as of the checkpoint; may be NULL */
     unsigned flags;
 } dw_file_rows;

@@ -59,10 +59,9 @@ static const struct {
 static dw_code print_actions(dw_part *part, size_t group, const dw_parquet_field *action,
                              const dw_parquet_field *key, dw_error *err)
 {
-    dw_parquet_stats stats = dw_parquet_chunk_stats(part->footer, group, key->node->first_leaf);
-    if (stats.null_count == stats.entry_count && !stats.has_min)
-        return DW_OK;
     dw_cleanup(dw_rows_free) dw_rows rows = dw_rows_begin(part->file, part->footer, group, err);
+    if (!dw_rows_may_hold(&rows, key))
+        return DW_OK;
     while (dw_rows_next_with(&rows, key)) {
         dw_buf_printf(&part->head, "{\"%s\":", action->node->name);
         if (!dw_row_print(&rows, action, &part->head))

@@ -23,6 +23,7 @@ struct dw_checkpoint {
     dw_buf text; /* of `head` */
     dw_commit head;
     bool is_json;
+    int64_t bytes, rows;
     dw_arena arena;
 };
 
@@ -123,10 +124,16 @@ static dw_code check_version(dw_checkpoint *checkpoint, dw_error *err)
 
 static void list_units(dw_checkpoint *checkpoint)
 {
+    if (checkpoint->is_json) {
+        checkpoint->bytes = (int64_t)checkpoint->text.size;
+        checkpoint->rows = (int64_t)checkpoint->head.actions.count;
+    }
     if (checkpoint->head.adds.count + checkpoint->head.removes.count > 0)
         *dw_vector_push(&checkpoint->units) = (file_unit){0};
     for (size_t i = 0; i < checkpoint->parts.count; i++) {
         const dw_part *part = &checkpoint->parts.items[i];
+        checkpoint->bytes += part->footer->file_size;
+        checkpoint->rows += part->footer->row_count;
         for (size_t group = 0; group < part->footer->row_group_count; group++)
             *dw_vector_push(&checkpoint->units) = (file_unit){part, group};
     }
@@ -204,18 +211,12 @@ const dw_commit *dw_checkpoint_head(const dw_checkpoint *checkpoint)
 
 int64_t dw_checkpoint_bytes(const dw_checkpoint *checkpoint)
 {
-    int64_t bytes = checkpoint->is_json ? (int64_t)checkpoint->text.size : 0;
-    for (size_t i = 0; i < checkpoint->parts.count; i++)
-        bytes += checkpoint->parts.items[i].footer->file_size;
-    return bytes;
+    return checkpoint->bytes;
 }
 
 int64_t dw_checkpoint_rows(const dw_checkpoint *checkpoint)
 {
-    int64_t rows = checkpoint->is_json ? (int64_t)checkpoint->head.actions.count : 0;
-    for (size_t i = 0; i < checkpoint->parts.count; i++)
-        rows += checkpoint->parts.items[i].footer->row_count;
-    return rows;
+    return checkpoint->rows;
 }
 
 size_t dw_checkpoint_unit_count(const dw_checkpoint *checkpoint)
@@ -223,30 +224,33 @@ size_t dw_checkpoint_unit_count(const dw_checkpoint *checkpoint)
     return checkpoint->units.count;
 }
 
-size_t dw_checkpoint_unit_rows(const dw_checkpoint *checkpoint, size_t unit)
+dw_row_range dw_checkpoint_unit(const dw_checkpoint *checkpoint, size_t unit)
 {
     file_unit rows = checkpoint->units.items[unit];
-    return rows.part ? (size_t)rows.part->footer->row_groups[rows.group].row_count
-                     : checkpoint->head.actions.count;
+    return (dw_row_range){.unit = unit,
+                          .end = rows.part ? rows.part->footer->row_groups[rows.group].row_count
+                                           : (int64_t)checkpoint->head.actions.count};
 }
 
-static dw_code read_lines(const dw_commit *head, unsigned flags, dw_row_visitor visit,
-                          void *context, dw_error *err)
+static dw_code read_lines(const dw_commit *head, dw_row_range range, unsigned flags,
+                          dw_row_visitor visit, void *context, dw_error *err)
 {
-    for (size_t i = 0; i < head->adds.count; i++)
-        DW_TRY(visit(context, DW_ACTION_ADD, &head->adds.items[i], err));
-    for (size_t i = 0; flags & DW_READ_REMOVES && i < head->removes.count; i++)
-        DW_TRY(visit(context, DW_ACTION_REMOVE, &head->removes.items[i], err));
+    for (int64_t i = range.first; i < range.end; i++) {
+        const dw_action *action = &head->actions.items[i];
+        const dw_file_action *file = dw_commit_file(head, action);
+        if (file && (action->kind == DW_ACTION_ADD || flags & DW_READ_REMOVES))
+            DW_TRY(visit(context, action->kind, file, err));
+    }
     return DW_OK;
 }
 
-dw_code dw_checkpoint_read_unit(const dw_checkpoint *checkpoint, size_t unit, unsigned flags,
-                                dw_row_visitor visit, void *context, dw_error *err)
+dw_code dw_checkpoint_read(const dw_checkpoint *checkpoint, dw_row_range range, unsigned flags,
+                           dw_row_visitor visit, void *context, dw_error *err)
 {
-    file_unit rows = checkpoint->units.items[unit];
+    file_unit rows = checkpoint->units.items[range.unit];
     const dw_part *part = rows.part;
     if (!part)
-        return read_lines(&checkpoint->head, flags, visit, context, err);
+        return read_lines(&checkpoint->head, range, flags, visit, context, err);
     dw_store *store = checkpoint->store;
     dw_cleanup(dw_reader_closep) dw_reader *reopened = NULL;
     if (!part->file)
@@ -256,6 +260,7 @@ dw_code dw_checkpoint_read_unit(const dw_checkpoint *checkpoint, size_t unit, un
                            .file = part->file ? part->file : reopened,
                            .footer = part->footer,
                            .group = rows.group,
+                           .range = range,
                            .schema = metadata ? metadata->schema : NULL,
                            .flags = flags};
     return dw_file_rows_read(&source, visit, context, err);
@@ -274,7 +279,7 @@ dw_code dw_checkpoint_verify(const dw_checkpoint *checkpoint, int64_t *files, dw
     DW_TRY(dw_checkpoint_check_complete(checkpoint, err));
     *files = 0;
     for (size_t unit = 0; unit < checkpoint->units.count; unit++)
-        DW_TRY(dw_checkpoint_read_unit(checkpoint, unit, DW_READ_REMOVES | DW_READ_EVERYTHING,
-                                       count_add, files, err));
+        DW_TRY(dw_checkpoint_read(checkpoint, dw_checkpoint_unit(checkpoint, unit),
+                                  DW_READ_REMOVES | DW_READ_EVERYTHING, count_add, files, err));
     return DW_OK;
 }

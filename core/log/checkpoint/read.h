@@ -42,7 +42,12 @@ typedef dw_code (*dw_row_visitor)(void *context, dw_action_kind kind, const dw_f
                                   dw_error *err);
 
 /* Files come in units that can be read side by side: row groups, or a JSON checkpoint's lines. */
+typedef struct {
+    size_t unit;
+    int64_t first, end;
+} dw_row_range;
+
 size_t dw_checkpoint_unit_count(const dw_checkpoint *checkpoint);
-size_t dw_checkpoint_unit_rows(const dw_checkpoint *checkpoint, size_t unit);
-dw_code dw_checkpoint_read_unit(const dw_checkpoint *checkpoint, size_t unit, unsigned flags,
-                                dw_row_visitor visit, void *context, dw_error *err) DW_CHECKED;
+dw_row_range dw_checkpoint_unit(const dw_checkpoint *checkpoint, size_t unit); /* all its rows */
+dw_code dw_checkpoint_read(const dw_checkpoint *checkpoint, dw_row_range range, unsigned flags,
+                           dw_row_visitor visit, void *context, dw_error *err) DW_CHECKED;

@@ -30,7 +30,7 @@ void dw_rows_fail(dw_rows *rows, const char *reason)
         rows->code = dw_fail(rows->err, DW_CORRUPT, "checkpoint_unreadable", "%s", reason);
 }
 
-static bool refill(dw_rows *rows, dw_cursor *cursor)
+bool dw_cursor_refill(dw_rows *rows, dw_cursor *cursor)
 {
     cursor->at = cursor->value_at = 0;
     if (rows->code == DW_OK)
@@ -38,11 +38,6 @@ static bool refill(dw_rows *rows, dw_cursor *cursor)
     if (rows->code != DW_OK)
         cursor->batch.count = 0;
     return cursor->batch.count > 0;
-}
-
-static inline bool has_entry(dw_rows *rows, dw_cursor *cursor)
-{
-    return cursor->at < cursor->batch.count || refill(rows, cursor);
 }
 
 static dw_cursor *open_cursor(dw_rows *rows, size_t leaf)
@@ -61,7 +56,7 @@ static inline dw_cursor *cursor_of(dw_rows *rows, size_t leaf)
 /* Stops before the first entry of the current row. */
 static void seek(dw_rows *rows, dw_cursor *cursor)
 {
-    while (has_entry(rows, cursor)) {
+    while (dw_cursor_has_entry(rows, cursor)) {
         const dw_parquet_batch *batch = &cursor->batch;
         int64_t left = (int64_t)(batch->count - cursor->at);
         if (cursor->leaf->repetition_level == 0 && rows->row - cursor->rows_begun >= left) {
@@ -79,15 +74,28 @@ static void seek(dw_rows *rows, dw_cursor *cursor)
     dw_rows_fail(rows, "a column has too few rows");
 }
 
-dw_cursor *dw_rows_cursor(dw_rows *rows, size_t leaf)
+dw_cursor *dw_rows_seek(dw_rows *rows, size_t leaf)
 {
     dw_cursor *cursor = cursor_of(rows, leaf);
-    bool in_place = cursor->rows_begun > rows->row ||
-                    (cursor->rows_begun == rows->row && cursor->at < cursor->batch.count &&
-                     cursor->batch.repetition[cursor->at] == 0);
-    if (!in_place)
-        seek(rows, cursor);
+    seek(rows, cursor);
     return cursor;
+}
+
+void dw_rows_skip_to(dw_rows *rows, const dw_parquet_field *key, int64_t row)
+{
+    rows->row = row - 1;
+    dw_rows_seek(rows, key->node->first_leaf);
+}
+
+bool dw_rows_may_hold(const dw_rows *rows, const dw_parquet_field *field)
+{
+    for (size_t i = 0; i < field->node->leaf_count; i++) {
+        dw_parquet_stats stats =
+            dw_parquet_chunk_stats(rows->footer, rows->group, field->node->first_leaf + i);
+        if (stats.null_count != stats.entry_count || stats.has_min)
+            return true;
+    }
+    return false;
 }
 
 bool dw_rows_next_with(dw_rows *rows, const dw_parquet_field *key)
@@ -96,7 +104,7 @@ bool dw_rows_next_with(dw_rows *rows, const dw_parquet_field *key)
     size_t unread = 0;
     if (cursor->rows_begun == rows->row)
         dw_cursor_take(rows, cursor, &unread);
-    while (rows->code == DW_OK && has_entry(rows, cursor)) {
+    while (rows->code == DW_OK && dw_cursor_has_entry(rows, cursor)) {
         const uint8_t *from = cursor->batch.definition + cursor->at;
         size_t left = cursor->batch.count - cursor->at;
         const uint8_t *found =
@@ -110,27 +118,6 @@ bool dw_rows_next_with(dw_rows *rows, const dw_parquet_field *key)
         }
     }
     return false;
-}
-
-int dw_cursor_definition(dw_rows *rows, dw_cursor *cursor)
-{
-    return has_entry(rows, cursor) ? cursor->batch.definition[cursor->at] : -1;
-}
-
-int dw_cursor_repetition(dw_rows *rows, dw_cursor *cursor)
-{
-    return has_entry(rows, cursor) ? cursor->batch.repetition[cursor->at] : -1;
-}
-
-bool dw_cursor_take(dw_rows *rows, dw_cursor *cursor, size_t *index)
-{
-    if (!has_entry(rows, cursor))
-        return false;
-    cursor->rows_begun += cursor->batch.repetition[cursor->at] == 0;
-    if (cursor->batch.definition[cursor->at++] != cursor->leaf->definition)
-        return false;
-    *index = cursor->value_at++;
-    return true;
 }
 
 dw_str dw_rows_text(dw_rows *rows, const dw_parquet_field *field)

@@ -5,7 +5,7 @@
 #include "dw/parquet_read.h"
 
 typedef struct {
-    dw_parquet_reader *reader; /* NULL until it is needed */
+    dw_parquet_reader *reader;
     const dw_parquet_node *leaf;
     dw_parquet_batch batch;
     size_t at, value_at; /* the next entry and value of the batch */
@@ -16,8 +16,8 @@ typedef struct {
     dw_reader *file;
     const dw_parquet_footer *footer;
     size_t group;
-    int64_t row; /* the current one, which only grows; -1 before the first */
-    dw_cursor **cursors;
+    int64_t row;         /* the current one, which only grows; -1 before the first */
+    dw_cursor **cursors; /* by leaf; NULL until it is needed */
     dw_code code;
     dw_error *err; /* set with `code` */
 } dw_rows;
@@ -30,15 +30,54 @@ void dw_rows_fail(dw_rows *rows, const char *reason);
 /* Moves to the next row in which `key`, a leaf outside any list, has a value. */
 bool dw_rows_next_with(dw_rows *rows, const dw_parquet_field *key);
 
+/* Makes the next such move start its search at `row`. */
+void dw_rows_skip_to(dw_rows *rows, const dw_parquet_field *key, int64_t row);
+
+/* False if the footer says that the field has no value in any row. */
+bool dw_rows_may_hold(const dw_rows *rows, const dw_parquet_field *field);
+
+/* The slow paths of the functions below, which run several times for each row. */
+dw_cursor *dw_rows_seek(dw_rows *rows, size_t leaf);
+bool dw_cursor_refill(dw_rows *rows, dw_cursor *cursor);
+
 /* The leaf's cursor, within the current row. */
-dw_cursor *dw_rows_cursor(dw_rows *rows, size_t leaf);
+static inline dw_cursor *dw_rows_cursor(dw_rows *rows, size_t leaf)
+{
+    dw_cursor *cursor = rows->cursors[leaf];
+    bool in_place =
+        cursor && (cursor->rows_begun > rows->row ||
+                   (cursor->rows_begun == rows->row && cursor->at < cursor->batch.count &&
+                    cursor->batch.repetition[cursor->at] == 0));
+    return in_place ? cursor : dw_rows_seek(rows, leaf);
+}
+
+static inline bool dw_cursor_has_entry(dw_rows *rows, dw_cursor *cursor)
+{
+    return cursor->at < cursor->batch.count || dw_cursor_refill(rows, cursor);
+}
 
 /* The levels of the cursor's next entry; -1 if it has none. */
-int dw_cursor_definition(dw_rows *rows, dw_cursor *cursor);
-int dw_cursor_repetition(dw_rows *rows, dw_cursor *cursor);
+static inline int dw_cursor_definition(dw_rows *rows, dw_cursor *cursor)
+{
+    return dw_cursor_has_entry(rows, cursor) ? cursor->batch.definition[cursor->at] : -1;
+}
+
+static inline int dw_cursor_repetition(dw_rows *rows, dw_cursor *cursor)
+{
+    return dw_cursor_has_entry(rows, cursor) ? cursor->batch.repetition[cursor->at] : -1;
+}
 
 /* Consumes an entry. False if it has no value; else *index is the value's, in the batch. */
-bool dw_cursor_take(dw_rows *rows, dw_cursor *cursor, size_t *index);
+static inline bool dw_cursor_take(dw_rows *rows, dw_cursor *cursor, size_t *index)
+{
+    if (!dw_cursor_has_entry(rows, cursor))
+        return false;
+    cursor->rows_begun += cursor->batch.repetition[cursor->at] == 0;
+    if (cursor->batch.definition[cursor->at++] != cursor->leaf->definition)
+        return false;
+    *index = cursor->value_at++;
+    return true;
+}
 
 /* A leaf's value in the current row, which can be read once. Text lasts until the leaf is next
  * read. A `field` that is NULL reads as absent, or DW_NO_VALUE. */

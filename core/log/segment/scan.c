@@ -64,7 +64,8 @@ static dw_code scan_checkpoint(scan_state *scan, unsigned read_flags, dw_error *
 {
     const dw_checkpoint *checkpoint = scan->segment->checkpoint;
     for (size_t unit = 0; checkpoint && unit < dw_checkpoint_unit_count(checkpoint); unit++) {
-        dw_code code = dw_checkpoint_read_unit(checkpoint, unit, read_flags, scan_row, scan, err);
+        dw_code code = dw_checkpoint_read(checkpoint, dw_checkpoint_unit(checkpoint, unit),
+                                          read_flags, scan_row, scan, err);
         scan->segment->checkpoint_failed = code != DW_OK && !scan->visit_failed;
         DW_TRY(code);
     }

@@ -6,7 +6,7 @@
 
 enum {
     SWEEP_MINIMUM = 256,
-    PREFETCH_DISTANCE = 8
+    PREFETCH_DISTANCE = 16
 };
 
 typedef struct dw_file_details {
@@ -98,8 +98,6 @@ void dw_file_table_reserve(dw_file_table *table, size_t count)
         table->capacity = count > grown ? count : grown;
         table->entries = dw_realloc(table->entries, table->capacity, sizeof *table->entries);
     }
-    if (count > table->slot_count / 4 * 3)
-        grow_index(table, count);
 }
 
 static const file_details *shared_details(dw_file_table *table, dw_str partition_values)
@@ -157,7 +155,6 @@ static bool outranks(const dw_file_entry *seat, const dw_file_entry *entry, bool
 static void install(dw_file_table *table, const probe *search, dw_file_entry *seat,
                     const dw_file_entry *entry)
 {
-    table->stale += seat || !entry->live;
     if (!seat) {
         seat = &table->entries[table->count++];
         table->slots[search->at] = (uint64_t)entry->hash << 32 | table->count;
@@ -172,55 +169,64 @@ static void install(dw_file_table *table, const probe *search, dw_file_entry *se
     }
 }
 
-static void put_hashed(dw_file_table *table, const dw_file_action *file, bool live, uint32_t hash,
-                       bool from_checkpoint)
+static void stage_hashed(dw_file_table *table, const dw_file_action *file, bool live, uint32_t hash)
 {
     int64_t number = live ? file->size : file->timestamp_ms;
-    dw_file_entry entry = {.number = number == DW_NO_VALUE ? 0 : number,
-                           .hash = hash,
-                           .path_size = (uint32_t)file->path.size,
-                           .live = live};
-    dw_file_table_reserve(table, table->count + 1);
-    probe search = probe_for(table, hash);
-    dw_file_entry *seat = find_seat(&search, file->path, file->vector);
-    if (outranks(seat, &entry, from_checkpoint))
-        return;
-    bool has_path = seat && dw_str_equal(path_of(seat), file->path);
-    entry.path = has_path ? seat->path : dw_arena_copy(&table->arena, file->path);
-    entry.details = keep_details(table, file, live);
-    install(table, &search, seat, &entry);
+    size_t at = table->count + table->staged++;
+    if (at == table->capacity)
+        dw_file_table_reserve(table, at + 1);
+    table->entries[at] = (dw_file_entry){.path = dw_arena_copy(&table->arena, file->path),
+                                         .details = keep_details(table, file, live),
+                                         .number = number == DW_NO_VALUE ? 0 : number,
+                                         .hash = hash,
+                                         .path_size = (uint32_t)file->path.size,
+                                         .live = live};
 }
 
-void dw_file_table_put(dw_file_table *table, dw_action_kind kind, const dw_file_action *file,
-                       bool from_checkpoint)
+void dw_file_table_stage(dw_file_table *table, dw_action_kind kind, const dw_file_action *file)
 {
     uint32_t hash = (uint32_t)dw_hash(dw_path_place(table->store, file->path, &table->scratch));
-    put_hashed(table, file, kind == DW_ACTION_ADD, hash, from_checkpoint);
+    stage_hashed(table, file, kind == DW_ACTION_ADD, hash);
 }
 
-void dw_file_table_merge(dw_file_table *table, dw_file_table *part)
+void dw_file_table_settle(dw_file_table *table, bool from_checkpoint)
 {
-    if (table->count == 0 && table->capacity <= part->capacity) {
-        dw_file_table emptied = *table;
-        *table = *part;
-        *part = emptied;
-        dw_file_table_free(part);
-        return;
+    size_t end = table->count + table->staged;
+    if (end > table->slot_count / 4 * 3)
+        grow_index(table, end);
+    for (size_t i = table->count, fetched = i; i < end; i++) {
+        for (; fetched < end && fetched < i + PREFETCH_DISTANCE; fetched++)
+            __builtin_prefetch(&table->slots[probe_for(table, table->entries[fetched].hash).at], 1);
+        dw_file_entry entry = table->entries[i];
+        probe search = probe_for(table, entry.hash);
+        dw_file_entry *seat = find_seat(&search, path_of(&entry), entry.details->vector);
+        table->stale += seat || !entry.live;
+        if (!outranks(seat, &entry, from_checkpoint))
+            install(table, &search, seat, &entry);
     }
-    dw_file_table_reserve(table, table->count + part->count);
-    for (size_t i = 0; i < part->count; i++) {
-        if (i + PREFETCH_DISTANCE < part->count)
-            __builtin_prefetch(
-                &table->slots[probe_for(table, part->entries[i + PREFETCH_DISTANCE].hash).at], 1);
-        const dw_file_entry *entry = &part->entries[i];
-        probe search = probe_for(table, entry->hash);
-        dw_file_entry *seat = find_seat(&search, path_of(entry), entry->details->vector);
-        if (!outranks(seat, entry, true))
-            install(table, &search, seat, entry);
+    table->staged = 0;
+}
+
+void dw_file_table_adopt(dw_file_table *table, dw_file_table *part)
+{
+    size_t at = table->count + table->staged;
+    if (table->capacity == 0) {
+        table->entries = part->entries;
+        table->capacity = part->capacity;
+        part->entries = NULL;
+    } else if (part->staged > 0) {
+        dw_file_table_reserve(table, at + part->staged);
+        memcpy(table->entries + at, part->entries, part->staged * sizeof *part->entries);
     }
+    table->staged += part->staged;
     dw_arena_adopt(&table->arena, &part->arena);
     dw_arena_adopt(&table->arena, &part->partitions.keys);
     dw_file_table_free(part);
+}
+
+size_t dw_file_table_text_bytes(const dw_file_table *table)
+{
+    return table->arena.total + table->partitions.keys.total;
 }
 
 void dw_file_table_sweep(dw_file_table *table, int64_t expiry_ms)
@@ -233,11 +239,12 @@ void dw_file_table_sweep(dw_file_table *table, int64_t expiry_ms)
         const dw_file_entry *entry = &table->entries[i];
         if (entry->live || entry->number > expiry_ms) {
             dw_file_action file = action_of(entry);
-            put_hashed(&kept, &file, entry->live, entry->hash, true);
+            stage_hashed(&kept, &file, entry->live, entry->hash);
         }
     }
-    kept.stale = 0;
     dw_file_table_free(table);
+    dw_file_table_settle(&kept, true);
+    kept.stale = 0;
     *table = kept;
 }
 

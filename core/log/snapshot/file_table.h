@@ -9,7 +9,7 @@ typedef struct dw_file_entry dw_file_entry;
 typedef struct {
     dw_store *store;
     dw_file_entry *entries;
-    size_t count, capacity;
+    size_t count, staged, capacity; /* the staged entries follow the others */
     uint64_t *slots;
     size_t slot_count;
     int64_t live_count;
@@ -24,12 +24,15 @@ typedef struct {
 void dw_file_table_free(dw_file_table *table); /* leaves it empty and usable */
 void dw_file_table_reserve(dw_file_table *table, size_t count);
 
-/* In a checkpoint, where order means nothing, a remove never cancels an add. */
-void dw_file_table_put(dw_file_table *table, dw_action_kind kind, const dw_file_action *file,
-                       bool from_checkpoint);
+/* Actions are staged, and then take effect together and in order, so that the index's cache misses
+ * overlap. In a checkpoint, where order means nothing, a remove never cancels an add. */
+void dw_file_table_stage(dw_file_table *table, dw_action_kind kind, const dw_file_action *file);
+void dw_file_table_settle(dw_file_table *table, bool from_checkpoint);
 
-/* Moves in another part of the same checkpoint, leaving it empty. */
-void dw_file_table_merge(dw_file_table *table, dw_file_table *part);
+/* Stages what `part` has staged, leaving it empty. It must have nothing else. */
+void dw_file_table_adopt(dw_file_table *table, dw_file_table *part);
+
+size_t dw_file_table_text_bytes(const dw_file_table *table);
 
 /* Once enough has gone stale to pay for it, drops replaced text, and the tombstones that are no
  * newer than `expiry_ms`. */

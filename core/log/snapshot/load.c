@@ -2,37 +2,77 @@
 #include "segment/in_order.h"
 #include "snapshot/state.h"
 
+enum {
+    MAX_SLICES = 4,
+    MIN_SLICE_ROWS = 4096,
+    MAX_EXPANSION = 1024, /* of a checkpoint's bytes into paths and partition values */
+};
+
 typedef struct {
     dw_segment *segment;
     dw_snapshot *snapshot;
     bool with_files;
+    size_t slices; /* of each unit of the checkpoint */
+    size_t text_limit;
 } replay;
 
-static dw_code keep_row(void *files, dw_action_kind kind, const dw_file_action *file, dw_error *err)
+typedef struct {
+    dw_file_table *files;
+    size_t text_limit;
+} slice_reader;
+
+static dw_code check_expansion(const dw_file_table *files, size_t limit, dw_error *err)
 {
-    (void)err;
-    dw_file_table_put(files, kind, file, true);
-    return DW_OK;
+    if (dw_file_table_text_bytes(files) <= limit)
+        return DW_OK;
+    return dw_fail(err, DW_TOO_LARGE, "checkpoint_unreadable",
+                   "its paths take over %d times its size", MAX_EXPANSION);
 }
 
-static dw_code read_unit(void *context, size_t unit, void *slot, dw_error *err)
+static dw_code keep_row(void *context, dw_action_kind kind, const dw_file_action *file,
+                        dw_error *err)
 {
-    const dw_segment *segment = ((replay *)context)->segment;
-    dw_file_table *files = slot;
-    files->store = segment->store;
-    dw_file_table_reserve(files, dw_checkpoint_unit_rows(segment->checkpoint, unit));
-    return dw_checkpoint_read_unit(segment->checkpoint, unit, DW_READ_REMOVES, keep_row, files,
-                                   err);
+    slice_reader *reader = context;
+    dw_file_table_stage(reader->files, kind, file);
+    return check_expansion(reader->files, reader->text_limit, err);
 }
 
-static dw_code merge_unit(void *context, size_t unit, void *slot, dw_error *err)
+static dw_code read_slice(void *context, size_t index, void *slot, dw_error *err)
 {
-    (void)unit, (void)err;
-    dw_file_table_merge(&((replay *)context)->snapshot->files, slot);
-    return DW_OK;
+    const replay *state = context;
+    const dw_checkpoint *checkpoint = state->segment->checkpoint;
+    dw_row_range range = dw_checkpoint_unit(checkpoint, index / state->slices);
+    int64_t slices = (int64_t)state->slices, slice = (int64_t)(index % state->slices),
+            rows = range.end;
+    range.first = rows * slice / slices;
+    range.end = rows * (slice + 1) / slices;
+
+    slice_reader reader = {slot, state->text_limit};
+    reader.files->store = state->segment->store;
+    return dw_checkpoint_read(checkpoint, range, DW_READ_REMOVES, keep_row, &reader, err);
 }
 
-static void release_unit(void *slot)
+static dw_code adopt_slice(void *context, size_t index, void *slot, dw_error *err)
+{
+    (void)index;
+    replay *state = context;
+    dw_file_table_adopt(&state->snapshot->files, slot);
+    return check_expansion(&state->snapshot->files, state->text_limit, err);
+}
+
+/* delta-rs puts a million rows in one row group. Threads can share it, though each must decode the
+ * pages before its own slice; on a remote store that would fetch them again. */
+static size_t choose_slices(const dw_segment *segment)
+{
+    size_t units = dw_checkpoint_unit_count(segment->checkpoint);
+    size_t slices =
+        units > 0 && segment->store->local_path ? segment->store->parallelism / units : 1;
+    slices = slices < MAX_SLICES ? slices : MAX_SLICES;
+    bool worthwhile = dw_checkpoint_rows(segment->checkpoint) >= (int64_t)(slices * MIN_SLICE_ROWS);
+    return slices > 1 && worthwhile ? slices : 1;
+}
+
+static void release_slice(void *slot)
 {
     dw_file_table_free(slot);
 }
@@ -45,15 +85,18 @@ static dw_code replay_checkpoint(replay *state, dw_error *err)
     state->snapshot->checkpoint_version = dw_checkpoint_listed(segment->checkpoint)->version;
     if (!state->with_files)
         return DW_OK;
-    dw_ordered_work work = {.count = dw_checkpoint_unit_count(segment->checkpoint),
+    state->slices = choose_slices(segment);
+    state->text_limit = (size_t)dw_checkpoint_bytes(segment->checkpoint) * MAX_EXPANSION;
+    dw_ordered_work work = {.count = dw_checkpoint_unit_count(segment->checkpoint) * state->slices,
                             .threads = segment->store->parallelism,
                             .slot_size = sizeof(dw_file_table),
                             .context = state,
-                            .produce = read_unit,
-                            .consume = merge_unit,
-                            .release = release_unit};
+                            .produce = read_slice,
+                            .consume = adopt_slice,
+                            .release = release_slice};
     dw_code code = dw_run_in_order(&work, err);
     segment->checkpoint_failed = code != DW_OK;
+    dw_file_table_settle(&state->snapshot->files, true);
     return code;
 }
 

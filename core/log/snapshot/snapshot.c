@@ -103,8 +103,9 @@ void dw_snapshot_take_files(dw_snapshot *snapshot, const dw_commit *commit)
         const dw_action *action = &commit->actions.items[i];
         const dw_file_action *file = dw_commit_file(commit, action);
         if (file)
-            dw_file_table_put(&snapshot->files, action->kind, file, false);
+            dw_file_table_stage(&snapshot->files, action->kind, file);
     }
+    dw_file_table_settle(&snapshot->files, false);
 }
 
 static void sweep_records(dw_snapshot *snapshot)
