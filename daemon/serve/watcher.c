@@ -21,7 +21,7 @@
 #define READY_AFTER_US (5 * SECOND_US)
 #define VERIFY_EVERY_US (600 * SECOND_US)
 #define UNWATCHED_POLL_US (SECOND_US / 2) /* for a local table without inotify; it backs off */
-#define UNWATCHED_MAX_POLL_US (4 * SECOND_US)
+#define UNWATCHED_MAX_POLL_US (8 * SECOND_US)
 
 /* Remote stores have pools of their own, so that an outage there leaves local tables alone. */
 enum {
