@@ -1,6 +1,8 @@
 /* One add: its file, and what the table's features ask of new data. */
 #include "checks.h"
 
+#include "dw/text.h"
+
 #include <inttypes.h>
 
 dw_add_check dw_add_check_begin(const dw_add_rules *rules, const dw_file_action *add,
@@ -14,8 +16,11 @@ dw_add_check dw_add_check_begin(const dw_add_rules *rules, const dw_file_action 
         .is_new = !evidence->was_live && !rules->reinstates,
         .report = report,
     };
+    check.is_strict = check.is_new && rules->mode == DW_GATE_COMPLETED;
     if (check.footer)
         check.match = dw_match_file(check.footer, rules->metadata, rules->protocol);
+    for (size_t i = 0; i < check.match.columns.count && !check.has_match; i++)
+        check.has_match = check.match.columns.items[i].field && check.match.columns.items[i].stored;
     return check;
 }
 
@@ -63,6 +68,23 @@ static void check_presence(const dw_add_rules *rules, const dw_file_action *file
     } else {
         dw_raise(report, DW_RULE_FILE_UNREADABLE, NULL, "%.*s: %s", DW_STR_ARG(file->path),
                  failure->message);
+    }
+}
+
+/* Readers parse a path as a URI. They fail on these characters, or take them to end the path. */
+static void check_path(dw_add_check *check)
+{
+    dw_str path = check->add->path;
+
+    for (size_t i = 0; i < path.size; i++) {
+        unsigned char c = (unsigned char)path.data[i];
+        bool is_escape = i + 2 < path.size && dw_hex_digit(path.data[i + 1]) >= 0 &&
+                         dw_hex_digit(path.data[i + 2]) >= 0;
+        if (c <= ' ' || (c == '%' ? !is_escape : strchr("\"#<>?[\\]^`{|}\x7F", c) != NULL)) {
+            dw_add_fault(check, DW_RULE_FILE_PATH_INVALID, NULL, NULL,
+                         "the path is no URI: byte %zu must be written as %%%02X", i + 1, c);
+            return;
+        }
     }
 }
 
@@ -128,6 +150,9 @@ static void check_iceberg_layout(dw_add_check *check)
         else if (is_v2 && column->stored && column->stored->shape == DW_PQ_FIELD_LEAF &&
                  column->stored->node->type.physical == DW_PQ_INT96)
             problem = "as INT64, not INT96";
+        else if (column->field && column->field->role == DW_FIELD_MEMBER && column->stored &&
+                 !column->stored->node->has_field_id)
+            problem = "with its field id";
         if (problem) {
             const char *path = dw_file_column_path(column, &check->arena);
             dw_add_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, path, NULL,
@@ -154,10 +179,11 @@ bool dw_gate_check_add(const dw_add_rules *rules, const dw_file_action *add,
     dw_check_required_columns(&check, NULL);
     dw_check_partition_values(&check);
     dw_check_statistics(&check);
-    if (check.is_new)
+    if (check.is_new) {
+        check_path(&check);
         check_iceberg_layout(&check);
-    if (check.is_new && add->data_change && rules->mode == DW_GATE_COMPLETED &&
-        !rules->constraints_enforced)
+    }
+    if (check.is_strict && add->data_change && !rules->constraints_enforced)
         check_sql_rules(&check);
     return is_narrower;
 }

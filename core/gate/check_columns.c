@@ -90,15 +90,6 @@ static bool is_old_unzoned_timestamp(const dw_add_check *check, const dw_file_co
            column->stored->node->type.unit != DW_PQ_NANOS;
 }
 
-static bool has_no_match(const dw_add_check *check)
-{
-    const dw_type *root = dw_schema_root(check->rules->metadata->schema);
-    for (size_t i = 0; i < root->field_count; i++)
-        if (dw_file_match_find(&check->match, root->fields[i])->stored)
-            return false;
-    return true;
-}
-
 /* The field that the writer must have meant, if the file lacks it. */
 static const dw_field *intended_field(const dw_add_check *check, const dw_file_column *column)
 {
@@ -121,8 +112,7 @@ static void check_extra_column(dw_add_check *check, const dw_file_column *column
         node->field_id <= dw_property_int(check->rules->metadata, DW_MAX_ID_PROPERTY, -1);
 
     /* An old file may hold a column that was dropped, even one whose name is in use again. */
-    if (!check->is_new &&
-        !(intended && check->rules->mode == DW_GATE_HISTORY && has_no_match(check)))
+    if (!check->is_new && !(intended && check->rules->mode == DW_GATE_HISTORY && !check->has_match))
         return;
     if (intended) {
         const char *path = dw_field_path(intended, &check->arena);

@@ -58,9 +58,8 @@ static void check_stored(dw_add_check *check, const dw_file_column *column, int6
         dw_add_fault(check, DW_RULE_NULL_IN_REQUIRED_COLUMN, path, NULL,
                      "%s is NOT NULL, but null in %" PRId64 " of the file's rows", path,
                      nulls - excused);
-    } else if (nulls == UNKNOWN && column->stored->shape == DW_PQ_FIELD_LEAF && check->is_new &&
-               check->add->data_change && rules->mode == DW_GATE_COMPLETED &&
-               !rules->constraints_enforced) {
+    } else if (nulls == UNKNOWN && column->stored->shape == DW_PQ_FIELD_LEAF && check->is_strict &&
+               check->add->data_change && !rules->constraints_enforced) {
         const char *path = dw_file_column_path(column, &check->arena);
         dw_add_fault(check, DW_RULE_NULLS_UNKNOWN, path, NULL,
                      "%s is NOT NULL, but the footer does not count its nulls", path);

@@ -11,7 +11,6 @@
 typedef struct {
     dw_add_check *check;
     bool covers_all_rows; /* tight bounds leave out the rows of a deletion vector */
-    bool is_strict;       /* the job built them for this commit */
     bool *unmentioned;    /* clustering columns, by field index; or NULL */
     const dw_field *misread;
     dw_parquet_stats *leaves; /* decoded on first use, since each serves three statistics */
@@ -79,10 +78,10 @@ static void check_bound(stats_check *s, const dw_file_column *column, dw_stat wh
     /* Other clients spell timestamps and cut strings in ways that only their readers must know. */
     bool is_plain = dw_type_is_numeric(type) || column->file_type.kind == DW_TYPE_DATE;
     if (!is_plain &&
-        !(s->is_strict && type->kind >= DW_TYPE_TIMESTAMP_NTZ && type->kind <= DW_TYPE_STRING))
+        !(check->is_strict && type->kind >= DW_TYPE_TIMESTAMP_NTZ && type->kind <= DW_TYPE_STRING))
         return;
     if (!dw_value_parse_json(json, type, &check->arena, &bound)) {
-        if (s->is_strict)
+        if (check->is_strict)
             dw_add_fault(check, DW_RULE_STATISTICS_INVALID, dw_field_path(field, &check->arena),
                          NULL, "the bound %.*s of %s is no %s", DW_STR_ARG(json),
                          dw_field_path(field, &check->arena), dw_type_name(type).text);
@@ -96,7 +95,7 @@ static void check_bound(stats_check *s, const dw_file_column *column, dw_stat wh
                     dw_footer_bound(check->footer, column, stats, which, &value);
     bool is_wrong = is_known && excludes(&bound, which, &value);
     if (column->fit == DW_FIT_NARROWER && column->file_type.kind == DW_TYPE_FLOAT &&
-        !s->is_strict && dw_float_bound_is_misread(json, &bound)) {
+        !check->is_strict && dw_float_bound_is_misread(json, &bound)) {
         s->misread = field;
         is_wrong = is_known && excludes(&bound, which, &value);
     }
@@ -203,14 +202,13 @@ void dw_check_statistics(dw_add_check *check)
         return;
 
     const dw_schema *schema = rules->metadata->schema;
-    stats_check s = {.check = check,
-                     .is_strict = check->is_new && rules->mode == DW_GATE_COMPLETED};
+    stats_check s = {.check = check};
     dw_cleanup(dw_buf_free) dw_buf space = {0};
     dw_str stats = dw_trim(dw_file_stats(check->add, &space));
 
     if (stats.size == 0)
         stats = (dw_str){0};
-    if (s.is_strict && check->add->data_change && rules->clustering.data) {
+    if (check->is_strict && check->add->data_change && rules->clustering.data) {
         s.unmentioned =
             dw_arena_alloc(&check->arena, dw_schema_field_count(schema) + 1, sizeof(bool));
         dw_mark_clustering(rules->clustering, schema, check->mapping, s.unmentioned, NULL);

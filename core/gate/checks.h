@@ -85,8 +85,10 @@ typedef struct {
     const dw_file_action *add;
     const dw_parquet_footer *footer;
     dw_file_match match;
+    bool has_match; /* the file holds at least one of the table's columns */
     dw_mapping_mode mapping;
-    bool is_new; /* written for this table as it is now, and committed for the first time */
+    bool is_new;    /* written for this table as it is now, and committed for the first time */
+    bool is_strict; /* new, and from a job rather than a full Delta client */
     dw_report *report;
     dw_arena arena;
 } dw_add_check;

@@ -68,20 +68,26 @@ static int64_t first_unbroken(const dw_log_listing *listing, int64_t newest)
     return first;
 }
 
-/* A version that loads, with every later commit retained; -1 stands for the empty table. */
+/* The oldest checkpoint's version from `least` on; `newest` if there is none. */
+static int64_t next_checkpoint(const dw_log_listing *listing, int64_t least, int64_t newest)
+{
+    for (size_t i = 0; i < listing->checkpoints.count; i++)
+        if (listing->checkpoints.items[i].version >= least)
+            return listing->checkpoints.items[i].version;
+    return newest;
+}
+
+/* The version after which the replay begins; -1 stands for the empty table. */
 static int64_t choose_base(const dw_log_listing *listing, int64_t newest, int64_t since)
 {
-    int64_t first = first_unbroken(listing, newest), base = first == 0 ? -1 : newest;
-
-    for (size_t i = listing->checkpoints.count; first > 0 && i-- > 0;)
-        if (listing->checkpoints.items[i].version >= first - 1 &&
-            listing->checkpoints.items[i].version < base)
-            base = listing->checkpoints.items[i].version;
-    return since - 1 > base ? (since > newest ? newest : since - 1) : base;
+    int64_t first = first_unbroken(listing, newest);
+    int64_t base = first == 0 ? -1 : next_checkpoint(listing, first - 1, newest);
+    return since > base + 1 ? since - 1 : base;
 }
 
 static dw_code replay_from(audit *a, int64_t base, int64_t newest, dw_error *err)
 {
+    dw_snapshot_freep(&a->snapshot);
     if (base < 0)
         a->snapshot = dw_snapshot_new(a->store);
     else
@@ -89,24 +95,28 @@ static dw_code replay_from(audit *a, int64_t base, int64_t newest, dw_error *err
     return dw_log_each_commit(a->store, base + 1, newest, replay_commit, a, err);
 }
 
-/* A damaged past is a finding, since the newest version has loaded without it. */
+/* The newest version has loaded, so a damaged past is a finding: go on from the next checkpoint. */
 static dw_code replay_history(audit *a, int64_t newest, dw_error *err)
 {
     dw_cleanup(dw_log_listing_free) dw_log_listing listing = {0};
+    dw_report report = {.findings = &a->findings, .in_history = true};
 
     DW_TRY(dw_log_list(a->store, 0, false, &listing, err));
-    int64_t base = choose_base(&listing, newest, a->request->since);
-    dw_code code = base < newest ? replay_from(a, base, newest, err) : DW_OK;
-    if (code == DW_CORRUPT || code == DW_NOT_FOUND || code == DW_UNSUPPORTED) {
-        dw_report report = {.findings = &a->findings,
-                            .version = a->snapshot ? dw_snapshot_version(a->snapshot) + 1 : base,
-                            .in_history = true};
-        dw_raise(&report, DW_RULE_HISTORY_UNREADABLE, NULL, "older versions were not audited: %s",
+    for (int64_t base = choose_base(&listing, newest, a->request->since); base < newest;) {
+        dw_code code = replay_from(a, base, newest, err);
+        if (code == DW_OK)
+            break;
+        if (code != DW_CORRUPT && code != DW_NOT_FOUND && code != DW_UNSUPPORTED)
+            return code;
+        report.version = (a->snapshot ? dw_snapshot_version(a->snapshot) : base) + 1;
+        base = next_checkpoint(&listing, report.version, newest);
+        dw_raise(&report, DW_RULE_HISTORY_UNREADABLE, NULL,
+                 "versions %" PRId64 " to %" PRId64 " were not audited: %s", report.version, base,
                  err->message);
-        code = DW_OK;
     }
+    dw_report_finish(&report);
     dw_snapshot_freep(&a->snapshot);
-    return code;
+    return DW_OK;
 }
 
 static dw_code judge_live_file(void *context, const dw_file_action *file, dw_report *report,

@@ -109,6 +109,8 @@
     RULE(FILE_MISSING, "file_missing", ERROR, ERROR, \
          "Write the file before committing it. Its path in the log is relative to the table, " \
          "and percent-encoded.") \
+    RULE(FILE_PATH_INVALID, "file_path_invalid", ERROR, WARNING, \
+         "Percent-encode the path; `deltawarden append` does so for you.") \
     RULE(FILE_OUTSIDE_TABLE, "file_outside_table", ERROR, NOTE, \
          "Move the file into the table's folder; `deltawarden append` copies it in.") \
     RULE(FILE_UNCHECKED, "file_unchecked", WARNING, NOTE, \

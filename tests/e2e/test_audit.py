@@ -131,3 +131,16 @@ def test_other_writers_tables_get_only_the_findings_that_they_deserve(shared_tab
         ("table-with-domain-metadata", "checkpoint_without_commit"),
         ("type-widening", "float_bounds_unsafe"),
     }
+
+
+def test_a_damaged_past_does_not_hide_what_came_after(new_table):
+    table = new_table(schema(x="long"))
+    table.append({"x": [1]})
+    table.append({"x": [2]})
+    run("checkpoint", table)
+    version = table.commit(table.metadata_action(schema(x="string")))
+    table.commit_path(1).write_text('{"add":')
+    assert audit(table, code=1) == [
+        ("history_unreadable", "warning", 1),
+        ("unsupported_type_change", "error", version),
+    ]

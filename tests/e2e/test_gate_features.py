@@ -2,6 +2,7 @@
 
 import json
 
+import pyarrow as pa
 import pytest
 
 from harness import field, schema
@@ -15,6 +16,7 @@ from harness.gate import (
     protocol,
     refuse,
     removal,
+    with_id,
 )
 
 VERBATIM = ["--verbatim"]
@@ -209,8 +211,10 @@ def test_iceberg_files_hold_their_partition_columns_and_a_row_count(new_table):
             "delta.enableIcebergCompatV2": "true",
         },
     )
-    bare = table.write_file({"x": [1]}, partition={"p": "1"})
-    whole = table.write_file({"x": [1], "p": [1]}, partition={"p": "1"})
-    assert list(refuse(table, bare)) == ["iceberg_incompatible"]
+    data = pa.table([[1], [1]], schema=pa.schema([with_id("x", 1), with_id("p", 2)]))
+    for lacking in (data.select(["x"]), {"x": [1], "p": [1]}):
+        add = table.write_file(lacking, partition={"p": "1"})
+        assert list(refuse(table, add)) == ["iceberg_incompatible"]
+    whole = table.write_file(data, partition={"p": "1"})
     assert list(refuse(table, edited(whole, stats=None))) == ["statistics_missing"]
     assert accept(table, whole) == []

@@ -18,6 +18,7 @@ from harness.gate import (
     protocol,
     refuse,
     removal,
+    with_id,
 )
 
 NOON = datetime.datetime(2024, 3, 1, 12)
@@ -110,6 +111,7 @@ def test_the_file_must_be_there_whole_and_inside_the_table(new_table, tmp_path):
     (table.path / "cut.parquet").write_bytes(stored[:-9])
     for change, code in [
         ({"path": "absent.parquet"}, "file_missing"),
+        ({"path": "a b.parquet"}, "file_path_invalid"),
         ({"size": len(stored) + 1}, "file_size_mismatch"),
         ({"path": "cut.parquet", "size": len(stored) - 9}, "file_unreadable"),
         ({"path": "../out.parquet"}, "file_outside_table"),
@@ -208,10 +210,6 @@ def test_columns_that_the_table_lacks_or_spells_otherwise(new_table):
     assert accept(table, table.write_file(updated)) == []
 
 
-def with_id(name, number):
-    return pa.schema([pa.field(name, pa.int64(), metadata={"PARQUET:field_id": str(number)})])
-
-
 @pytest.mark.parametrize("mode", ["name", "id"])
 def test_a_file_that_ignores_column_mapping_is_refused(new_table, mode):
     table = new_table(
@@ -221,8 +219,16 @@ def test_a_file_that_ignores_column_mapping_is_refused(new_table, mode):
     )
     found = refuse(table, table.write_file({"x": [1]}))
     assert "col-x" in found["file_column_unmapped"]["message"]
-    assert accept(table, table.write_file(pa.table([[1]], schema=with_id("col-x", 2)))) == []
-    assert accept(table, table.write_file(pa.table([[1]], schema=with_id("col-dropped", 1)))) == []
+    assert (
+        accept(table, table.write_file(pa.table([[1]], schema=pa.schema([with_id("col-x", 2)]))))
+        == []
+    )
+    assert (
+        accept(
+            table, table.write_file(pa.table([[1]], schema=pa.schema([with_id("col-dropped", 1)])))
+        )
+        == []
+    )
 
 
 @pytest.mark.parametrize(
@@ -273,3 +279,14 @@ def test_a_refusal_lists_every_kind_of_fault_and_counts_the_repeats(new_table):
     found = refuse(table, *absent, edited(add, size=1))
     assert set(found) == {"file_missing", "file_size_mismatch"}
     assert found["file_missing"]["message"].startswith("450 more")
+
+
+def test_a_partition_value_must_not_replace_what_the_file_holds(new_table):
+    table = new_table(schema(x="long", p="string"), partition_by=["p"])
+
+    def add(values, partition):
+        return table.write_file({"x": [1, 2], "p": values}, partition={"p": partition})
+
+    for values, partition in [(["a", "b"], "a"), (["a", None], "a"), (["a", "a"], None)]:
+        assert list(refuse(table, add(values, partition))) == ["partition_value_invalid"]
+    assert accept(table, add([" a", " a"], " a"), add([None, ""], None)) == []

@@ -71,3 +71,7 @@ def protocol(*writer_features, readers=()):
     body = {"minReaderVersion": 3 if readers else 1, "minWriterVersion": 7}
     body["writerFeatures"] = [*writer_features, *readers]
     return body | ({"readerFeatures": list(readers)} if readers else {})
+
+
+def with_id(name, number):
+    return pa.field(name, pa.int64(), metadata={"PARQUET:field_id": str(number)})
