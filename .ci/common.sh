@@ -60,13 +60,13 @@ install_everything() {
 # build KIND [TARGET...]: in build/KIND. `plain` is `release` without the tests and -Werror.
 build() {
     local folder=$ROOT/build/${1/plain/release} options=(-DDW_TESTS=ON -DDW_WERROR=ON)
-    local sanitized=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS=-O1)
+    local sanitize=(-DCMAKE_BUILD_TYPE=Debug "-DDW_SANITIZE=address,undefined")
     case $1 in
     plain) options=() ;;
-    asan) options+=("${sanitized[@]}" "-DDW_SANITIZE=address,undefined") ;;
-    tsan) options+=("${sanitized[@]}" -DDW_SANITIZE=thread) ;;
+    asan) options+=("${sanitize[@]}") ;;
+    tsan) options+=(-DCMAKE_BUILD_TYPE=Debug -DDW_SANITIZE=thread) ;;
     fuzz)
-        options+=("${sanitized[@]}" "-DDW_SANITIZE=address,undefined" -DDW_FUZZ=ON)
+        options+=("${sanitize[@]}" -DCMAKE_C_FLAGS=-O1 -DDW_FUZZ=ON)
         local -x CC=clang
         ;;
     esac
