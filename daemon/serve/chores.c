@@ -116,9 +116,13 @@ static const chore_function chores[DW_CHORE_COUNT] = {
     [DW_CHORE_BACKLOG] = work_off_backlog,
 };
 
-int64_t dw_chores_due(const dw_served *served)
+int64_t dw_chores_due(dw_served *served, int64_t now_us)
 {
-    const dw_chore_state *state = &served->chores;
+    dw_chore_state *state = &served->chores;
+    if (state->recount_us != 0 && state->recount_us <= now_us) {
+        state->recount_us = 0;
+        state->wanted[DW_CHORE_BACKLOG] = true;
+    }
     int64_t due = INT64_MAX;
     if (state->running || served->health.failure.list.count > 0)
         return due;

@@ -11,7 +11,7 @@ typedef struct {
 } dw_chore_settings;
 
 /* When the next chore is due (monotonic), or INT64_MAX. The caller holds the table's lock. */
-int64_t dw_chores_due(const dw_served *served);
+int64_t dw_chores_due(dw_served *served, int64_t now_us);
 
 /* Runs the chores that are due. */
 void dw_chores_run(dw_served *served, const dw_chore_settings *settings);

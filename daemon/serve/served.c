@@ -7,6 +7,8 @@
 
 #include <stdlib.h>
 
+#define RECOUNT_AFTER_US 60000000
+
 static void tell_news(const dw_served *served, const dw_findings *news)
 {
     for (size_t i = 0; i < news->list.count; i++)
@@ -49,12 +51,14 @@ static bool want_chores_after(dw_served *served, const dw_commit_event *event)
     const dw_findings *state = &served->health.state;
     size_t notes = dw_findings_count(state, DW_NOTE);
     bool may_mend = state->list.count > notes || (notes > 0 && event->removes > 0);
-    bool may_narrow = !event->ours && json_array_size(served->type_changes) > 0;
+    bool has_history = json_array_size(served->type_changes) > 0;
+    if (has_history && served->chores.recount_us == 0)
+        served->chores.recount_us = dw_monotonic_us() + RECOUNT_AFTER_US;
     bool any = want(served, DW_CHORE_CHECKPOINT, event->ours);
     any |= want(served, DW_CHORE_INSPECT, event->changed_metadata || may_mend);
     any |= want(served, DW_CHORE_REPAIR, event->changed_metadata);
-    any |=
-        want(served, DW_CHORE_BACKLOG, event->changed_metadata || event->removes > 0 || may_narrow);
+    any |= want(served, DW_CHORE_BACKLOG,
+                event->changed_metadata || event->removes > 0 || (has_history && !event->ours));
     return any;
 }
 
@@ -64,8 +68,11 @@ static void on_commit(void *context, const dw_commit_event *event)
     pthread_mutex_lock(&served->lock);
     count_activity(served, event->ours);
     bool has_chores = want_chores_after(served, event);
+    bool is_back = served->health.failure.list.count > 0;
+    if (is_back)
+        served->watch.next_look_us = 0;
     pthread_mutex_unlock(&served->lock);
-    if (has_chores)
+    if (has_chores || is_back)
         dw_alarm_ring();
     dw_metrics_count_version(served->name, event);
     if (event->ours)

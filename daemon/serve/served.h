@@ -41,6 +41,7 @@ typedef struct {
     bool running;
     bool wanted[DW_CHORE_COUNT];
     int64_t not_before_us[DW_CHORE_COUNT];
+    int64_t recount_us; /* when to count the backlog after our own appends; 0 for no need */
     int64_t no_rewrite_before_us; /* by policy, after a job that did not succeed */
 } dw_chore_state;
 

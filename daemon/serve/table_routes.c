@@ -10,8 +10,6 @@
 #include "roots.h"
 
 #define MAX_IDEMPOTENCY_KEY_BYTES 255
-/* A tree costs many times its text. This holds 100,000 long paths with partition values. */
-#define MAX_ARGUMENT_BYTES (64 * DW_MIB)
 
 static const char *caller_of(const dw_admission *admission)
 {
@@ -67,11 +65,20 @@ void dw_answer_findings(dw_admission *admission, dw_http_response *response)
     dw_respond_json(response, 200, reply);
 }
 
+/* A tree costs up to a hundred times its text, so its nodes are counted before it is built. */
+static bool has_too_many_values(dw_str json)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < json.size && count <= DW_MAX_ARGUMENT_VALUES; i++)
+        count += json.data[i] == ',' || json.data[i] == '{' || json.data[i] == '[';
+    return count > DW_MAX_ARGUMENT_VALUES;
+}
+
 static dw_code parse_body(dw_str body, json_t **out, dw_error *err)
 {
-    if (body.size > MAX_ARGUMENT_BYTES) {
-        dw_error_set(err, DW_TOO_LARGE, "body_too_large", "a JSON body may have at most %s",
-                     dw_format_size(MAX_ARGUMENT_BYTES).text);
+    if (has_too_many_values(body)) {
+        dw_error_set(err, DW_TOO_LARGE, "body_too_large", "a JSON body may have at most %d values",
+                     DW_MAX_ARGUMENT_VALUES);
         return dw_error_hint(err, "split the request");
     }
     dw_cleanup(dw_buf_free) dw_buf text = {0};

@@ -166,7 +166,9 @@ static void look(void *argument)
     dw_log_events_subscribe(task->watcher->inotify, served);
     look_plan plan = begin_look(served);
     dw_error err = {0};
-    bool failed = read_log(served->table, &plan, &err) != DW_OK;
+    int64_t started = dw_monotonic_us();
+    dw_code code = read_log(served->table, &plan, &err);
+    bool failed = code != DW_OK;
     dw_served_note_look(served, failed ? &err : NULL);
 
     int64_t version = dw_table_summarize(served->table).version;
@@ -174,7 +176,11 @@ static void look(void *argument)
     pthread_mutex_lock(&served->lock);
     if (!was_watched || plan.announced > version)
         rebase_announcements(watch, plan.announced, version);
-    plan_next_look(served, task->settings->config, version != watch->version_at_look, failed);
+    bool is_awaited = code == DW_NOT_FOUND && is_local(served);
+    plan_next_look(served, task->settings->config, is_awaited || version != watch->version_at_look,
+                   failed);
+    if (code == DW_CORRUPT) /* a large broken log is read from its start each time */
+        watch->next_look_us += earlier((dw_monotonic_us() - started) * 9, VERIFY_EVERY_US);
     watch->version_at_look = version;
     watch->looking = false;
     pthread_mutex_unlock(&served->lock);
@@ -211,7 +217,7 @@ static int64_t schedule_table(dw_watcher *watcher, dw_served *served, int64_t no
     int64_t version = dw_table_summarize(served->table).version;
     pthread_mutex_lock(&served->lock);
     int64_t look_at = look_due(&served->watch, version, now);
-    int64_t chores_at = dw_chores_due(served);
+    int64_t chores_at = dw_chores_due(served, now);
     served->watch.looking |= look_at <= now;
     served->chores.running |= chores_at <= now;
     *settled &= served->inspected || served->health.failure.list.count > 0;

@@ -94,3 +94,8 @@ def test_a_stalled_client_does_not_hold_up_a_stop(limited, dial):
     daemon.get("/healthz", status=200)
     daemon.stop()
     assert daemon.log.rstrip().endswith("stopped")
+
+
+def test_json_arguments_are_counted_before_they_are_parsed(limited):
+    body = '{"files":[' + "{}," * 5_000_000 + "{}]}"
+    limited().post(f"{ORDERS}/append", body, status=413)
