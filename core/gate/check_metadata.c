@@ -87,12 +87,13 @@ static void check_difference(const change *c, const dw_difference *difference)
 {
     dw_report *report = c->gate->report;
     const dw_field *before = difference->before, *after = difference->after;
-    const char *path = dw_field_path(after ? after : before, &c->gate->arena);
+    const char *path =
+        dw_field_path(difference->kind == DW_DIFF_DROPPED ? before : after, &c->gate->arena);
     bool is_mapped = c->old_mapping != DW_MAPPING_NONE && c->new_mapping != DW_MAPPING_NONE;
 
-    if (!before) {
+    if (difference->kind == DW_DIFF_ADDED) {
         check_added(c, after, path);
-    } else if (!after) {
+    } else if (difference->kind == DW_DIFF_DROPPED) {
         if (!is_mapped && before->type.kind != DW_TYPE_VOID)
             dw_raise(report, DW_RULE_COLUMN_DROPPED, path,
                      "%s is dropped or renamed on a table without column mapping", path);
