@@ -119,7 +119,7 @@ run_cunit() {
     local source name status passed failed
     for source in "$ROOT"/tests/unit/test_*.c; do
         name=$(basename "$source" .c) status=0
-        (cd "$ROOT" && timeout 600 "build/$1/tests/$name") >"$LOGS/$name.log" 2>&1 || status=$?
+        (cd "$ROOT" && timeout --foreground 600 "build/$1/tests/$name") >"$LOGS/$name.log" 2>&1 || status=$?
         ((status == 0)) || tail -n 200 "$LOGS/$name.log"
         read -r _ passed _ failed _ < <(grep '^cunit: ' "$LOGS/$name.log") || true
         say "$name: ${passed:=0} passed$( ((status)) && echo ', FAILED')"
@@ -131,7 +131,7 @@ run_cunit() {
 run_pytest() {
     local log=$LOGS/$1.log report=$LOGS/$1.xml status=0 counts=()
     rm -f "$report"
-    (cd "$ROOT" && DW_BUILD=build/$2 timeout 3000 pytest -q -p no:cacheprovider --durations=5 \
+    (cd "$ROOT" && DW_BUILD=build/$2 timeout --foreground 3000 pytest -q -p no:cacheprovider --durations=5 \
         --junitxml="$report" "${@:3}") >"$log" 2>&1 || status=$?
     say "pytest, $1:"
     cat "$log"

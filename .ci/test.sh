@@ -10,8 +10,6 @@ build release
 
 # Spark's tests take longest and leave a core idle, so everything else runs beside them.
 run_pytest spark release -m spark &
-spark=$!
-trap 'kill "$spark"; exit 130' INT TERM
 if build asan; then run_cunit asan; else record "the ASan build" 1; fi
 run_pytest e2e release -m "not spark"
 if build tsan deltawarden; then
@@ -20,4 +18,4 @@ else
     record "the TSan build" 1
 fi
 bash "$ROOT/.ci/fuzz.sh" --repeatable || record "the fuzz build" 1
-wait "$spark"
+wait
