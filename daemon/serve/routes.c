@@ -20,6 +20,24 @@ static const struct {
     {"/v1/jobs", dw_answer_jobs},
 };
 
+static const char *closest_fixed_route(const char *path)
+{
+    dw_suggestion suggestion = {.word = path};
+    for (size_t i = 0; i < DW_COUNT(fixed_routes); i++)
+        dw_suggest(&suggestion, fixed_routes[i].path);
+    return suggestion.best;
+}
+
+static const char *closest_table_route(const char *route)
+{
+    dw_suggestion suggestion = {.word = route};
+    dw_suggest(&suggestion, "/findings");
+    for (const dw_operation *operation = dw_operations; operation->name; operation++)
+        if (*operation->route)
+            dw_suggest(&suggestion, operation->route);
+    return suggestion.best;
+}
+
 static dw_code no_route(const char *path, const char *closest, dw_error *err)
 {
     dw_error_set(err, DW_NOT_FOUND, "unknown_route", "there is nothing at %.200s", path);
@@ -66,37 +84,29 @@ static dw_code match_table_route(const char *path, dw_admission *out, const char
         *methods = "PUT";
         return match_verbatim(route + strlen("/log/"), out, err);
     }
-    dw_suggestion suggestion = {.word = route};
-    dw_suggest(&suggestion, "/findings");
     for (const dw_operation *operation = dw_operations; operation->name; operation++) {
-        if (!operation->method)
-            continue;
-        if (strcmp(operation->route, route) == 0) {
+        if (operation->method && strcmp(operation->route, route) == 0) {
             out->operation = operation;
             *methods = operation->method;
             return DW_OK;
         }
-        if (*operation->route)
-            dw_suggest(&suggestion, operation->route);
     }
-    return no_route(path, suggestion.best, err);
+    return no_route(path, closest_table_route(route), err);
 }
 
 /* *methods stays "GET" unless the path takes others. */
 static dw_code match_path(const char *path, dw_admission *out, const char **methods, dw_error *err)
 {
-    dw_suggestion suggestion = {.word = path};
     for (size_t i = 0; i < DW_COUNT(fixed_routes); i++) {
         if (strcmp(fixed_routes[i].path, path) == 0) {
             out->answer = fixed_routes[i].answer;
             return DW_OK;
         }
-        dw_suggest(&suggestion, fixed_routes[i].path);
     }
     if (dw_str_starts(dw_str_of(path), TABLES))
         return match_table_route(path, out, methods, err);
     if (!dw_str_starts(dw_str_of(path), JOBS))
-        return no_route(path, suggestion.best, err);
+        return no_route(path, closest_fixed_route(path), err);
     out->answer = dw_answer_job;
     *methods = "GET, DELETE";
     return decode_subject(dw_str_of(path + strlen(JOBS)), out, err);
