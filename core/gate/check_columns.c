@@ -143,6 +143,14 @@ static void check_shredding(dw_add_check *check, const dw_file_column *column)
                      path_of(check, column));
 }
 
+void dw_check_unsigned_column(dw_add_check *check, const dw_file_column *column)
+{
+    if (column->fit == DW_FIT_NARROWER && column->stored->node->type.is_unsigned &&
+        column->field->type.kind == DW_TYPE_DECIMAL)
+        raise_type(check, DW_RULE_FILE_UNSIGNED, column, NULL,
+                   ", and Spark cannot widen unsigned numbers to a decimal");
+}
+
 static void check_matched(dw_add_check *check, const dw_file_column *column)
 {
     const dw_field *field = column->field;
@@ -154,11 +162,13 @@ static void check_matched(dw_add_check *check, const dw_file_column *column)
                      "%s is spelled %s in the file", path_of(check, column), stored_name);
     if (field->type.kind == DW_TYPE_VARIANT)
         check_shredding(check, column);
-    if (check->is_new && field->type.kind == DW_TYPE_VOID && field->role != DW_FIELD_MEMBER)
+    /* Once the column has a type, Spark could no longer read such a file. */
+    if (check->is_strict && field->type.kind == DW_TYPE_VOID)
         dw_add_fault(check, DW_RULE_FILE_TYPE_MISMATCH, path_of(check, column),
-                     "Give the column a type first, in the table and in the file.",
-                     "%s is void, which no file may hold inside an array or a map",
-                     path_of(check, column));
+                     "Cast it to the type that it will have, or leave it out of the file.",
+                     "%s is void, which no data file may hold", path_of(check, column));
+    if (check->is_new || check->rules->mode == DW_GATE_HISTORY)
+        dw_check_unsigned_column(check, column);
 }
 
 void dw_check_file_column(dw_add_check *check, const dw_file_column *column)

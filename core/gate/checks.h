@@ -102,6 +102,7 @@ void dw_add_fault(dw_add_check *check, dw_rule rule, const char *column, const c
                   const char *format, ...) DW_PRINTF(5, 6);
 
 void dw_check_file_column(dw_add_check *check, const dw_file_column *column);
+void dw_check_unsigned_column(dw_add_check *check, const dw_file_column *column);
 void dw_check_required_columns(dw_add_check *check, const bool *only /* by index, or NULL */);
 bool dw_is_recorded_narrower(const dw_add_check *check, const dw_file_column *column);
 void dw_check_statistics(dw_add_check *check);

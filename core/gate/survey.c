@@ -7,8 +7,9 @@ struct dw_survey {
     const dw_gate_input *input;
     dw_add_rules rules;
     dw_map touched;
-    bool *suspects; /* by index in the new schema: the fields that old files may not fit */
-    bool needs_footers;
+    bool *suspects;     /* by index in the new schema: the fields that old files may not fit */
+    bool *new_decimals; /* likewise: those that an unsigned file would make unreadable */
+    bool has_suspects, has_new_decimals;
     bool retypes_partition;
     dw_mender *mender;
 };
@@ -23,6 +24,24 @@ static bool is_suspect(const dw_field *before, const dw_field *after, bool reins
             (!dw_type_is_nested(&after->type) && !dw_type_equal(&before->type, &after->type)));
 }
 
+static bool may_hold_unsigned(const dw_type *type)
+{
+    const dw_type widest = dw_leaf_type_of(&(dw_parquet_type){DW_PQ_INT64, DW_PQ_INTEGER,
+                                                              .bits = 64, .is_unsigned = true})
+                               .type;
+    return (type->kind >= DW_TYPE_SHORT && type->kind <= DW_TYPE_LONG) ||
+           dw_type_equal(type, &widest);
+}
+
+static void find_new_decimals(dw_survey *survey, const dw_diff *diff)
+{
+    for (size_t i = 0; survey->rules.mode == DW_GATE_COMPLETED && i < diff->list.count; i++) {
+        const dw_difference *change = &diff->list.items[i];
+        if (change->kind == DW_DIFF_RETYPED && change->after->type.kind == DW_TYPE_DECIMAL)
+            survey->new_decimals[change->after->index] = may_hold_unsigned(&change->before->type);
+    }
+}
+
 static void find_suspects(dw_survey *survey, const dw_metadata *before)
 {
     const dw_metadata *after = survey->rules.metadata;
@@ -31,6 +50,8 @@ static void find_suspects(dw_survey *survey, const dw_metadata *before)
     size_t count = dw_schema_field_count(after->schema);
 
     survey->suspects = dw_alloc(count + 1, sizeof *survey->suspects);
+    survey->new_decimals = dw_alloc(count + 1, sizeof *survey->new_decimals);
+    find_new_decimals(survey, &diff);
     for (size_t i = 0; i < count; i++)
         survey->suspects[i] =
             is_suspect(diff.before[i], dw_schema_field(after->schema, i), survey->rules.reinstates);
@@ -39,10 +60,12 @@ static void find_suspects(dw_survey *survey, const dw_metadata *before)
         if (!field)
             continue;
         survey->retypes_partition |= survey->rules.reinstates && survey->suspects[field->index];
-        survey->suspects[field->index] = false;
+        survey->suspects[field->index] = survey->new_decimals[field->index] = false;
     }
-    for (size_t i = 0; i < count; i++)
-        survey->needs_footers |= survey->suspects[i];
+    for (size_t i = 0; i < count; i++) {
+        survey->has_suspects |= survey->suspects[i];
+        survey->has_new_decimals |= survey->new_decimals[i];
+    }
 }
 
 dw_survey *dw_survey_new(const dw_gate_input *input)
@@ -62,7 +85,7 @@ dw_survey *dw_survey_new(const dw_gate_input *input)
     /* A commit that we complete is mended as it is planned. */
     if (input->mode != DW_GATE_COMPLETED && !input->skip_mending)
         survey->mender = dw_mender_new(after, rules.protocol, before);
-    if (survey->needs_footers || survey->retypes_partition || survey->mender)
+    if (dw_survey_needs_footers(survey) || survey->retypes_partition || survey->mender)
         dw_collect_touched(input, &survey->touched);
     else
         dw_survey_freep(&survey);
@@ -76,13 +99,14 @@ void dw_survey_freep(dw_survey **survey)
     dw_map_free(&(*survey)->touched);
     dw_mender_freep(&(*survey)->mender);
     free((*survey)->suspects);
+    free((*survey)->new_decimals);
     free(*survey);
     *survey = NULL;
 }
 
 bool dw_survey_needs_footers(const dw_survey *survey)
 {
-    return survey->needs_footers;
+    return survey->has_suspects || survey->has_new_decimals;
 }
 
 bool dw_survey_needs_stats(const dw_survey *survey)
@@ -109,6 +133,8 @@ static void report_unread(dw_add_check *check, const dw_error *failure)
 
 static void check_column(const dw_survey *survey, dw_add_check *check, const dw_file_column *column)
 {
+    if (column->field && survey->new_decimals[column->field->index])
+        dw_check_unsigned_column(check, column);
     if (!column->field || !survey->suspects[column->field->index])
         return;
     if (column->fit == DW_FIT_NARROWER && !dw_history_records(column->field, &column->file_type)) {
@@ -128,7 +154,7 @@ void dw_survey_file(const dw_survey *survey, const dw_file_action *file,
     dw_cleanup(dw_add_check_end) dw_add_check check =
         dw_add_check_begin(&survey->rules, file, &old, report);
 
-    if (evidence->failure)
+    if (evidence->failure && survey->has_suspects)
         report_unread(&check, evidence->failure);
     for (size_t i = 0; i < check.match.columns.count; i++)
         check_column(survey, &check, &check.match.columns.items[i]);

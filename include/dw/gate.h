@@ -79,8 +79,9 @@ void dw_gate_check_change_file(const dw_add_rules *rules, const dw_file_action *
                                const dw_evidence *evidence, dw_report *report);
 
 /* A commit is only as good as the files that it leaves in place when it removes history, when it
- * restores an older schema, and when another client widens a float or a partition column. A survey
- * holds those files against what the commit changes. Threads may share it. */
+ * restores an older schema or makes integers decimals, and when another client widens a float or a
+ * partition column. A survey holds those files against what the commit changes. Threads may share
+ * it. */
 typedef struct dw_survey dw_survey;
 
 dw_survey *dw_survey_new(const dw_gate_input *input); /* NULL if none is needed. Borrows *input */

@@ -123,6 +123,9 @@
          "Cast the column to the table's type, and write the file again.") \
     RULE(FILE_TIME_ZONE_MISSING, "file_time_zone_missing", WARNING, WARNING, \
          "Readers take the values as UTC. Rewrite the file, as OPTIMIZE does, to mark them so.") \
+    RULE(FILE_UNSIGNED, "file_unsigned", ERROR, ERROR, \
+         "Rewrite the file with a signed type: by OPTIMIZE before the widening, and by " \
+         "`deltawarden rewrite` or `deltawarden append --upcast` after it.") \
     RULE(FILE_TOO_WIDE, "file_too_wide", ERROR, ERROR, \
          "Widen the column first, or use `deltawarden append --evolve`.") \
     RULE(FILE_TOO_NARROW, "file_too_narrow", ERROR, ERROR, \

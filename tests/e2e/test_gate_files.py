@@ -290,3 +290,26 @@ def test_a_partition_value_must_not_replace_what_the_file_holds(new_table):
     for values, partition in [(["a", "b"], "a"), (["a", None], "a"), (["a", "a"], None)]:
         assert list(refuse(table, add(values, partition))) == ["partition_value_invalid"]
     assert accept(table, add([" a", " a"], " a"), add([None, ""], None)) == []
+
+
+def test_unsigned_numbers_never_end_up_under_a_decimal(new_table):
+    table = new_table(schema(x="long"), enable=True)
+    unsigned = table.append(column([1], pa.uint32()))
+    assert run("widen", table, "x", "decimal(22,2)", "--json", code=1).codes == ["file_unsigned"]
+    table.commit(removal(unsigned))
+    run("widen", table, "x", "decimal(22,2)")
+    assert list(refuse(table, unsigned)) == ["file_unsigned"]
+    run(
+        "append",
+        table,
+        table.path / table.write_file(column([1], pa.uint32()))["add"]["path"],
+        "--upcast",
+    )
+    assert run("audit", table, "--deep", "--json").codes == []
+
+
+def test_a_void_column_stays_out_of_files(new_table):
+    table = new_table(schema(x="void", y="long"))
+    stored = pa.table({"x": pa.nulls(1), "y": [1]})
+    assert list(refuse(table, table.write_file(stored))) == ["file_type_mismatch"]
+    assert accept(table, table.write_file(stored.select(["y"]))) == []

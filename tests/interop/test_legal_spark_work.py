@@ -34,3 +34,23 @@ def test_mapping_changes_unsafe_widenings_restores_and_replacements(spark, tmp_p
         spark.sql(statement.format(f"delta.`{table}`"))
     assert replay(table, tmp_path / "copy") == REPAIRABLE
     assert run("audit", table, "--deep", "--json").codes == []
+
+
+def test_row_ids_commit_timestamps_clustering_and_clones(spark, tmp_path):
+    table, clone = Table(tmp_path / "spark"), Table(tmp_path / "clone")
+    for statement in (
+        """CREATE TABLE {0} (a INT NOT NULL, c INT) USING delta CLUSTER BY (a)
+           TBLPROPERTIES ('delta.enableChangeDataFeed' = 'true')""",
+        "INSERT INTO {0} VALUES (1, 1), (2, 2)",
+        """ALTER TABLE {0} SET TBLPROPERTIES ('delta.enableRowTracking' = 'true',
+           'delta.enableInCommitTimestamps' = 'true', 'delta.enableDeletionVectors' = 'true')""",
+        "UPDATE {0} SET c = 5 WHERE a = 1",
+        "CREATE TABLE {1} SHALLOW CLONE {0}",
+        "CREATE OR REPLACE TABLE {1} SHALLOW CLONE {0}",
+        "OPTIMIZE {0}",
+        "RESTORE TABLE {0} TO VERSION AS OF 1",
+    ):
+        spark.sql(statement.format(f"delta.`{table}`", f"delta.`{clone}`"))
+    assert replay(table, tmp_path / "copy") == set()
+    assert replay(clone, tmp_path / "clone-copy") == {"file_unchecked"}
+    assert run("audit", table, "--deep", "--json").codes == []

@@ -61,7 +61,8 @@ static bool is_selected(const char *name, int argc, char **argv)
     return argc == 1;
 }
 
-int main(int argc, char **argv)
+/* Weak, so that a fuzzer can use helpers that check. */
+__attribute__((weak)) int main(int argc, char **argv)
 {
     if (CU_initialize_registry() != CUE_SUCCESS)
         return 2;
