@@ -37,9 +37,8 @@ int64_t dw_snapshot_size_bytes(const dw_snapshot *snapshot);
 /* Of this version's commit; DW_NO_VALUE if it has none. */
 int64_t dw_snapshot_in_commit_timestamp(const dw_snapshot *snapshot);
 
-/* The checkpoint that it was loaded from, or a newer one that was noted; -1 if there is none. */
+/* The checkpoint that it was loaded from; -1 if there is none. */
 int64_t dw_snapshot_checkpoint_version(const dw_snapshot *snapshot);
-void dw_snapshot_note_checkpoint(dw_snapshot *snapshot, int64_t version);
 
 /* What was odd about the log while loading. All are warnings, with the codes
  * "last_checkpoint_invalid", "checkpoint_skipped", "checkpoint_without_commit",

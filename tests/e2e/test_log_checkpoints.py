@@ -94,3 +94,15 @@ def test_deleted_rows_stay_deleted(new_table, tmp_path):
     run("checkpoint", table)
     assert ids(duckdb_rows(copy_from_checkpoint(table, tmp_path / "alone"))) == [1]
     assert len(checkpoint_actions(table, "remove")) == 2
+
+
+def test_ten_thousand_columns_keep_their_statistics(new_table):
+    names = [f"c{n}" for n in range(10_000)]
+    configuration = STRUCT_STATS | {"delta.dataSkippingNumIndexedCols": "-1"}
+    table = new_table(schema(**dict.fromkeys(names, "long")), configuration=configuration)
+    bounds = {name: n for n, name in enumerate(names)}
+    table.commit(*(table.write_file({"c0": [0]}, stats={"minValues": bounds}) for _ in range(10)))
+    run("checkpoint", table)
+    column = "add.stats_parsed.minValues.c9999"
+    rows = pq.ParquetFile(newest_checkpoint(table)).read([column]).flatten().flatten().flatten()
+    assert rows[column].drop_null().to_pylist() == [9999] * 10

@@ -4,8 +4,10 @@
 
 #include <inttypes.h>
 
+/* How often the writer may close a row group. A wide table has huge statistics in few rows. */
 enum {
-    ROWS_PER_STEP = 1024
+    ROWS_PER_STEP = 1024,
+    STATS_BYTES_PER_STEP = 1 << 20
 };
 
 typedef struct {
@@ -14,6 +16,7 @@ typedef struct {
     dw_checkpoint_result *result;
     int64_t filled[DW_ACTION_KINDS]; /* the rows that each action's columns have */
     int64_t tombstone_expiry;
+    size_t stats_bytes; /* in this step */
     dw_buf text;
     dw_arena scratch;
 } encoder;
@@ -42,8 +45,9 @@ static void catch_all_up(encoder *encode)
 static dw_code end_row(encoder *encode, dw_action_kind kind, dw_error *err)
 {
     encode->filled[kind] = ++encode->result->actions;
-    if (encode->result->actions % ROWS_PER_STEP != 0)
+    if (encode->result->actions % ROWS_PER_STEP != 0 && encode->stats_bytes < STATS_BYTES_PER_STEP)
         return DW_OK;
+    encode->stats_bytes = 0;
     catch_all_up(encode);
     dw_arena_free(&encode->scratch);
     return dw_parquet_end_rows(encode->writer, err);
@@ -135,6 +139,7 @@ static dw_code put_add_details(encoder *encode, const dw_file_action *file, dw_e
     dw_shred_json(columns->tags, file->tags, &encode->scratch);
     dw_shred_text(columns->clustering_provider, file->clustering_provider);
     dw_str stats = dw_file_stats(file, &encode->text);
+    encode->stats_bytes += stats.size;
     dw_shred_text(columns->stats, stats);
     dw_shred_json(columns->parsed_stats, stats, &encode->scratch);
     encode->result->files++;

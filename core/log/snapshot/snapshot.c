@@ -193,12 +193,6 @@ int64_t dw_snapshot_checkpoint_version(const dw_snapshot *snapshot)
     return snapshot->checkpoint_version;
 }
 
-void dw_snapshot_note_checkpoint(dw_snapshot *snapshot, int64_t version)
-{
-    if (version > snapshot->checkpoint_version)
-        snapshot->checkpoint_version = version;
-}
-
 const dw_findings *dw_snapshot_warnings(const dw_snapshot *snapshot)
 {
     return &snapshot->warnings;
