@@ -46,6 +46,7 @@ def test_row_ids_commit_timestamps_clustering_and_clones(spark, tmp_path):
            'delta.enableInCommitTimestamps' = 'true', 'delta.enableDeletionVectors' = 'true')""",
         "UPDATE {0} SET c = 5 WHERE a = 1",
         "CREATE TABLE {1} SHALLOW CLONE {0}",
+        "DELETE FROM {1}",
         "CREATE OR REPLACE TABLE {1} SHALLOW CLONE {0}",
         "OPTIMIZE {0}",
         "RESTORE TABLE {0} TO VERSION AS OF 1",
