@@ -304,3 +304,22 @@ def test_writes_are_refused_by_the_name_of_a_feature_that_we_lack(new_table, bod
     assert name in result.err
     assert table.contents() == before
     assert "unsupported_feature" in run("audit", table, "--json").codes
+
+
+def test_a_preview_table_keeps_its_feature_name_and_dates_its_history(new_table):
+    table = new_table(schema(x="short"), features=["typeWidening-preview"], configuration=ENABLED)
+    run("widen", table, "x", "int", "--enable")
+    run("widen", table, "x", "long")
+    entries = table.schema["fields"][0]["metadata"]["delta.typeChanges"]
+    assert [entry["tableVersion"] for entry in entries] == [1, 2]
+    assert table.newest("protocol")["readerFeatures"] == ["typeWidening-preview"]
+    assert run("audit", table, "--json").codes == []
+
+
+def test_enabling_a_date_widening_lists_every_feature_that_it_needs(new_table):
+    table = new_table(schema(x="date"))
+    run("widen", table, "x", "timestamp_ntz", "--enable")
+    found = table.newest("protocol")
+    assert (found["minReaderVersion"], found["minWriterVersion"]) == (3, 7)
+    assert set(found["readerFeatures"]) == {"typeWidening", "timestampNtz"}
+    assert set(found["writerFeatures"]) == {*found["readerFeatures"], "appendOnly", "invariants"}
