@@ -1,6 +1,7 @@
 #include "cli/client.h"
 
 #include "cli/input.h"
+#include "cli/screen.h"
 #include "dw/limits.h"
 #include "dw/system.h"
 #include "dw/text.h"
@@ -225,8 +226,10 @@ static dw_code send_once(const dw_client *client, const dw_exchange *exchange, j
     dw_buf_free(&got.body);
     if (json_is_object(*reply) && got.status / 100 == 2)
         return DW_OK;
-    if (json_object_get(*reply, "kind") && json_object_get(*reply, "code"))
-        return dw_problem_code(*reply);
+    /* A kind of failure that we do not know cannot promise that nothing was committed. */
+    dw_code code = dw_problem_code(*reply);
+    if (strcmp(dw_text_at(*reply, "kind"), dw_code_name(code)) == 0)
+        return code;
 
     dw_error err = {0};
     explain(client, exchange, result, &got, &err);

@@ -186,7 +186,9 @@ def test_a_daemon_that_is_down_got_nothing():
     assert (problem["code"], problem["retryable"]) == ("server_unreachable", True)
 
 
-@pytest.mark.parametrize("reply", [None, (502, "Bad Gateway"), (200, "not ours")])
+@pytest.mark.parametrize(
+    "reply", [None, (502, "Bad Gateway"), (200, "not ours"), (503, {"kind": "new", "code": "new"})]
+)
 def test_a_write_without_an_answer_has_an_unknown_outcome(scripted, reply):
     run("enable", "t", "--server", scripted(reply), code=5)
     run("enable", "t", "--dry-run", "--server", scripted(reply), code=4)

@@ -144,6 +144,19 @@ def test_a_folder_with_the_tables_name_as_its_prefix_is_outside(table):
     assert ids(table) == [1]
 
 
+def test_a_source_may_be_a_url(tmp_path):
+    url = write_ids(tmp_path / "a.parquet", [1]).as_uri()
+    run("create", tmp_path / "t", "--like", url)
+    run("append", tmp_path / "t", url)
+    assert ids(tmp_path / "t") == [1]
+
+
+def test_a_verbatim_commit_can_create_a_table(table, new_table):
+    copy = new_table()
+    run("commit", copy, table.commit_path(0), "--verbatim", "--read-version", -1)
+    assert copy.commit_path(0).read_bytes() == table.commit_path(0).read_bytes()
+
+
 def test_append_names_what_it_cannot_read(table, tmp_path):
     assert "cannot read" in run("append", table, tmp_path / "absent.parquet", code=2).err
     assert "*.parquet" in run("append", table, tmp_path, code=2).err
