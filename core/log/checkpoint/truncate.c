@@ -21,8 +21,7 @@ static dw_code read_protection(void *boundary, dw_segment *segment, dw_error *er
     dw_cleanup(dw_snapshot_freep) dw_snapshot *state = NULL;
     DW_TRY(dw_snapshot_replay(segment, false, &state, err));
     if (dw_protocol_has(state->protocol, DW_FEATURE_CHECKPOINT_PROTECTION))
-        *(int64_t *)boundary =
-            dw_property_int(state->metadata, "delta.requireCheckpointProtectionBeforeVersion", 0);
+        *(int64_t *)boundary = dw_property_int(state->metadata, DW_PROTECTION_PROPERTY, 0);
     return dw_protocol_check_write(state->protocol, err);
 }
 
