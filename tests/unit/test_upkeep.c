@@ -52,8 +52,7 @@ static void append_file(const char *key, int bits)
     REQUIRE_OK(dw_table_append(table, &admin, &request, &appended, &err), &err);
 }
 
-/* One column, widened to long after a narrow file was added for each letter of `files`. */
-static void open_widened(const char *files)
+static void open_empty(void)
 {
     store = memory_store_new();
     watched = real = *store->ops;
@@ -61,6 +60,12 @@ static void open_widened(const char *files)
     watched.open = counted_open;
     store->ops = &watched;
     table = dw_table_open(store, NULL, NULL);
+}
+
+/* One column, widened to long after a narrow file was added for each letter of `files`. */
+static void open_widened(const char *files)
+{
+    open_empty();
     REQUIRE_OK(numbered_table_create(table, &err), &err);
     for (; *files; files++)
         append_file((char[]){*files, 0}, 32);
@@ -68,7 +73,7 @@ static void open_widened(const char *files)
     REQUIRE_OK(dw_table_widen(table, &admin, &widen, &outcome, &err), &err);
 }
 
-static void close_widened(void)
+static void close_table(void)
 {
     dw_outcome_free(&outcome);
     dw_table_closep(&table);
@@ -110,7 +115,7 @@ TEST(prune_sees_a_narrow_file_that_wins_the_race)
     CHECK_INT(dw_table_prune(table, &admin, &outcome, &err), DW_REFUSED);
     CHECK_TEXT(err.id, "narrow_files_remain");
     CHECK(dw_table_summarize(table).has_history);
-    close_widened();
+    close_table();
 }
 
 TEST(the_feature_stays_if_a_narrow_file_wins_the_race_with_the_downgrade)
@@ -122,7 +127,7 @@ TEST(the_feature_stays_if_a_narrow_file_wins_the_race_with_the_downgrade)
     REQUIRE_OK(dw_table_drop_feature(table, &admin, &drop, NULL, &outcome, &err), &err);
     CHECK_INT(replied("rewritten_files"), 1);
     CHECK_INT((int64_t)json_array_size(json_object_get(outcome.reply, "dropped_features")), 1);
-    close_widened();
+    close_table();
 }
 
 TEST(a_file_removed_by_the_winner_stays_removed_and_its_copy_is_deleted)
@@ -135,7 +140,33 @@ TEST(a_file_removed_by_the_winner_stays_removed_and_its_copy_is_deleted)
     CHECK_INT(replied("skipped_files"), 1);
     CHECK_INT(dw_table_summarize(table).num_files, 1);
     CHECK_INT(copies_in_store(), 1);
-    close_widened();
+    close_table();
+}
+
+TEST(repair_never_brings_back_a_file_that_the_winner_removed)
+{
+    open_empty();
+    dw_create_request create = {
+        DW_STR("{\"type\":\"struct\",\"fields\":["
+               "{\"name\":\"id\",\"type\":\"long\",\"nullable\":true,\"metadata\":{}},"
+               "{\"name\":\"p\",\"type\":\"decimal(8,3)\",\"nullable\":true,\"metadata\":{}}]}"),
+        .partition_columns = (const char *[]){"p"}, .partition_count = 1};
+    REQUIRE_OK(dw_table_create(table, &admin, &create, &outcome, &err), &err);
+    dw_cleanup(dw_buf_free) dw_buf adds = {0};
+    for (const char *name = "ab"; *name; name++)
+        dw_buf_printf(&adds,
+                      "{\"add\":{\"path\":\"%c\",\"partitionValues\":{\"p\":\"1.5\"},\"size\":9,"
+                      "\"modificationTime\":1,\"dataChange\":true}}\n",
+                      *name);
+    memory_store_set(store, dw_commit_key_of(1).text, dw_buf_str(&adds));
+
+    script.marker = "REPAIR";
+    dw_buf_puts(&script.winner, "{\"remove\":{\"path\":\"a\",\"dataChange\":true}}\n");
+    REQUIRE_OK(dw_table_repair(table, &admin, &outcome, &err), &err);
+    CHECK_INT(replied("repaired_files"), 1);
+    CHECK_INT(dw_table_summarize(table).num_files, 1);
+    CHECK_CONTAINS(memory_store_peek(store, dw_commit_key_of(3).text).data, "\"1.500\"");
+    close_table();
 }
 
 TEST(copies_are_deleted_only_when_the_commit_certainly_failed)
@@ -147,7 +178,7 @@ TEST(copies_are_deleted_only_when_the_commit_certainly_failed)
     script.fate = PUT_VANISHES;
     CHECK_INT(dw_table_rewrite(table, &admin, false, NULL, &outcome, &err), DW_UNKNOWN);
     CHECK_INT(copies_in_store(), 2);
-    close_widened();
+    close_table();
 }
 
 static bool cancel_after_a_file(void *context, const dw_progress *progress)
@@ -163,7 +194,7 @@ TEST(a_cancelled_rewrite_leaves_no_copy_behind)
     CHECK_INT(dw_table_rewrite(table, &admin, true, &monitor, &outcome, &err), DW_CANCELLED);
     CHECK_INT(copies_in_store(), 0);
     CHECK_INT(dw_table_summarize(table).version, 4);
-    close_widened();
+    close_table();
 }
 
 /* This would never return if the rewrite held the table's lock. */
@@ -186,7 +217,7 @@ TEST(a_narrow_file_appended_during_a_rewrite_is_rewritten_too)
     CHECK(last.files_done == 2 && last.files_total == 2);
     CHECK_INT(last.bytes_done, replied("rewritten_bytes"));
     CHECK_INT(last.bytes_total, last.bytes_done);
-    close_widened();
+    close_table();
 }
 
 TEST(the_backlog_reads_each_footer_once)
@@ -204,7 +235,7 @@ TEST(the_backlog_reads_each_footer_once)
     REQUIRE_OK(dw_table_rewrite(table, &admin, false, NULL, &outcome, &err), &err);
     REQUIRE_OK(dw_table_backlog(table, &backlog, &err), &err);
     CHECK(backlog.files == 0 && backlog.prunable);
-    close_widened();
+    close_table();
 }
 
 TEST(an_append_only_caller_starts_no_upkeep)
@@ -219,5 +250,5 @@ TEST(an_append_only_caller_starts_no_upkeep)
     CHECK_INT(dw_table_drop_feature(table, &loader, &(dw_drop_request){0}, NULL, &outcome, &err),
               DW_FORBIDDEN);
     CHECK(memory_store_count(store) == files);
-    close_widened();
+    close_table();
 }
