@@ -9,16 +9,16 @@ typedef struct {
     /* JSON lines, each ending in a newline. Left empty, nothing is committed and the operation
      * succeeds. Leave out commitInfo, and the row ids of new files: the engine supplies them. */
     dw_buf actions;
-    json_t *parameters;    /* an empty object; becomes commitInfo.operationParameters (strings) */
-    json_t *reply;         /* an empty object; its keys join the operation's reply */
-    dw_findings findings;  /* an error among them refuses the commit */
-    bool commit_if_empty;  /* write a commit that holds only commitInfo */
-    bool keeps_row_ids;    /* rows are copied, with their ids: sets delta.rowTracking.preserved */
-    bool duplicate;        /* this was committed before; `actions` must be empty */
-    bool verbatim;         /* write `actions` exactly as they are */
-    bool files_checked;    /* the adds were already checked against their footers, and are durable */
+    json_t *parameters;   /* an empty object; becomes commitInfo.operationParameters (strings) */
+    json_t *reply;        /* an empty object; its keys join the operation's reply */
+    dw_findings findings; /* an error among them refuses the commit */
+    bool commit_if_empty; /* write a commit that holds only commitInfo */
+    bool keeps_row_ids;   /* rows are copied, with their ids: sets delta.rowTracking.preserved */
+    bool duplicate;       /* this was committed before; `actions` must be empty */
+    bool verbatim;        /* write `actions` exactly as they are */
+    bool files_checked;   /* the adds were already checked against their footers, and are durable */
     bool live_files_checked; /* the plan read the live footers itself, so the gate need not */
-    bool needs_checkpoint; /* partition values were re-spelled: checkpoint before answering */
+    bool needs_checkpoint;   /* partition values were re-spelled: checkpoint before answering */
 } dw_draft;
 
 /* Fills a fresh draft from the newest snapshot. It runs with the table locked, and again after

@@ -1,6 +1,7 @@
 """Files from four writers append, and our statistics hide none of their rows from a filter."""
 
 import datetime
+import json
 import math
 from decimal import Decimal
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from harness import duckdb_connection, duckdb_rows, run
+from harness import Table, duckdb_connection, duckdb_rows, run
 
 UTC = datetime.UTC
 LONG_TEXT = "z" * 31 + "😀" + "\U0010ffff" * 40
@@ -75,13 +76,30 @@ def filters(spelling):
 
 def test_duckdb_finds_every_row_at_each_columns_extremes(table):
     for condition, row in filters(DUCKDB_TYPES):
-        expected = [{"writer": writer, "row": row} for writer in sorted(WRITERS)]
-        assert duckdb_rows(table, condition, 'writer, "row"') == expected, condition
+        if "'nan'" not in condition:
+            expected = [{"writer": writer, "row": row} for writer in sorted(WRITERS)]
+            assert duckdb_rows(table, condition, 'writer, "row"') == expected, condition
+
+
+def test_the_log_hides_no_nan_from_duckdb(table):
+    """Some writers leave NaN out of a footer's maximum, and DuckDB then skips the row group even
+    without a log. The bare files are therefore the most that it can find."""
+    condition = """"nan" >= 'nan'::double"""
+    with duckdb_connection() as connection:
+        query = f"SELECT writer FROM read_parquet('{table}/*.parquet') WHERE {condition}"
+        in_bare_files = sorted(writer for (writer,) in connection.execute(query).fetchall())
+    assert in_bare_files
+    assert [row["writer"] for row in duckdb_rows(table, condition, "writer")] == in_bare_files
+    for add in Table(table).live_files():
+        assert "nan" not in json.loads(add["stats"])["maxValues"]
 
 
 def test_spark_finds_every_row_at_each_columns_extremes(spark, table):
-    """One query for each end: a file is skipped if any of the conditions rules it out."""
+    """One query for each end: a file is skipped if any of the conditions rules it out. Skipping by
+    footers, which misses NaN whatever the log says, is off; skipping by the log stays on."""
+    session = spark.newSession()
+    session.conf.set("spark.sql.parquet.filterPushdown", "false")
     for row in (0, 1):
         where = " AND ".join(condition for condition, finds in filters({}) if finds == row)
-        found = spark.sql(f"SELECT writer, row FROM delta.`{table}` WHERE {where}").collect()
+        found = session.sql(f"SELECT writer, row FROM delta.`{table}` WHERE {where}").collect()
         assert sorted(map(tuple, found)) == [(writer, row) for writer in sorted(WRITERS)]
