@@ -257,10 +257,10 @@ dw_str dw_scan_skip(dw_scan *scan)
 dw_str dw_json_member(dw_str object, const char *key)
 {
     dw_scan scan = dw_scan_begin(object);
-    dw_str name, found = absent;
+    dw_str wanted = {key, strlen(key)}, name, found = absent;
     for (dw_scan_object(&scan); dw_scan_member(&scan, &name);) {
         dw_str value = dw_scan_skip(&scan);
-        if (dw_str_is(name, key))
+        if (dw_str_equal(name, wanted))
             found = dw_str_is(value, "null") ? absent : value;
     }
     return dw_scan_finished(&scan) ? found : absent;
