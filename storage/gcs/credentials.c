@@ -20,11 +20,11 @@ static dw_code parse_key(dw_str text, const char *what, json_t **out, dw_error *
                           what, fault.line);
 }
 
-static dw_code read_key(const char *path, const char *what, bool optional, json_t **out,
+static dw_code read_key(const char *path, const char *what, dw_file_need need, json_t **out,
                         dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    dw_code code = dw_cloud_settings_read_file(path, what, optional, &text, err);
+    dw_code code = dw_cloud_settings_read_file(path, what, need, &text, err);
     if (code == DW_OK)
         return parse_key(dw_buf_str(&text), what, out, err);
     return code == DW_NOT_FOUND ? DW_OK : code;
@@ -37,7 +37,8 @@ dw_code dw_google_load_key(const dw_cloud_settings *settings, json_t **out, dw_e
     *out = NULL;
     if (text)
         return parse_key(dw_str_of(text), "GOOGLE_SERVICE_ACCOUNT_KEY", out, err);
-    return path ? read_key(path, "the file in GOOGLE_APPLICATION_CREDENTIALS", false, out, err)
+    return path ? read_key(path, "the file in GOOGLE_APPLICATION_CREDENTIALS", DW_FILE_REQUIRED,
+                           out, err)
                 : DW_OK;
 }
 
@@ -49,8 +50,8 @@ static dw_code load_gcloud_key(const dw_cloud_settings *settings, json_t **out, 
     dw_cleanup(dw_buf_free) dw_buf path = {0};
     dw_buf_printf(&path, "%s%s/application_default_credentials.json", folder ? folder : home,
                   folder ? "" : "/.config/gcloud");
-    return read_key(dw_buf_cstr(&path), "gcloud's application_default_credentials.json", true, out,
-                    err);
+    return read_key(dw_buf_cstr(&path), "gcloud's application_default_credentials.json",
+                    folder ? DW_FILE_IF_PRESENT : DW_FILE_IF_VISIBLE, out, err);
 }
 
 static dw_code require(const json_t *key, const char *name, const char **out, dw_error *err)
@@ -71,7 +72,8 @@ static void put_segment(dw_buf *token, json_t *owned)
     dw_base64url_put(token, dw_buf_str(&text));
 }
 
-static dw_code add_assertion(const json_t *key, const char *audience, dw_buf *form, dw_error *err)
+/* The audience is the public endpoint even where the request goes to a private one. */
+static dw_code add_assertion(const json_t *key, dw_buf *form, dw_error *err)
 {
     const char *email, *pem;
     DW_TRY(require(key, "client_email", &email, err));
@@ -82,9 +84,8 @@ static dw_code add_assertion(const json_t *key, const char *audience, dw_buf *fo
     put_segment(&token, json_pack("{ss ss ss*}", "alg", "RS256", "typ", "JWT", "kid",
                                   dw_json_string_at(key, "private_key_id")));
     dw_buf_putc(&token, '.');
-    put_segment(&token, json_pack("{ss ss so sI sI}", "iss", email, "scope", SCOPE, "aud",
-                                  dw_json_text(dw_str_of(audience)), "iat", now_s, "exp",
-                                  now_s + ASSERTION_LIFE_S));
+    put_segment(&token, json_pack("{ss ss ss sI sI}", "iss", email, "scope", SCOPE, "aud",
+                                  TOKEN_URL, "iat", now_s, "exp", now_s + ASSERTION_LIFE_S));
     if (!dw_sign_rs256(&signature, pem, dw_buf_str(&token)))
         return dw_fail(err, DW_STORAGE, "credentials_unavailable",
                        "the service account's private_key is not an RSA key in PEM form");
@@ -117,7 +118,7 @@ static dw_code from_key(dw_service *service, const json_t *key, dw_credentials *
     if (dw_str_is(type, "authorized_user")) {
         DW_TRY(add_refresh_token(key, &call.form, err));
     } else if (dw_str_is(type, "service_account") || !type.data) {
-        DW_TRY(add_assertion(key, dw_buf_cstr(&call.request.url), &call.form, err));
+        DW_TRY(add_assertion(key, &call.form, err));
     } else {
         dw_error_set(err, DW_STORAGE, "credentials_unavailable",
                      "Google credentials of the type %.40s are not supported", type.data);

@@ -29,6 +29,7 @@ static const struct {
     const char *name;
     dw_driver driver;
     source source;
+    bool is_shared; /* other sources may need it, so it is never hidden */
 } known[] = {
     {"DELTAWARDEN_STORE_CA_FILE", EVERY_CLOUD},
     {"DELTAWARDEN_STORE_PAGE_SIZE", EVERY_CLOUD},
@@ -44,9 +45,11 @@ static const struct {
     {"AWS_CONTAINER_CREDENTIALS_FULL_URI", DW_DRIVER_S3, CONTAINER},
     {"AWS_CONTAINER_CREDENTIALS_RELATIVE_URI", DW_DRIVER_S3, CONTAINER},
     {"AWS_CONTAINER_SERVICE_ENDPOINT", DW_DRIVER_S3},
+    {"AWS_DEFAULT_PROFILE", DW_DRIVER_S3, PROFILE},
     {"AWS_DEFAULT_REGION", DW_DRIVER_S3},
     {"AWS_EC2_METADATA_DISABLED", DW_DRIVER_S3},
     {"AWS_EC2_METADATA_SERVICE_ENDPOINT", DW_DRIVER_S3},
+    {"AWS_EC2_METADATA_V1_DISABLED", DW_DRIVER_S3},
     {"AWS_ENDPOINT_URL", DW_DRIVER_S3},
     {"AWS_ENDPOINT_URL_S3", DW_DRIVER_S3},
     {"AWS_ENDPOINT_URL_STS", DW_DRIVER_S3},
@@ -56,7 +59,7 @@ static const struct {
     {"AWS_ROLE_SESSION_NAME", DW_DRIVER_S3},
     {"AWS_SECRET_ACCESS_KEY", DW_DRIVER_S3, KEY},
     {"AWS_SESSION_TOKEN", DW_DRIVER_S3, TOKEN},
-    {"AWS_SHARED_CREDENTIALS_FILE", DW_DRIVER_S3},
+    {"AWS_SHARED_CREDENTIALS_FILE", DW_DRIVER_S3, PROFILE, .is_shared = true},
     {"AWS_SKIP_SIGNATURE", DW_DRIVER_S3, ANONYMOUS},
     {"AWS_VIRTUAL_HOSTED_STYLE_REQUEST", DW_DRIVER_S3},
     {"AWS_WEB_IDENTITY_TOKEN_FILE", DW_DRIVER_S3, FEDERATION},
@@ -80,7 +83,7 @@ static const struct {
     {"IDENTITY_ENDPOINT", DW_DRIVER_AZURE, CONTAINER},
     {"IDENTITY_HEADER", DW_DRIVER_AZURE, CONTAINER},
 
-    {"CLOUDSDK_CONFIG", DW_DRIVER_GCS},
+    {"CLOUDSDK_CONFIG", DW_DRIVER_GCS, TOKEN, .is_shared = true},
     {"GCE_METADATA_HOST", DW_DRIVER_GCS},
     {"GOOGLE_APPLICATION_CREDENTIALS", DW_DRIVER_GCS, PROFILE},
     {"GOOGLE_BASE_URL", DW_DRIVER_GCS},
@@ -156,8 +159,8 @@ dw_code dw_cloud_settings_load(dw_cloud_settings *settings, dw_driver driver,
     }
     for (size_t i = 0; i < DW_COUNT(known); i++) {
         const char *value = applies(i, driver) ? getenv(known[i].name) : NULL;
-        if (value &&
-            (known[i].source == PLAIN || !own_sources || own_sources & 1U << known[i].source))
+        if (value && (known[i].source == PLAIN || known[i].is_shared || !own_sources ||
+                      own_sources & 1U << known[i].source))
             put(settings, &settings->environment, known[i].name, dw_str_of(value));
     }
     return DW_OK;
@@ -248,8 +251,8 @@ dw_code dw_host_put(dw_buf *out, const char *host, const char *scheme, const cha
     return dw_endpoint_put(out, dw_buf_cstr(&url), setting, err);
 }
 
-dw_code dw_cloud_settings_read_file(const char *path, const char *what, bool optional, dw_buf *out,
-                                    dw_error *err)
+dw_code dw_cloud_settings_read_file(const char *path, const char *what, dw_file_need need,
+                                    dw_buf *out, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf saved = {0};
     const size_t limit = DW_MAX_CREDENTIAL_BYTES;
@@ -261,8 +264,8 @@ dw_code dw_cloud_settings_read_file(const char *path, const char *what, bool opt
         fclose(file);
     if (cause == 0)
         return dw_decode_saved_text(dw_buf_str(&saved), out, err);
-    /* A service's sandbox usually hides the home folder, which then gives EACCES. */
-    bool absent = optional && (cause == ENOENT || cause == ENOTDIR || cause == EACCES);
+    bool absent = (need != DW_FILE_REQUIRED && (cause == ENOENT || cause == ENOTDIR)) ||
+                  (need == DW_FILE_IF_VISIBLE && cause == EACCES);
     char space[128];
     return dw_fail(err, absent ? DW_NOT_FOUND : DW_STORAGE, "credentials_unavailable",
                    "cannot read %s: %s", what, strerror_r(cause, space, sizeof space));
@@ -271,7 +274,7 @@ dw_code dw_cloud_settings_read_file(const char *path, const char *what, bool opt
 dw_code dw_cloud_settings_read_token(const char *path, const char *what, dw_buf *out, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    DW_TRY(dw_cloud_settings_read_file(path, what, false, &text, err));
+    DW_TRY(dw_cloud_settings_read_file(path, what, DW_FILE_REQUIRED, &text, err));
     dw_buf_put(out, dw_trim(dw_buf_str(&text)));
     return DW_OK;
 }

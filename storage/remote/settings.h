@@ -37,10 +37,16 @@ dw_code dw_endpoint_put(dw_buf *out, const char *url, const char *setting, dw_er
 dw_code dw_host_put(dw_buf *out, const char *host, const char *scheme, const char *setting,
                     dw_error *err) DW_CHECKED;
 
-/* Appends a file that holds settings or credentials, as UTF-8. A missing one is DW_NOT_FOUND if it
- * is `optional`. An error names `what` and not the path, where people paste secrets by mistake. */
-dw_code dw_cloud_settings_read_file(const char *path, const char *what, bool optional, dw_buf *out,
-                                    dw_error *err) DW_CHECKED;
+typedef enum {
+    DW_FILE_REQUIRED,
+    DW_FILE_IF_PRESENT, /* one that is there must be readable, or we would go on as someone else */
+    DW_FILE_IF_VISIBLE, /* a default in the home folder, which a service's sandbox usually hides */
+} dw_file_need;
+
+/* Appends a file that holds settings or credentials, as UTF-8. One that `need` does without is
+ * DW_NOT_FOUND. An error names `what` and not the path, where people paste secrets by mistake. */
+dw_code dw_cloud_settings_read_file(const char *path, const char *what, dw_file_need need,
+                                    dw_buf *out, dw_error *err) DW_CHECKED;
 /* Likewise for a file that holds one token. *out, which starts empty, gets it trimmed. */
 dw_code dw_cloud_settings_read_token(const char *path, const char *what, dw_buf *out, dw_error *err)
     DW_CHECKED;

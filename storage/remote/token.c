@@ -10,6 +10,7 @@
 #define MAX_RETRIES 3
 #define ASSUMED_LIFE_S 600
 #define SECRET_RUN 8
+#define STS_ERROR_CODE "ErrorResponse/Error/Code"
 
 const char *dw_json_string_at(const json_t *object, const char *key)
 {
@@ -27,13 +28,21 @@ bool dw_is_free_of(const char *text, const char *secret)
     return true;
 }
 
+/* STS answers these with 400. */
+static bool is_passing_sts_fault(const dw_http_reply *reply)
+{
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_str code = dw_str_of(dw_xml_find(dw_buf_str(&reply->body), STS_ERROR_CODE, &arena));
+    return dw_str_is(code, "Throttling") || dw_str_is(code, "IDPCommunicationError");
+}
+
 static bool is_worth_retrying(const dw_token_call *call)
 {
     const dw_http_reply *reply = &call->reply;
     if (reply->result == DW_HTTP_REPLIED)
         /* Azure's metadata service answers 410 while it is updated. */
         return reply->status == 408 || reply->status == 410 || reply->status == 429 ||
-               reply->status >= 500;
+               reply->status >= 500 || (reply->status == 400 && is_passing_sts_fault(reply));
     return reply->result == DW_HTTP_BROKEN ||
            (reply->result == DW_HTTP_UNREACHABLE && !call->request.nearby);
 }
@@ -43,7 +52,7 @@ static const char *error_word(dw_token_call *call, dw_arena *arena)
 {
     const char *word = dw_json_string_at(call->json, "error");
     if (!word)
-        word = dw_xml_find(dw_buf_str(&call->reply.body), "ErrorResponse/Error/Code", arena);
+        word = dw_xml_find(dw_buf_str(&call->reply.body), STS_ERROR_CODE, arena);
     const char *letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_";
     bool plain = word && strlen(word) < 40 && !word[strspn(word, letters)];
     return plain && dw_is_free_of(word, dw_buf_cstr(&call->form)) ? word : "";

@@ -3,6 +3,8 @@
 
 #include "remote/cloud.h"
 
+#define DW_AWS_PROFILE_SETTINGS "AWS_PROFILE", "AWS_DEFAULT_PROFILE"
+
 /* Adds the headers of Signature Version 4. The URL's query must be encoded and sorted already. */
 void dw_aws_sign(dw_http_request *request, const dw_credentials *credentials, const char *region,
                  const char *service_name);
@@ -23,6 +25,9 @@ void dw_aws_profiles_parse(dw_aws_profiles *profiles, dw_str text, bool is_confi
 /* NULL if unset. A nested key reads "s3.addressing_style". Every profile has the key "". */
 const char *dw_aws_profile_value(const dw_aws_profiles *profiles, const char *profile,
                                  const char *key);
+/* The same for a "[services NAME]" section. */
+const char *dw_aws_services_value(const dw_aws_profiles *profiles, const char *name,
+                                  const char *key);
 const char *dw_aws_profile_name(const dw_cloud_settings *settings);
 void dw_aws_profiles_free(dw_aws_profiles *profiles);
 
@@ -41,8 +46,10 @@ dw_code dw_aws_web_identity(dw_service *service, const dw_aws_role *role, const 
                             dw_credentials *out, dw_error *err) DW_CHECKED;
 dw_code dw_aws_container_role(dw_service *service, dw_credentials *out, dw_error *err) DW_CHECKED;
 dw_code dw_aws_instance_role(dw_service *service, dw_credentials *out, dw_error *err) DW_CHECKED;
-dw_code dw_aws_credential_process(const char *command, dw_credentials *out, dw_error *err)
-    DW_CHECKED;
+dw_code dw_aws_credential_process(const dw_service *service, const char *command,
+                                  dw_credentials *out, dw_error *err) DW_CHECKED;
+/* False unless `json` holds a key. */
+bool dw_aws_keep_json(dw_credentials *out, const json_t *json, const char *token_key);
 
 /* Whether a container's token may go to `url`: over TLS, to loopback, or to ECS's or EKS's agent.
  */

@@ -43,7 +43,8 @@ static dw_code from_profile_itself(profile from, dw_credentials *out, dw_error *
         return DW_OK;
     }
     if (value_of(from, "credential_process"))
-        return dw_aws_credential_process(value_of(from, "credential_process"), out, err);
+        return dw_aws_credential_process(from.service, value_of(from, "credential_process"), out,
+                                         err);
     if (value_of(from, "sso_session") || value_of(from, "sso_start_url")) {
         fail_profile(from, "uses single sign-on, which only the AWS CLI can complete", err);
         return dw_error_hint(err,
@@ -123,7 +124,7 @@ dw_code dw_aws_find_credentials(dw_service *service, dw_credentials *out, dw_err
     DW_TRY(dw_aws_profiles_load(&all, settings, err));
     profile chosen = {service, &all, dw_aws_profile_name(settings)};
     if (value_of(chosen, "role_arn") ||
-        (dw_setting(settings, "AWS_PROFILE") && !value_of(chosen, "")))
+        (dw_setting(settings, DW_AWS_PROFILE_SETTINGS) && !value_of(chosen, "")))
         return from_profile(chosen, out, err);
 
     const char *token_file = dw_setting(settings, "AWS_WEB_IDENTITY_TOKEN_FILE");

@@ -4,6 +4,8 @@
 
 #include <stdlib.h>
 
+#define SERVICES_MARK "]" /* before the name of a services section; no profile can hold it */
+
 typedef struct {
     dw_aws_profiles *profiles;
     dw_str profile; /* absent in a section that is not a profile */
@@ -21,6 +23,15 @@ static void put_value(parser *state, dw_str group, dw_str key, dw_str value)
     dw_map_put(&state->profiles->values, dw_buf_str(&name), NULL)->pointer = copy;
 }
 
+static bool take_word(dw_str *text, dw_str word)
+{
+    if (text->size <= word.size || memcmp(text->data, word.data, word.size) != 0 ||
+        (text->data[word.size] != ' ' && text->data[word.size] != '\t'))
+        return false;
+    *text = dw_trim((dw_str){text->data + word.size, text->size - word.size});
+    return true;
+}
+
 static void begin_section(parser *state, dw_str line, bool is_configuration)
 {
     const char *close = memchr(line.data, ']', line.size);
@@ -28,13 +39,16 @@ static void begin_section(parser *state, dw_str line, bool is_configuration)
     if (!close)
         return;
     dw_str name = dw_trim((dw_str){line.data + 1, (size_t)(close - line.data - 1)});
-    if (is_configuration && (dw_str_starts(name, "profile ") || dw_str_starts(name, "profile\t")))
-        name = dw_trim((dw_str){name.data + 8, name.size - 8});
-    else if (is_configuration && !dw_str_is(name, "default"))
+    bool is_services = is_configuration && take_word(&name, DW_STR("services"));
+    if (is_configuration && !is_services && !take_word(&name, DW_STR("profile")) &&
+        !dw_str_is(name, "default"))
         return;
     if (name.size > 1 && dw_str_starts(name, "\"") && dw_str_ends(name, "\""))
         name = (dw_str){name.data + 1, name.size - 2};
-    state->profile = name;
+    state->profile = is_services
+                         ? dw_str_of(dw_arena_printf(&state->profiles->text, SERVICES_MARK "%.*s",
+                                                     DW_STR_ARG(name)))
+                         : name;
     put_value(state, DW_STR(""), DW_STR(""), DW_STR("present"));
 }
 
@@ -72,6 +86,7 @@ static dw_code load_file(dw_aws_profiles *profiles, const char *path, bool is_co
                          dw_error *err)
 {
     const char *home = getenv("HOME");
+    dw_file_need need = path ? DW_FILE_IF_PRESENT : DW_FILE_IF_VISIBLE;
     if (!path)
         path = is_configuration ? "~/.aws/config" : "~/.aws/credentials";
     if (*path == '~' && !home)
@@ -80,7 +95,7 @@ static dw_code load_file(dw_aws_profiles *profiles, const char *path, bool is_co
         path = dw_arena_printf(&profiles->text, "%s%s", home, path + 1);
     dw_cleanup(dw_buf_free) dw_buf text = {0};
     dw_code code = dw_cloud_settings_read_file(
-        path, is_configuration ? "the AWS configuration file" : "the AWS credentials file", true,
+        path, is_configuration ? "the AWS configuration file" : "the AWS credentials file", need,
         &text, err);
     dw_aws_profiles_parse(profiles, dw_buf_str(&text), is_configuration);
     return code == DW_NOT_FOUND ? DW_OK : code;
@@ -102,9 +117,17 @@ const char *dw_aws_profile_value(const dw_aws_profiles *profiles, const char *pr
     return entry ? entry->pointer : NULL;
 }
 
+const char *dw_aws_services_value(const dw_aws_profiles *profiles, const char *name,
+                                  const char *key)
+{
+    dw_cleanup(dw_buf_free) dw_buf section = {0};
+    dw_buf_printf(&section, SERVICES_MARK "%s", name);
+    return dw_aws_profile_value(profiles, dw_buf_cstr(&section), key);
+}
+
 const char *dw_aws_profile_name(const dw_cloud_settings *settings)
 {
-    const char *name = dw_setting(settings, "AWS_PROFILE");
+    const char *name = dw_setting(settings, DW_AWS_PROFILE_SETTINGS);
     return name ? name : "default";
 }
 
@@ -122,5 +145,13 @@ const char *dw_aws_region(const dw_cloud_settings *settings)
 
 const char *dw_aws_domain(const char *region)
 {
-    return strncmp(region, "cn-", 3) == 0 ? "amazonaws.com.cn" : "amazonaws.com";
+    static const char *const partitions[][2] = {
+        {"cn-", "amazonaws.com.cn"},    {"eusc-", "amazonaws.eu"},
+        {"us-iso-", "c2s.ic.gov"},      {"us-isob-", "sc2s.sgov.gov"},
+        {"eu-isoe-", "cloud.adc-e.uk"}, {"us-isof-", "csp.hci.ic.gov"},
+    };
+    for (size_t i = 0; i < DW_COUNT(partitions); i++)
+        if (dw_str_starts(dw_str_of(region), partitions[i][0]))
+            return partitions[i][1];
+    return "amazonaws.com";
 }

@@ -1,12 +1,9 @@
-/* Temporary AWS credentials: from STS, a container's agent, an instance or a program. */
+/* Temporary AWS credentials: from STS, a container's agent or an instance. */
 #include "s3/aws.h"
 
-#include "dw/limits.h"
 #include "dw/text.h"
 #include "remote/dates.h"
 #include "remote/xml.h"
-
-#include <stdio.h>
 
 #define ECS_AGENT "http://169.254.170.2"
 #define INSTANCE_METADATA "http://169.254.169.254"
@@ -20,7 +17,7 @@ static bool keep(dw_credentials *out, const char *id, const char *secret, const 
     return id && secret;
 }
 
-static bool keep_json(dw_credentials *out, const json_t *json, const char *token_key)
+bool dw_aws_keep_json(dw_credentials *out, const json_t *json, const char *token_key)
 {
     return keep(out, dw_json_string_at(json, "AccessKeyId"),
                 dw_json_string_at(json, "SecretAccessKey"), dw_json_string_at(json, token_key),
@@ -133,7 +130,8 @@ dw_code dw_aws_container_role(dw_service *service, dw_credentials *out, dw_error
     if (token)
         dw_headers_add(&call.request.headers, "authorization", "%s", token);
     DW_TRY(dw_token_call_send(service, &call, err));
-    return keep_json(out, call.json, "Token") ? DW_OK : dw_token_call_fail_malformed(&call, err);
+    return dw_aws_keep_json(out, call.json, "Token") ? DW_OK
+                                                     : dw_token_call_fail_malformed(&call, err);
 }
 
 /* Asks for `path` followed by the first line of `name`, within `session` unless that is empty. */
@@ -143,7 +141,7 @@ static dw_code ask_instance(dw_service *service, const char *path, dw_str name, 
     const char *endpoint = dw_setting(&service->settings, "AWS_EC2_METADATA_SERVICE_ENDPOINT");
     call->service_name = "the instance metadata service";
     call->request.nearby = true;
-    call->request.timeout_s = 2; /* a container past the hop limit connects, but hears nothing */
+    call->request.timeout_s = 2;
     DW_TRY(dw_endpoint_put(&call->request.url, endpoint ? endpoint : INSTANCE_METADATA,
                            "AWS_EC2_METADATA_SERVICE_ENDPOINT", err));
     dw_buf_puts(&call->request.url, path);
@@ -154,6 +152,15 @@ static dw_code ask_instance(dw_service *service, const char *path, dw_str name, 
         dw_headers_add(&call->request.headers, "x-aws-ec2-metadata-token", "%.*s",
                        DW_STR_ARG(session));
     return dw_token_call_send(service, call, err);
+}
+
+/* The statuses mean IMDSv1 only. A session's reply does not reach a container past the hop limit,
+ * though the others do. */
+static bool may_go_without_session(const dw_service *service, const dw_http_reply *reply)
+{
+    return !dw_setting_is_true(&service->settings, "AWS_EC2_METADATA_V1_DISABLED") &&
+           (reply->result == DW_HTTP_BROKEN || reply->status == 403 || reply->status == 404 ||
+            reply->status == 405);
 }
 
 dw_code dw_aws_instance_role(dw_service *service, dw_credentials *out, dw_error *err)
@@ -167,27 +174,12 @@ dw_code dw_aws_instance_role(dw_service *service, dw_credentials *out, dw_error 
     dw_str none = DW_STR(""), session = none;
     dw_headers_add(&opening.request.headers, "x-aws-ec2-metadata-token-ttl-seconds", "300");
     dw_code code = ask_instance(service, "/latest/api/token", none, none, &opening, err);
-    int status = opening.reply.status;
     if (code == DW_OK)
         session = dw_trim(dw_buf_str(&opening.reply.body));
-    else if (status != 403 && status != 404 && status != 405) /* these mean IMDSv1 only */
+    else if (!may_go_without_session(service, &opening.reply))
         return code;
     DW_TRY(ask_instance(service, ROLES_PATH, none, session, &names, err));
     DW_TRY(ask_instance(service, ROLES_PATH, dw_buf_str(&names.reply.body), session, &role, err));
-    return keep_json(out, role.json, "Token") ? DW_OK : dw_token_call_fail_malformed(&role, err);
-}
-
-dw_code dw_aws_credential_process(const char *command, dw_credentials *out, dw_error *err)
-{
-    dw_cleanup(dw_buf_free) dw_buf text = {0};
-    char *room = dw_buf_reserve(&text, DW_MAX_CREDENTIAL_BYTES);
-    FILE *output = popen(command, "re");
-    size_t size = output ? fread(room, 1, DW_MAX_CREDENTIAL_BYTES, output) : 0;
-    bool succeeded = output && pclose(output) == 0;
-    dw_json_auto *json = json_loadb(room, size, 0, NULL);
-    if (succeeded && keep_json(out, json, "SessionToken"))
-        return DW_OK;
-    dw_error_set(err, DW_STORAGE, "credentials_unavailable", "the profile's credential_process %s",
-                 succeeded ? "printed no credentials" : "failed");
-    return dw_error_hint(err, "run it by hand, as this user, to see why");
+    return dw_aws_keep_json(out, role.json, "Token") ? DW_OK
+                                                     : dw_token_call_fail_malformed(&role, err);
 }

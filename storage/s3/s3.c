@@ -14,6 +14,27 @@ static void default_from_profile(dw_cloud_settings *settings, const char *name, 
         dw_cloud_settings_set(settings, name, dw_str_of(value));
 }
 
+static dw_code apply_endpoints(dw_cloud_settings *settings, const dw_aws_profiles *all,
+                               const char *profile, dw_error *err)
+{
+    static const char *const keys[][2] = {{"AWS_ENDPOINT_URL_S3", "s3.endpoint_url"},
+                                          {"AWS_ENDPOINT_URL_STS", "sts.endpoint_url"}};
+    if (dw_setting(settings, "AWS_ENDPOINT_URL"))
+        return DW_OK;
+    const char *services = dw_aws_profile_value(all, profile, "services");
+    if (services && !dw_aws_services_value(all, services, "")) {
+        dw_error_set(err, DW_INVALID, "bad_store_setting",
+                     "the AWS profile '%s' names services that do not exist", profile);
+        return dw_error_hint(err, "add the section [services %s]", services);
+    }
+    for (size_t i = 0; i < DW_COUNT(keys); i++) {
+        const char *url = services ? dw_aws_services_value(all, services, keys[i][1]) : NULL;
+        default_from_profile(settings, keys[i][0],
+                             url ? url : dw_aws_profile_value(all, profile, "endpoint_url"));
+    }
+    return DW_OK;
+}
+
 static dw_code apply_profile(dw_cloud_settings *settings, dw_error *err)
 {
     dw_cleanup(dw_aws_profiles_free) dw_aws_profiles all = {0};
@@ -21,9 +42,7 @@ static dw_code apply_profile(dw_cloud_settings *settings, dw_error *err)
     const char *name = dw_aws_profile_name(settings);
     if (!dw_setting(settings, "AWS_DEFAULT_REGION"))
         default_from_profile(settings, "AWS_REGION", dw_aws_profile_value(&all, name, "region"));
-    if (!dw_setting(settings, "AWS_ENDPOINT_URL_S3"))
-        default_from_profile(settings, "AWS_ENDPOINT_URL",
-                             dw_aws_profile_value(&all, name, "endpoint_url"));
+    DW_TRY(apply_endpoints(settings, &all, name, err));
     if (!dw_setting(settings, "DELTAWARDEN_STORE_CA_FILE"))
         default_from_profile(settings, "AWS_CA_BUNDLE",
                              dw_aws_profile_value(&all, name, "ca_bundle"));

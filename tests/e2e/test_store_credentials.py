@@ -3,7 +3,9 @@
 import base64
 import itertools
 import json
+import os
 import re
+import sys
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -14,7 +16,8 @@ from botocore.credentials import Credentials
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
-from harness.scripted import Response
+from harness import BINARY, run
+from harness.scripted import HANG_UP, Response
 
 KEYS = {"AWS_ACCESS_KEY_ID": "static", "AWS_SECRET_ACCESS_KEY": "static-secret"}
 ROLE = "arn:aws:iam::1:role/lake"
@@ -181,6 +184,72 @@ def test_a_profile_runs_its_credential_process(read_with, aws_home, tmp_path):
     assert signer_of(read_with("s3", env=env))[0] == "process"
 
 
+def test_a_credential_process_shares_neither_the_daemons_log_nor_its_signals(
+    serve, aws_home, scripted, tmp_path
+):
+    store = scripted()
+    (tmp_path / "keys.json").write_text(json.dumps({"Version": 1, **role_json("process")}))
+    probe = "import signal; print(signal.pthread_sigmask(signal.SIG_BLOCK, []))"
+    script = f"cd '{tmp_path}'; exec {sys.executable} -c '{probe}' > blocked"
+    (tmp_path / "keys.sh").write_text(f"({script}); cat '{tmp_path}/keys.json' | tee /dev/stderr")
+    env = aws_home(f"[default]\ncredential_process = bash '{tmp_path}/keys.sh'")
+    daemon = serve("s3://bucket/t", env=env | {"AWS_ENDPOINT_URL": store.url})
+    assert signer_of(store.take()[0])[0] == "process"
+    assert "process-secret" not in daemon.log
+    assert (tmp_path / "blocked").read_text() == "set()\n"
+
+
+def test_a_profiles_services_name_the_endpoints(open_store, aws_home, scripted, bucket):
+    service, elsewhere = scripted(sts), scripted()
+    config = f"[profile lake]\nrole_arn={ROLE}\nsource_profile=base\nservices=lake\n"
+    config += f"endpoint_url={elsewhere.url}\n"
+    services = f"[services lake]\ns3 =\n  endpoint_url = {bucket.url}\n"
+    services += f"sts =\n  endpoint_url = {service.url}\n"
+    env = {"AWS_ENDPOINT_URL": None, "AWS_ENDPOINT_URL_STS": None, "AWS_PROFILE": "lake"}
+    env |= aws_home(config + services, profile_keys("base"))
+    assert open_store("s3://bucket/t", {}, env).get(key="a") == {"body": ""}
+    assert (signer_of(bucket.take()[0])[0], len(service.take())) == ("lake", 1)
+    aws_home(config, profile_keys("base"))
+    assert "[services lake]" in run("status", "s3://bucket/t", env=env, code=2).err
+    assert elsewhere.take() == []
+
+
+def test_the_older_name_of_the_profile_variable(read_with, aws_home):
+    env = aws_home(credentials=profile_keys("default") + profile_keys("lake"))
+    assert signer_of(read_with("s3", env=env | {"AWS_DEFAULT_PROFILE": "lake"}))[0] == "lake"
+
+
+def test_a_tables_credentials_file_hides_the_environments_key(read_with, tmp_path):
+    (tmp_path / "keys").write_text(profile_keys("default"))
+    request = read_with("s3", {"AWS_SHARED_CREDENTIALS_FILE": tmp_path / "keys"}, KEYS)
+    assert signer_of(request)[0] == "default"
+
+
+@pytest.mark.parametrize(
+    ("scheme", "name"), [("s3", "AWS_SHARED_CREDENTIALS_FILE"), ("gs", "CLOUDSDK_CONFIG")]
+)
+def test_a_named_file_that_cannot_be_read_is_not_passed_over(bucket, tmp_path, scheme, name):
+    (tmp_path / "locked").mkdir(mode=0)
+    env = {name: tmp_path / "locked/keys", "GOOGLE_BASE_URL": bucket.url}
+    # Root reads anything, and another user may not reach the binary by its path.
+    with BINARY.open("rb") as binary:
+        options = {"executable": f"/dev/fd/{binary.fileno()}", "pass_fds": [binary.fileno()]}
+        options["user"] = 65534 if os.geteuid() == 0 else None
+        result = run("status", f"{scheme}://bucket/t", env=env, code=4, **options)
+    (tmp_path / "locked").rmdir()
+    assert "Permission denied" in result.err
+
+
+@pytest.mark.parametrize("code", ["Throttling", "IDPCommunicationError"])
+def test_a_passing_refusal_by_sts_is_retried(read_with, scripted, tmp_path, code):
+    refusals = [Response(400, f"<ErrorResponse><Error><Code>{code}</Code></Error></ErrorResponse>")]
+    service = scripted(lambda request: refusals.pop() if refusals else sts(request))
+    (tmp_path / "token").write_text("jwt")
+    env = {"AWS_WEB_IDENTITY_TOKEN_FILE": tmp_path / "token", "AWS_ROLE_ARN": ROLE}
+    env |= {"AWS_ENDPOINT_URL_STS": service.url, "DELTAWARDEN_STORE_RETRIES": 1}
+    assert signer_of(read_with("s3", env=env))[0] == "lake"
+
+
 @pytest.mark.parametrize(
     ("config", "words"),
     [
@@ -189,11 +258,15 @@ def test_a_profile_runs_its_credential_process(read_with, aws_home, tmp_path):
         (f"[profile lake]\nrole_arn={ROLE}", "no source_profile"),
         ("[profile lake]\nsso_session=corp", "export-credentials --profile lake"),
         ("[profile lake]\ncredential_process=false", "credential_process failed"),
+        ("[profile lake]\ncredential_process=exec sleep 60", "did not end within"),
+        ("[profile lake]\ncredential_process=exec yes", "credential_process failed"),
+        ("[profile lake]\ncredential_process=echo {}", "no credentials of Version 1"),
         ("[profile lake]\nregion=eu-west-1", "found no AWS credentials"),
     ],
 )
 def test_a_broken_profile_is_explained(read_with, aws_home, bucket, config, words):
-    answer = read_with.open("s3", {"AWS_PROFILE": "lake"}, aws_home(config)).get(key="a")
+    settings = {"AWS_PROFILE": "lake", "DELTAWARDEN_STORE_TIMEOUT": 2}
+    answer = read_with.open("s3", settings, aws_home(config)).get(key="a")
     assert answer["error"] == "credentials_unavailable"
     assert words in answer["message"] + answer["hint"]
     assert bucket.take() == []
@@ -237,14 +310,16 @@ def test_container_roles(read_with, scripted, tmp_path):
     assert asked == [("/v2/1", None), ("/v1/credentials", "pod-token")]
 
 
-@pytest.mark.parametrize("session", ["session", None])
-def test_instance_role(read_with, scripted, session):
+@pytest.mark.parametrize(
+    ("session", "refusal"), [("session", None), (None, Response(403)), (None, HANG_UP)]
+)
+def test_instance_role(read_with, scripted, session, refusal):
     roles = "/latest/meta-data/iam/security-credentials/"
 
     def metadata(request):
         if (request.method, request.path) == ("PUT", "/latest/api/token"):
             has_ttl = request.headers["x-aws-ec2-metadata-token-ttl-seconds"]
-            return Response(200, session) if session and has_ttl else Response(403)
+            return Response(200, session) if session and has_ttl else refusal
         if request.headers["x-aws-ec2-metadata-token"] != session:
             return Response(401)
         return Response(200, {roles: "web\n", roles + "web": role_json("instance")}[request.path])
@@ -253,9 +328,10 @@ def test_instance_role(read_with, scripted, session):
     env = {"AWS_EC2_METADATA_SERVICE_ENDPOINT": service.url}
     assert "error" in read_with.open("s3", env=env).get(key="a")
     assert service.take() == []
-    assert (
-        signer_of(read_with("s3", env=env | {"AWS_EC2_METADATA_DISABLED": None}))[0] == "instance"
-    )
+    env["AWS_EC2_METADATA_DISABLED"] = None
+    assert signer_of(read_with("s3", env=env))[0] == "instance"
+    strict = read_with.open("s3", env=env | {"AWS_EC2_METADATA_V1_DISABLED": "true"})
+    assert ("error" in strict.get(key="a")) == (session is None)
 
 
 def test_credentials_are_shared_and_renewed_before_they_expire(read_with, scripted, bucket):
@@ -388,7 +464,7 @@ def test_google_service_account(read_with, issuer, tmp_path):
     key.public_key().verify(unpadded(signature), signed, padding.PKCS1v15(), hashes.SHA256())
     assert json.loads(unpadded(header)) == {"alg": "RS256", "typ": "JWT", "kid": "k1"}
     claims = json.loads(unpadded(claims))
-    assert (claims["iss"], claims["aud"]) == ("robot@test", account["token_uri"])
+    assert (claims["iss"], claims["aud"]) == ("robot@test", "https://oauth2.googleapis.com/token")
     assert claims["iat"] <= time.time() < claims["exp"] <= claims["iat"] + 3600
 
     broken = json.dumps(account | {"private_key": pem.decode()[:300]})

@@ -24,6 +24,8 @@ TEST(s3_is_virtual_hosted_where_its_certificate_allows)
                    "https://s3.eu-west-1.amazonaws.com/a.b");
     check_endpoint("s3://lake", "AWS_DEFAULT_REGION", "cn-north-1",
                    "https://lake.s3.cn-north-1.amazonaws.com.cn");
+    check_endpoint("s3://lake", "AWS_REGION", "eusc-de-east-1",
+                   "https://lake.s3.eusc-de-east-1.amazonaws.eu");
     check_endpoint("s3://lake/t", "AWS_VIRTUAL_HOSTED_STYLE_REQUEST", "false",
                    "https://s3.us-east-1.amazonaws.com/lake");
 }
