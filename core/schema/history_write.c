@@ -38,21 +38,6 @@ static void store_list(dw_schema *schema, const dw_field *member, dw_buf *list)
                            list->size > 0 ? dw_buf_str(list) : (dw_str){0});
 }
 
-void dw_schema_widen(dw_schema *schema, const dw_field *field, const dw_type *type,
-                     int64_t table_version)
-{
-    field = &dw_schema_node(schema, field)->field;
-    if (dw_change_needs_history(&field->type, type)) {
-        dw_cleanup(dw_buf_free) dw_buf list = {0};
-        const dw_node *member = dw_node_of(field->member);
-        for (size_t i = 0; i < member->entry_count; i++)
-            put_entry(&list, member->entries[i].change.json);
-        put_new_entry(&list, field, &field->type, type, table_version);
-        store_list(schema, field->member, &list);
-    }
-    dw_schema_set_type(schema, field, type);
-}
-
 void dw_history_remove(dw_schema *schema, const dw_field *field)
 {
     const dw_node *node = dw_schema_node(schema, field), *member = dw_node_of(node->field.member);

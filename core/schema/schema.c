@@ -269,11 +269,6 @@ dw_code dw_schema_respell(dw_schema *schema, dw_error *err)
     return DW_OK;
 }
 
-void dw_schema_set_nullable(dw_schema *schema, const dw_field *field, bool nullable)
-{
-    dw_schema_node(schema, field)->field.nullable = nullable;
-}
-
 void dw_schema_set_metadata(dw_schema *schema, const dw_field *member, const char *key,
                             dw_str value)
 {
@@ -326,71 +321,4 @@ int64_t dw_schema_max_id(const dw_schema *schema)
         }
     }
     return max_id;
-}
-
-/* It saturates; the gate refuses an id beyond 32 bits. */
-static int64_t next_id(int64_t *max_id)
-{
-    return *max_id += *max_id < INT64_MAX;
-}
-
-static void assign_identity(dw_schema *schema, const dw_field *member, int64_t *max_id)
-{
-    dw_cleanup(dw_buf_free) dw_buf value = {0};
-    if (member->id < 0) {
-        dw_buf_int(&value, next_id(max_id));
-        dw_schema_set_metadata(schema, member, DW_ID_KEY, dw_buf_str(&value));
-    }
-    if (!member->has_physical_name) {
-        value.size = 0;
-        dw_buf_printf(&value, "\"col-%s\"", dw_uuid_new().text);
-        dw_schema_set_metadata(schema, member, DW_PHYSICAL_NAME_KEY, dw_buf_str(&value));
-    }
-}
-
-typedef struct {
-    dw_buf json;
-    int64_t *max_id;
-} nested_id_list;
-
-static void add_nested_id(void *context, const dw_field *field)
-{
-    nested_id_list *ids = context;
-    if (field->role == DW_FIELD_MEMBER)
-        return;
-    dw_cleanup(dw_buf_free) dw_buf path = {0};
-    dw_buf_printf(&path, "%s.", field->member->physical_name);
-    dw_put_field_path(&path, field);
-    dw_buf_putc(&ids->json, ids->json.size ? ',' : '{');
-    dw_json_quote(&ids->json, dw_buf_str(&path));
-    dw_buf_putc(&ids->json, ':');
-    dw_buf_int(&ids->json, next_id(ids->max_id));
-}
-
-static void assign_nested_ids(dw_schema *schema, const dw_field *member, int64_t *max_id)
-{
-    if (dw_json_member(member->metadata, DW_NESTED_IDS_KEY).size > strlen("{}"))
-        return;
-    nested_id_list ids = {0};
-    ids.max_id = max_id;
-    dw_visit_own_fields(member, add_nested_id, &ids);
-    if (ids.json.size > 0) {
-        dw_buf_putc(&ids.json, '}');
-        dw_schema_set_metadata(schema, member, DW_NESTED_IDS_KEY, dw_buf_str(&ids.json));
-    }
-    dw_buf_free(&ids.json);
-}
-
-void dw_schema_assign_mapping(dw_schema *schema, int64_t *max_id, bool nested_ids)
-{
-    int64_t used = dw_schema_max_id(schema);
-    *max_id = used > *max_id ? used : *max_id;
-    for (size_t i = 0; i < schema->nodes.count; i++) {
-        const dw_field *field = dw_schema_field(schema, i);
-        if (field->role != DW_FIELD_MEMBER)
-            continue;
-        assign_identity(schema, field, max_id);
-        if (nested_ids)
-            assign_nested_ids(schema, field, max_id);
-    }
 }

@@ -116,14 +116,3 @@ void dw_say_json(dw_screen *screen, const json_t *json)
     dw_buf_put(&screen->text, dw_str_of(text));
     dw_end_line(screen);
 }
-
-const char *dw_text_at(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
-
-long long dw_integer_at(const json_t *object, const char *key)
-{
-    return json_integer_value(json_object_get(object, key));
-}

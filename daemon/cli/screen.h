@@ -3,6 +3,7 @@
 
 #include "cli/grammar.h"
 #include "dw/text.h"
+#include "members.h"
 
 typedef enum {
     DW_PLAIN,
@@ -37,7 +38,3 @@ void dw_say_wrapped(dw_screen *screen, const char *text, size_t width);
 void dw_say_json(dw_screen *screen, const json_t *json);
 
 size_t dw_printed_width(const char *text);
-
-/* A member of a reply, with "" or 0 for one that is absent: a daemon may be of another version. */
-const char *dw_text_at(const json_t *object, const char *key) DW_NONNULL;
-long long dw_integer_at(const json_t *object, const char *key);

@@ -2,6 +2,7 @@
 
 #include "dw/system.h"
 #include "dw/text.h"
+#include "members.h"
 #include "page_style.h"
 
 #include <inttypes.h>
@@ -49,17 +50,6 @@ static void put_badge(dw_buf *out, const char *state)
     dw_buf_printf(out, "<span class=\"badge %s\">%s</span>", state, state);
 }
 
-static const char *text_at(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
-
-static int64_t number_at(const json_t *object, const char *key)
-{
-    return json_integer_value(json_object_get(object, key));
-}
-
 static void fill_view(table_view *view, dw_served *served, const json_t *jobs)
 {
     view->served = served;
@@ -74,7 +64,8 @@ static void fill_view(table_view *view, dw_served *served, const json_t *jobs)
     size_t index;
     json_t *job;
     json_array_foreach (jobs, index, job)
-        if (!json_object_get(job, "ended_ms") && strcmp(text_at(job, "table"), served->name) == 0)
+        if (!json_object_get(job, "ended_ms") &&
+            strcmp(dw_text_at(job, "table"), served->name) == 0)
             view->job = job;
 }
 
@@ -152,12 +143,12 @@ static void put_history(dw_buf *out, const table_view *view)
     const char *column = NULL;
     for (size_t i = 0; i < count && i < SHOWN_CHANGES; i++) {
         const json_t *change = json_array_get(view->type_changes, i);
-        if (!column || strcmp(column, text_at(change, "column")) != 0) {
-            column = text_at(change, "column");
+        if (!column || strcmp(column, dw_text_at(change, "column")) != 0) {
+            column = dw_text_at(change, "column");
             put_between(out, "<li><b>", column, "</b>&ensp;");
-            put_between(out, "<code>", text_at(change, "from"), "</code>");
+            put_between(out, "<code>", dw_text_at(change, "from"), "</code>");
         }
-        put_between(out, " &rarr; <code>", text_at(change, "to"), "</code>");
+        put_between(out, " &rarr; <code>", dw_text_at(change, "to"), "</code>");
     }
     if (count > SHOWN_CHANGES)
         dw_buf_printf(out, "<li class=soft>and %zu more", count - SHOWN_CHANGES);
@@ -167,15 +158,16 @@ static void put_history(dw_buf *out, const table_view *view)
 static void put_job(dw_buf *out, const json_t *job)
 {
     const json_t *progress = json_object_get(job, "progress");
-    put_between(out, "<h3>", text_at(job, "operation"), " under way</h3>");
-    put_text(out, text_at(progress, "step"));
-    int64_t done = number_at(progress, "bytes_done"), total = number_at(progress, "bytes_total");
+    put_between(out, "<h3>", dw_text_at(job, "operation"), " under way</h3>");
+    put_text(out, dw_text_at(progress, "step"));
+    int64_t done = dw_integer_at(progress, "bytes_done"),
+            total = dw_integer_at(progress, "bytes_total");
     if (total > 0)
         dw_buf_printf(out, "<progress value=%" PRId64 " max=%" PRId64 "></progress>", done, total);
     else
         dw_buf_puts(out, "<progress></progress>");
-    dw_buf_printf(out, "<span class=soft>%" PRId64 " of %" PRId64 " files, %s of %s</span>",
-                  number_at(progress, "files_done"), number_at(progress, "files_total"),
+    dw_buf_printf(out, "<span class=soft>%lld of %lld files, %s of %s</span>",
+                  dw_integer_at(progress, "files_done"), dw_integer_at(progress, "files_total"),
                   dw_format_size(done).text, dw_format_size(total).text);
 }
 

@@ -6,7 +6,6 @@
 #include "dw/schema.h"
 
 const char *dw_rule_set_name(dw_rule_set rules);
-bool dw_rule_set_parse(const char *name, dw_rule_set *out);
 
 /* Whether `rules` turns `from` into `to` without being told to. True for equal types. Under
  * DW_RULES_DELTA it is the protocol's table, with void to anything; strings of any length are

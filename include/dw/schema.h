@@ -180,7 +180,6 @@ dw_code dw_schema_respell(dw_schema *schema, dw_error *err) DW_CHECKED;
 /* Replaces a primitive type. It records no history. A char or varchar becomes a string with
  * Spark's annotation, which dw_schema_print() keeps in step with every edit. */
 void dw_schema_set_type(dw_schema *schema, const dw_field *field, const dw_type *type);
-void dw_schema_set_nullable(dw_schema *schema, const dw_field *field, bool nullable);
 /* Sets a key of a member's metadata to JSON text, or removes it if `value` is absent. */
 void dw_schema_set_metadata(dw_schema *schema, const dw_field *member, const char *key,
                             dw_str value);
@@ -190,10 +189,6 @@ void dw_schema_set_metadata(dw_schema *schema, const dw_field *member, const cha
 dw_code dw_schema_add(dw_schema *schema, const dw_field *parent, const char *name,
                       const dw_type *type, bool nullable, const dw_field **out, dw_error *err)
     DW_CHECKED;
-
-/* Gives an id above *max_id and a random physical name to each member that lacks them, and raises
- * *max_id. With `nested_ids` (Iceberg compatibility V2), elements, keys and values get ids too. */
-void dw_schema_assign_mapping(dw_schema *schema, int64_t *max_id, bool nested_ids);
 
 /* Paths, as in Spark SQL: `a.b`, `m.key`, `arr.element.x`, and backticks around odd names. */
 
@@ -251,10 +246,6 @@ bool dw_history_records(const dw_field *field, const dw_type *type);
 
 /* Whether this change belongs in history: those between strings and from void never do. */
 bool dw_change_needs_history(const dw_type *from, const dw_type *to);
-
-/* dw_schema_set_type(), and the entry that records it. It does not judge the change. */
-void dw_schema_widen(dw_schema *schema, const dw_field *field, const dw_type *type,
-                     int64_t table_version);
 
 /* Removes the entries of one field, and the key with the last of them. */
 void dw_history_remove(dw_schema *schema, const dw_field *field);

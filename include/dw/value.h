@@ -47,7 +47,3 @@ void dw_value_print(dw_buf *out, const dw_value *value);
  * back as that float, and a timestamp has microseconds if it needs them. NaN and the infinities
  * are strings, as Spark writes them. */
 void dw_value_print_json(dw_buf *out, const dw_value *value);
-
-/* Reads a decimal's unscaled value as Parquet stores it: big-endian two's complement. False if it
- * is empty or needs more than 128 bits. */
-bool dw_int128_from_bytes(dw_str bytes, dw_int128 *out);

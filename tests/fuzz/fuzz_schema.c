@@ -71,9 +71,7 @@ static void fuzz_edits(const dw_schema *schema, const dw_type *type, dw_arena *a
         if (!dw_type_is_nested(&field->type) && !dw_type_is_nested(type))
             dw_schema_set_type(edited, field, type);
     }
-    int64_t max_id = 0;
     dw_history_complete(edited, schema, DW_BY_ID, 1);
-    dw_schema_assign_mapping(edited, &max_id, true);
     dw_cleanup(dw_diff_free) dw_diff diff = dw_schema_diff(schema, edited, DW_BY_NAME);
     json_decref(dw_diff_to_json(&diff));
     insist_printing_is_stable(edited);

@@ -41,7 +41,7 @@ void gate_print_widening(dw_buf *out, const dw_snapshot *table, const char *path
     const dw_metadata *metadata = dw_snapshot_metadata(table);
     dw_schema *schema = schema_copied(metadata->schema);
 
-    dw_schema_widen(schema, field_at(schema, path), type_of(type), -1);
+    schema_widen(schema, field_at(schema, path), type_of(type), -1);
     dw_metadata_print(out, metadata, &(dw_metadata_edit){.schema = schema});
 }
 

@@ -92,3 +92,11 @@ const char *json_shown(json_t *json)
     json_decref(json);
     return text_shown(dw_buf_str(&text));
 }
+
+void schema_widen(dw_schema *schema, const dw_field *field, const dw_type *type,
+                  int64_t table_version)
+{
+    dw_cleanup(dw_schema_freep) dw_schema *before = dw_schema_copy(schema);
+    dw_schema_set_type(schema, field, type);
+    dw_history_complete(schema, before, DW_BY_NAME, table_version);
+}

@@ -10,6 +10,10 @@ dw_schema *schema_copied(const dw_schema *schema);
 
 const dw_field *field_at(const dw_schema *schema, const char *path);
 
+/* Changes a type and records it, as a widening commit does. */
+void schema_widen(dw_schema *schema, const dw_field *field, const dw_type *type,
+                  int64_t table_version);
+
 /* These give single quotes for double ones too. json_shown() releases its argument. */
 const char *text_shown(dw_str json);
 const char *schema_shown(const dw_schema *schema);

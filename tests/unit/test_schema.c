@@ -164,8 +164,16 @@ TEST(ten_thousand_columns_are_found_by_each_identity)
     for (int i = 0; i < 10000; i++)
         dw_buf_printf(&members, "%sCol%d:int", i ? "," : "", i);
     dw_schema *built = schema_of(dw_buf_cstr(&members));
-    int64_t max_id = 0;
-    dw_schema_assign_mapping(built, &max_id, false);
+    for (size_t i = 0; i < dw_schema_field_count(built); i++) {
+        const dw_field *field = dw_schema_field(built, i);
+        members.size = 0;
+        dw_buf_printf(&members, "%zu", i + 1);
+        dw_schema_set_metadata(built, field, "delta.columnMapping.id", dw_buf_str(&members));
+        members.size = 0;
+        dw_buf_printf(&members, "\"physical-%zu\"", i);
+        dw_schema_set_metadata(built, field, "delta.columnMapping.physicalName",
+                               dw_buf_str(&members));
+    }
     const dw_type *root = dw_schema_root(schema_from(schema_shown(built)));
     size_t found = 0;
     for (size_t i = 0; i < root->field_count; i++) {
@@ -228,31 +236,23 @@ TEST(edits_change_the_copy_alone)
     const dw_field *element = field_at(before, "s.element");
     dw_error err;
     dw_schema_set_type(after, field_at(before, "s.element.a"), type_of("long"));
-    dw_schema_set_nullable(after, field_at(before, "s.element.a"), true);
     dw_schema_set_type(after, field_at(before, "v"), type_of("array<date>"));
     REQUIRE_OK(dw_schema_add(after, element, "b", type_of("map<int,date>"), true, NULL, &err),
                &err);
     CHECK_INT(dw_schema_add(after, element, "A", type_of("int"), true, NULL, &err), DW_INVALID);
     CHECK_TEXT(schema_shown(before), original);
-    CHECK_TEXT(schema_shown(schema_copied(after)),
-               schema_shown(schema_of("s:array<struct<a:long,b:map<int,date>>>,v:array<date>")));
+    CHECK_TEXT(
+        schema_shown(schema_copied(after)),
+        schema_shown(schema_of("s:array<struct<a:long not null,b:map<int,date>>>,v:array<date>")));
 }
 
-TEST(new_members_get_ids_above_all_that_are_in_use)
+TEST(the_highest_id_counts_nested_ones)
 {
     dw_schema *schema = schema_from(STRUCT(MAPPED("a", "'long'", "7", "p")));
-    dw_error err;
-    REQUIRE_OK(dw_schema_add(schema, NULL, "m", type_of("map<int,array<int>>"), true, NULL, &err),
-               &err);
-    dw_schema_set_metadata(schema, field_at(schema, "m"), "delta.columnMapping.physicalName",
-                           DW_STR("\"q\""));
-    int64_t max_id = 3;
-    dw_schema_assign_mapping(schema, &max_id, true);
-    CHECK_CONTAINS(schema_shown(schema), "'delta.columnMapping.id':8,'delta.columnMapping.nested."
-                                         "ids':{'q.key':9,'q.value':10,'q.value.element':11}");
-    CHECK_INT(max_id, 11);
+    CHECK_INT(dw_schema_max_id(schema), 7);
+    dw_schema_set_metadata(schema, field_at(schema, "a"), "delta.columnMapping.nested.ids",
+                           DW_STR("{\"p.key\":11,\"p.value\":9}"));
     CHECK_INT(dw_schema_max_id(schema), 11);
-    CHECK_INT(field_at(schema, "a")->id, 7);
 }
 
 TEST(the_varchar_annotation_follows_edits_beside_it)

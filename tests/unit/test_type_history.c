@@ -28,9 +28,9 @@ static void collect_fault(void *faults, const dw_field *field, dw_history_fault 
 TEST(widening_records_on_the_nearest_member_in_sparks_layout)
 {
     dw_schema *schema = schema_of("s:struct<m:array<map<byte,float>>,n:int>");
-    dw_schema_widen(schema, field_at(schema, "s.m.element.value"), type_of("double"), -1);
-    dw_schema_widen(schema, field_at(schema, "s.m.element.key"), type_of("short"), 4);
-    dw_schema_widen(schema, field_at(schema, "s.n"), type_of("numeric(12, 2)"), -1);
+    schema_widen(schema, field_at(schema, "s.m.element.value"), type_of("double"), -1);
+    schema_widen(schema, field_at(schema, "s.m.element.key"), type_of("short"), 4);
+    schema_widen(schema, field_at(schema, "s.n"), type_of("numeric(12, 2)"), -1);
     CHECK_TEXT(history_at(schema, "s"), "");
     CHECK_TEXT(history_at(schema, "s.n"), "[" CHANGE("integer", "decimal(12,2)") "]");
     CHECK_TEXT(history_at(schema, "s.m"),
@@ -45,8 +45,8 @@ TEST(widening_records_on_the_nearest_member_in_sparks_layout)
 TEST(changes_between_strings_and_from_void_leave_no_history)
 {
     dw_schema *schema = schema_of("v:varchar(3),n:void");
-    dw_schema_widen(schema, field_at(schema, "v"), type_of("string"), -1);
-    dw_schema_widen(schema, field_at(schema, "n"), type_of("long"), -1);
+    schema_widen(schema, field_at(schema, "v"), type_of("string"), -1);
+    schema_widen(schema, field_at(schema, "n"), type_of("long"), -1);
     CHECK(!dw_schema_has_history(schema));
     CHECK(!dw_history_complete(schema, schema_of("v:varchar(3),n:void"), DW_BY_NAME, -1));
 }

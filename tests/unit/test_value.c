@@ -194,13 +194,3 @@ TEST(the_calendar_agrees_with_libc_over_the_whole_range)
         CHECK(dw_value_parse(dw_buf_str(&theirs), date, &value) && value.integer == day);
     }
 }
-
-TEST(decimal_bytes_are_sign_extended_and_bounded)
-{
-    dw_int128 value = 0;
-    CHECK(dw_int128_from_bytes(DW_STR("\xff\x85"), &value) && value == -123);
-    CHECK(dw_int128_from_bytes(DW_STR("\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\x01\0"), &value) &&
-          value == 256);
-    CHECK(!dw_int128_from_bytes(DW_STR("\0\x80\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"), &value));
-    CHECK(!dw_int128_from_bytes(DW_STR(""), &value));
-}

@@ -167,17 +167,6 @@ const char *dw_rule_set_name(dw_rule_set rules)
     return rule_sets[rules].name;
 }
 
-bool dw_rule_set_parse(const char *name, dw_rule_set *out)
-{
-    for (dw_rule_set rules = 0; rules < DW_RULE_SET_COUNT; rules++) {
-        if (strcmp(rule_sets[rules].name, name) == 0) {
-            *out = rules;
-            return true;
-        }
-    }
-    return false;
-}
-
 const dw_field *dw_counterpart(dw_rule_set rules, const dw_field *part, const dw_type *other)
 {
     const dw_field *opposite = other->fields[part->position];

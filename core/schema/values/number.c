@@ -138,17 +138,3 @@ void dw_put_floating(dw_buf *out, double value, bool single)
     if (scientific)
         dw_buf_printf(out, "E%d", number.exponent);
 }
-
-bool dw_int128_from_bytes(dw_str bytes, dw_int128 *out)
-{
-    if (bytes.size == 0)
-        return false;
-    dw_int128 value = bytes.data[0] & 0x80 ? -1 : 0;
-    for (size_t i = 0; i < bytes.size; i++) {
-        if (value >> 119 != 0 && value >> 119 != -1)
-            return false;
-        value = value * 256 + (unsigned char)bytes.data[i];
-    }
-    *out = value;
-    return true;
-}
