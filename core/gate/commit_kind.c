@@ -17,6 +17,31 @@ static void print_without_high_water_marks(dw_buf *out, const dw_metadata *metad
     dw_schema_print(out, schema);
 }
 
+/* A mark that went back, or went away, would have later writers hand out the same values again. */
+static bool mark_only_advances(const dw_field *before, const dw_field *after)
+{
+    dw_str old_text = dw_json_member(before->metadata, HIGH_WATER_MARK);
+    dw_str new_text = dw_json_member(after->metadata, HIGH_WATER_MARK);
+    int64_t old_mark = 0, new_mark = 0;
+
+    if (dw_str_equal(old_text, new_text))
+        return true;
+    if (!dw_field_has(before, DW_IDENTITY_KEY) || !dw_parse_int(new_text, &new_mark))
+        return false;
+    bool descends = dw_str_starts(dw_json_member(before->metadata, "delta.identity.step"), "-");
+    return !dw_parse_int(old_text, &old_mark) ||
+           (descends ? new_mark <= old_mark : new_mark >= old_mark);
+}
+
+/* The schemas must have the same fields. */
+static bool marks_only_advance(const dw_schema *before, const dw_schema *after)
+{
+    for (size_t i = 0; i < dw_schema_field_count(before); i++)
+        if (!mark_only_advances(dw_schema_field(before, i), dw_schema_field(after, i)))
+            return false;
+    return true;
+}
+
 static bool same_properties(const dw_metadata *a, const dw_metadata *b)
 {
     for (size_t i = 0; i < a->configuration.entries.count; i++) {
@@ -40,7 +65,8 @@ static bool same_but_for_high_water_marks(const dw_metadata *a, const dw_metadat
             return false;
     print_without_high_water_marks(&first, a);
     print_without_high_water_marks(&second, b);
-    return dw_str_equal(dw_buf_str(&first), dw_buf_str(&second)) && same_properties(a, b);
+    return dw_str_equal(dw_buf_str(&first), dw_buf_str(&second)) && same_properties(a, b) &&
+           marks_only_advance(a->schema, b->schema);
 }
 
 static bool is_append_action(const dw_snapshot *before, const dw_commit *commit,

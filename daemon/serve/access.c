@@ -123,6 +123,20 @@ bool dw_access_covers(const dw_config_token *token, const char *table)
     return false;
 }
 
+bool dw_access_may_cover_prefix(const dw_config_token *token, const char *prefix)
+{
+    if (!token || token->tables.count == 0)
+        return true;
+    for (size_t i = 0; i < token->tables.count; i++) {
+        const char *pattern = token->tables.items[i];
+        size_t literal = strcspn(pattern, "*?[\\");
+        if (dw_str_starts(dw_str_of(pattern), prefix) ||
+            (pattern[literal] && strncmp(pattern, prefix, literal) == 0))
+            return true;
+    }
+    return false;
+}
+
 dw_code dw_access_check(const dw_config_token *token, const char *table, dw_effect effect,
                         dw_error *err)
 {

@@ -15,5 +15,7 @@ dw_code dw_access_identify(const dw_settings *settings, const char *authorizatio
                            const dw_config_token **out, dw_error *err) DW_CHECKED;
 
 bool dw_access_covers(const dw_config_token *token, const char *table);
+/* False if the token covers no name that starts with `prefix`. */
+bool dw_access_may_cover_prefix(const dw_config_token *token, const char *prefix);
 dw_code dw_access_check(const dw_config_token *token, const char *table, dw_effect effect,
                         dw_error *err) DW_CHECKED;

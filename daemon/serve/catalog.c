@@ -60,7 +60,7 @@ static void insert(dw_served_list *tables, dw_served *served)
 static const dw_served *find_location(const dw_served_list *tables, const dw_served *served)
 {
     for (size_t i = 0; i < tables->count; i++)
-        if (strcmp(dw_served_location(tables->items[i]), dw_served_location(served)) == 0)
+        if (dw_served_is_same_table(tables->items[i], served))
             return tables->items[i];
     return NULL;
 }
@@ -208,6 +208,18 @@ void dw_catalog_list(dw_catalog *catalog, dw_served_list *out)
     for (size_t i = 0; i < catalog->tables.count; i++)
         *dw_vector_push(out) = dw_served_hold(catalog->tables.items[i]);
     pthread_mutex_unlock(&catalog->lock);
+}
+
+bool dw_catalog_names_table(dw_catalog *catalog, const dw_served *served)
+{
+    pthread_mutex_lock(&catalog->lock);
+    bool is_named = false;
+    for (size_t i = 0; i < catalog->tables.count && !is_named; i++) {
+        const dw_served *other = catalog->tables.items[i];
+        is_named = !other->discovered && dw_served_is_same_table(other, served);
+    }
+    pthread_mutex_unlock(&catalog->lock);
+    return is_named;
 }
 
 uint64_t dw_catalog_revision(dw_catalog *catalog)

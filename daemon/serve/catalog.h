@@ -36,3 +36,6 @@ bool dw_catalog_adopt(dw_catalog *catalog, const dw_settings *settings, dw_serve
 void dw_catalog_drop(dw_catalog *catalog, const dw_served *served);
 
 bool dw_served_is_below(const dw_served *served, const dw_config_table *root);
+
+/* Whether `served` is a table that the configuration lists by itself, under whatever name. */
+bool dw_catalog_names_table(dw_catalog *catalog, const dw_served *served);

@@ -17,14 +17,15 @@ static json_t *describe_table(dw_served *served)
                      (json_int_t)summary.num_files, "size_bytes", (json_int_t)summary.size_bytes);
 }
 
-static json_t *describe_roots(const dw_settings *settings)
+static json_t *describe_roots(const dw_settings *settings, const dw_config_token *token)
 {
     json_t *roots = json_array();
     for (size_t i = 0; i < settings->config->roots.count; i++) {
         const dw_config_table *root = &settings->config->roots.items[i];
         dw_cleanup(dw_store_closep) dw_store *store = NULL;
         dw_error err = {0};
-        if (dw_catalog_open_store(settings, root, NULL, &store, &err) == DW_OK)
+        if (dw_access_may_cover_prefix(token, root->name) &&
+            dw_catalog_open_store(settings, root, NULL, &store, &err) == DW_OK)
             json_array_append_new(roots, json_pack("{s:o, s:o}", "prefix",
                                                    dw_json_text(dw_str_of(root->name)), "location",
                                                    dw_json_text(dw_str_of(store->uri))));
@@ -39,9 +40,9 @@ void dw_answer_tables(dw_admission *admission, dw_http_response *response)
     json_t *list = json_array();
     for (size_t i = 0; i < tables.count; i++)
         json_array_append_new(list, describe_table(tables.items[i]));
-    dw_json_auto *reply =
-        json_pack("{s:o, s:o, s:b}", "tables", list, "roots", describe_roots(admission->settings),
-                  "dry_run", admission->settings->config->dry_run);
+    dw_json_auto *reply = json_pack("{s:o, s:o, s:b}", "tables", list, "roots",
+                                    describe_roots(admission->settings, admission->token),
+                                    "dry_run", admission->settings->config->dry_run);
     dw_respond_json(response, 200, reply);
 }
 

@@ -1,6 +1,7 @@
 #include "served.h"
 
 #include "alarm.h"
+#include "dw/actions.h"
 #include "dw/system.h"
 #include "journal.h"
 #include "metrics.h"
@@ -96,6 +97,7 @@ dw_served *dw_served_open(const char *name, const char *origin, dw_store *store,
     dw_served *served = dw_alloc(1, sizeof *served);
     served->name = dw_strdup(name);
     served->origin = dw_strdup(origin);
+    served->real_path = *store->uri == '/' ? realpath(store->uri, NULL) : NULL;
     served->opened_us = dw_monotonic_us();
     served->references = 1;
     pthread_mutex_init(&served->lock, NULL);
@@ -124,6 +126,7 @@ void dw_served_releasep(dw_served **pointer)
     pthread_mutex_destroy(&served->lock);
     free(served->activity);
     free(served->origin);
+    free(served->real_path);
     free(served->name);
     free(served);
 }
@@ -154,6 +157,18 @@ void dw_served_set_policy(dw_served *served, const dw_policy *policy)
 const char *dw_served_location(const dw_served *served)
 {
     return dw_table_store(served->table)->uri;
+}
+
+bool dw_served_is_same_table(const dw_served *a, const dw_served *b)
+{
+    if (a->real_path && b->real_path)
+        return strcmp(a->real_path, b->real_path) == 0;
+    dw_store *store = dw_table_store(a->table);
+    dw_cleanup(dw_buf_free) dw_buf log = {0};
+    dw_cleanup(dw_buf_free) dw_buf key = {0};
+    dw_buf_printf(&log, "%s/" DW_LOG_FOLDER, dw_served_location(b));
+    return store->ops->key_of(store, dw_buf_cstr(&log), &key) &&
+           dw_str_is(dw_buf_str(&key), DW_LOG_FOLDER);
 }
 
 const char *dw_served_findings(dw_served *served, dw_findings *out)

@@ -48,6 +48,7 @@ typedef struct {
 typedef struct {
     char *name;
     char *origin;    /* stands for its entry in the configuration. May hold secrets */
+    char *real_path; /* its folder without links, if it was a local one when opened; else NULL */
     bool discovered; /* that entry is a root */
     dw_table *table;
     int64_t opened_us;
@@ -75,6 +76,8 @@ void dw_served_releasep(dw_served **served); /* the last release closes it */
 dw_policy dw_served_policy(dw_served *served);
 void dw_served_set_policy(dw_served *served, const dw_policy *policy);
 const char *dw_served_location(const dw_served *served);
+/* Whether they are one table, however their locations are spelled. */
+bool dw_served_is_same_table(const dw_served *a, const dw_served *b);
 
 /* Appends the current findings. Returns "starting", "unreadable", "error", "warning" or "ok". */
 const char *dw_served_findings(dw_served *served, dw_findings *out);

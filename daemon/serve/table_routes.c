@@ -37,6 +37,12 @@ static dw_code find_table(const dw_admission *admission, bool to_create, dw_serv
     if (*out)
         return DW_OK;
     dw_code code = dw_roots_open(admission->settings, admission->subject.data, to_create, out, err);
+    /* A second name would be a way around the tokens and the policy of the first. */
+    if (code == DW_OK && dw_catalog_names_table(admission->service->catalog, *out)) {
+        dw_served_releasep(out);
+        code = dw_fail(err, DW_NOT_FOUND, "unknown_table", "there is no table \"%.200s\"",
+                       admission->subject.data);
+    }
     if (code == DW_OK && !to_create) {
         dw_root_adopt(admission->service->catalog, admission->settings, *out);
         *is_listed = true;

@@ -7,6 +7,7 @@ import ssl
 import pyarrow as pa
 import pytest
 
+from harness import Table, field, schema
 from harness.serving import (
     ORDERS,
     await_job,
@@ -81,6 +82,63 @@ def test_the_append_role_covers_nothing_else_by_any_route(daemon, orders):
         daemon.post(f"{ORDERS}/{route}", token=APPEND, status=403)
     assert orders.version == 1
     daemon.post(f"{ORDERS}/append", evolving, token=ADMIN, status=200)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_append_role_moves_an_identity_mark_only_onward(serve, new_table, step):
+    def marked(mark, note_mark=None):
+        def with_mark(value):
+            return {} if value is None else {"delta.identity.highWaterMark": value * step}
+
+        identity = {"delta.identity.start": 0, "delta.identity.step": step}
+        identity["delta.identity.allowExplicitInsert"] = False
+        key = field("id", "long", metadata=identity | with_mark(mark))
+        return schema(key, field("note", "string", metadata=with_mark(note_mark)))
+
+    protocol = {"minReaderVersion": 1, "minWriterVersion": 6}
+    table = new_table(marked(None), name="orders", protocol=protocol)
+    daemon = serve(table, config={"tokens": TOKENS})
+    for version, mark in ((1, 5), (2, 9)):
+        action = table.metadata_action(marked(mark))
+        daemon.put(f"{ORDERS}/log/{version}", [action], token=APPEND, status=200)
+    for changed in (marked(8), marked(None), marked(9, note_mark=1)):
+        daemon.put(f"{ORDERS}/log/3", [table.metadata_action(changed)], token=APPEND, status=403)
+
+
+def test_a_token_cannot_append_another_table_s_file(daemon, orders):
+    payroll = Table(orders.path.parent / "payroll")
+    theirs = payroll.live_files()[0]
+    name = theirs["path"]
+    for path in (f"../payroll/{name}", f"{payroll}/{name}", f"file://{payroll}/{name}"):
+        assert daemon.post(f"{ORDERS}/append", {"files": [path]}, token=APPEND).status >= 400
+        actions = [{"add": theirs | {"path": path}}]
+        assert daemon.post(f"{ORDERS}/commits", actions, token=APPEND).status >= 400
+        assert daemon.put(f"{ORDERS}/log/2", actions, token=APPEND).status >= 400
+    assert orders.version == 1
+
+
+@pytest.mark.parametrize("through_a_link", [False, True])
+def test_a_named_table_has_no_second_name_below_a_root(serve, orders, tmp_path, through_a_link):
+    (tmp_path / "link").symlink_to(orders.path)
+    named = {"name": "guarded", "uri": tmp_path / "link" if through_a_link else orders.path}
+    root = {"uri": orders.path.parent, "prefix": "ord."}
+    daemon = serve(config={"tokens": TOKENS, "tables": [named], "roots": [root]})
+    alias = "/v1/tables/ord.orders"
+    daemon.get(alias, token=APPEND, status=404)
+    daemon.post(f"{alias}/append", {"files": [data_file(orders, 3)]}, token=APPEND, status=404)
+    daemon.put(f"{alias}/log/0", orders.actions(0), token=ADMIN, status=404)
+    assert list(listed(daemon, token=ADMIN)) == ["guarded"]
+
+
+def test_a_token_sees_only_roots_that_could_hold_its_tables(serve, tmp_path):
+    prefixes = ["o", "orders.", "pay", "payroll.", "x"]
+    for prefix in prefixes:
+        (tmp_path / prefix).mkdir()
+    roots = [{"uri": tmp_path / prefix, "prefix": prefix} for prefix in prefixes]
+    daemon = serve(config={"tokens": TOKENS, "roots": roots})
+    for token, expected in ((READ, prefixes), (APPEND, ["o", "orders."]), (OTHER, ["pay"])):
+        seen = daemon.get("/v1/tables", token=token).json["roots"]
+        assert [root["prefix"] for root in seen] == expected
 
 
 def test_a_token_sees_its_own_tables_alone(daemon):
