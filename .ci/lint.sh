@@ -45,4 +45,5 @@ check ruff ruff check --quiet
 check mypy strict_types
 check shellcheck shell_scripts
 check javac java_warnings
+check maven mvn -B -q -f clients/spark package
 check clang-tidy clang_tidy

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from harness import ROOT, Daemon, Table
+from harness.clients import build_log_store
 from harness.environment import SHARED, isolate
 from harness.spark import start_spark
 
@@ -51,8 +52,10 @@ def serve(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def spark_extras():
+def spark_extras(request):
     """The `jars` and `settings` that start_spark() adds for the shared session."""
+    if any("log_store" in item.fixturenames for item in request.session.items):
+        return {"jars": [build_log_store()]}
     return {}
 
 

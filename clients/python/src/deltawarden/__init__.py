@@ -1,0 +1,27 @@
+"""Client for deltawarden, a gate in front of Delta Lake tables."""
+
+from .client import Client
+from .errors import Conflict, DataError, OutcomeUnknown, Refused, Unavailable, WardenError
+from .job import Job
+from .results import Finding, Health, Listing, Outcome, Progress, Root, Status, TableSummary
+from .table import Table
+
+__all__ = [
+    "Client",
+    "Conflict",
+    "DataError",
+    "Finding",
+    "Health",
+    "Job",
+    "Listing",
+    "Outcome",
+    "OutcomeUnknown",
+    "Progress",
+    "Refused",
+    "Root",
+    "Status",
+    "Table",
+    "TableSummary",
+    "Unavailable",
+    "WardenError",
+]

@@ -1,0 +1,79 @@
+"""A rewrite on a Spark cluster. Spark schedules and retries; the program does the work."""
+
+import os
+import subprocess
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from .results import Json, Outcome, parse_outcome
+from .table import Table
+
+UNITS_PER_CORE = 4
+UNIT_BYTES = 16 << 30
+# Results are finished in parts, to stay below the daemon's limit on a request's body.
+FINISH_BYTES = 16 << 20
+SUMMED = ("rewritten_files", "rewritten_bytes", "written_bytes", "skipped_files", "commits")
+
+
+def rewrite(
+    spark: Any,
+    table: Table,
+    *,
+    prune: bool = False,
+    units: int | None = None,
+    binary: str = "deltawarden",
+    env: Mapping[str, str] | None = None,
+) -> Outcome:
+    """Rewrites the narrow files of `table`. Executors need `binary` and access to the store.
+
+    `env` is added to the program's environment. A failed run can simply be repeated.
+    """
+    status, context = table.status(), spark.sparkContext
+    units = units or max(
+        UNITS_PER_CORE * context.defaultParallelism, status.size_bytes // UNIT_BYTES
+    )
+    plan = table.plan_rewrite(units)
+    work = _worker([os.fspath(binary), "rewrite", status.location, "--work", "-"], dict(env or {}))
+    results = context.parallelize(plan, len(plan)).flatMap(work).collect() if plan else []
+    outcomes = [table.finish_rewrite(part) for part in _parts(results)]
+    if prune:
+        outcomes.append(table.prune())
+    return _total(outcomes, status.version)
+
+
+def _worker(command: list[str], env: dict[str, str]) -> Callable[[str], list[bytes]]:
+    """A closure is sent by value, so executors need not have this package."""
+
+    def work(unit: str) -> list[bytes]:
+        done = subprocess.run(
+            command, input=unit.encode(), capture_output=True, env=os.environ | env, check=False
+        )
+        if done.returncode:
+            raise RuntimeError(
+                f"{command[0]} exited {done.returncode}: {done.stderr.decode(errors='replace')}"
+            )
+        return done.stdout.splitlines(keepends=True)
+
+    return work
+
+
+def _parts(lines: list[bytes]) -> Iterator[bytes]:
+    part = bytearray()
+    for line in lines:
+        if part and len(part) + len(line) > FINISH_BYTES:
+            yield bytes(part)
+            part.clear()
+        part += line
+    if part:
+        yield bytes(part)
+
+
+def _total(outcomes: list[Outcome], version: int) -> Outcome:
+    total: Json = {"version": version, "dry_run": False}
+    for outcome in outcomes:
+        total |= outcome.details
+    for count in SUMMED:
+        total[count] = sum(outcome.details.get(count, 0) for outcome in outcomes)
+    total["committed"] = any(outcome.committed for outcome in outcomes)
+    total["findings"] = [found for outcome in outcomes for found in outcome.details["findings"]]
+    return parse_outcome(total)

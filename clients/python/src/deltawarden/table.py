@@ -1,0 +1,245 @@
+"""The routes of one table."""
+
+import json
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+from urllib.parse import quote
+
+from ._transport import Reply, Transport
+from .errors import OutcomeUnknown, WardenError
+from .job import Job
+from .results import Finding, Health, Json, Outcome, Status, parse, parse_findings, parse_outcome
+
+Lines = bytes | str | Iterable[Json | str]
+Txn = tuple[str, int]
+
+
+def _encode_lines(lines: Lines) -> bytes:
+    if isinstance(lines, bytes):
+        return lines
+    if isinstance(lines, str):
+        return lines.encode()
+    texts = (line.rstrip("\n") if isinstance(line, str) else json.dumps(line) for line in lines)
+    return "".join(f"{text}\n" for text in texts).encode()
+
+
+def _key_or_new(key: str | None) -> str:
+    return key or str(uuid.uuid4())
+
+
+def _append_body(files: Sequence[str | Json], txn: Txn | None, **options: Any) -> Json:
+    if isinstance(files, str):
+        raise TypeError("files is a list of paths, not one path")
+    body = {"files": list(files)} | {name: value for name, value in options.items() if value}
+    return body | ({"txn": {"appId": txn[0], "version": txn[1]}} if txn else {})
+
+
+class Table:
+    """Get one from Client.table(). docs/http.md describes the arguments.
+
+    `key` is an idempotency key. Without one, a call makes its own for its retries.
+    """
+
+    def __init__(self, transport: Transport, name: str) -> None:
+        self._transport, self.name = transport, name
+        self._route = f"/v1/tables/{quote(name, safe='')}"
+
+    def status(self, version: int | None = None) -> Status:
+        return parse(Status, self._get("", version=version))
+
+    def findings(self) -> Health:
+        return parse(Health, self._get("/findings"))
+
+    def dismiss_findings(self) -> Health:
+        return parse(Health, self._transport.request("DELETE", f"{self._route}/findings").json)
+
+    def audit(self, *, deep: bool = False, since: int | None = None) -> list[Finding]:
+        return parse_findings(self._get("/audit", deep=deep, since=since))
+
+    def create(
+        self,
+        schema: Json | bytes,
+        *,
+        partition_by: Sequence[str] = (),
+        enable: bool = False,
+        dry_run: bool = False,
+    ) -> Outcome:
+        """`schema` is a Delta schema, or the bytes of a Parquet file to take it from."""
+        return self._change(
+            "/create", schema, partition_by=partition_by, enable=enable, dry_run=dry_run
+        )
+
+    def write(
+        self,
+        data: object,
+        *,
+        evolve: bool = False,
+        txn: Txn | None = None,
+        key: str | None = None,
+        constraints_enforced: bool = False,
+        dry_run: bool = False,
+        filesystem: object = None,
+    ) -> Outcome:
+        """Writes an Arrow stream as Parquet into the table, and appends it in one commit.
+
+        `filesystem` is a pyarrow file system, for a store that the environment does not describe.
+        """
+        from ._files import DataFiles  # only this method needs pyarrow
+
+        status = self.status()
+        files = DataFiles(status, filesystem)
+        written = files.write(data)
+        if not written:
+            return parse_outcome(
+                {"version": status.version, "committed": False, "dry_run": dry_run}
+            )
+        options = {"evolve": evolve, "constraints_enforced": constraints_enforced}
+        try:
+            reply = self._post(
+                "/append",
+                _append_body(written, txn, **options),
+                key=_key_or_new(key),
+                dry_run=dry_run,
+            )
+        except OutcomeUnknown:
+            raise
+        except WardenError:
+            files.remove()
+            raise
+        outcome = parse_outcome(reply.json)
+        if not reply.after_unknown and (
+            outcome.dry_run or (outcome.duplicate and self._lacks(written, options))
+        ):
+            files.remove()
+        return outcome
+
+    def _lacks(self, files: list[Json], options: Json) -> bool:
+        """A proxy can resend unseen, so only the log can tell whose commit a duplicate was."""
+        try:
+            return not self.append(files, dry_run=True, **options).duplicate
+        except WardenError:
+            return False
+
+    def append(
+        self,
+        files: Sequence[str | Json],
+        *,
+        partition_values: Json | None = None,
+        evolve: bool = False,
+        upcast: bool = False,
+        txn: Txn | None = None,
+        key: str | None = None,
+        constraints_enforced: bool = False,
+        dry_run: bool = False,
+    ) -> Outcome:
+        """Adds Parquet files that lie in the table's folder, by their relative paths."""
+        body = _append_body(
+            files,
+            txn,
+            partition_values=partition_values,
+            evolve=evolve,
+            upcast=upcast,
+            constraints_enforced=constraints_enforced,
+        )
+        return self._change("/append", body, key=_key_or_new(key), dry_run=dry_run)
+
+    def commit(
+        self,
+        actions: Lines,
+        *,
+        read_version: int | None = None,
+        key: str | None = None,
+        constraints_enforced: bool = False,
+        dry_run: bool = False,
+    ) -> Outcome:
+        return self._change(
+            "/commits",
+            _encode_lines(actions),
+            key=_key_or_new(key),
+            read_version=read_version,
+            constraints_enforced=constraints_enforced,
+            dry_run=dry_run,
+        )
+
+    def commit_verbatim(
+        self,
+        version: int,
+        actions: Lines,
+        *,
+        constraints_enforced: bool = False,
+        dry_run: bool = False,
+    ) -> Outcome:
+        reply = self._transport.request(
+            "PUT",
+            f"{self._route}/log/{version:d}",
+            _encode_lines(actions),
+            constraints_enforced=constraints_enforced,
+            dry_run=dry_run,
+        )
+        return parse_outcome(reply.json)
+
+    def widen(
+        self,
+        types: Mapping[str, str],
+        *,
+        enable: bool = False,
+        key: str | None = None,
+        dry_run: bool = False,
+    ) -> Outcome:
+        changes = [{"column": column, "type": wider} for column, wider in types.items()]
+        return self._change(
+            "/widen", {"changes": changes, "enable": enable}, key=_key_or_new(key), dry_run=dry_run
+        )
+
+    def enable(self, *, dry_run: bool = False) -> Outcome:
+        return self._change("/enable", dry_run=dry_run)
+
+    def prune(self, *, dry_run: bool = False) -> Outcome:
+        return self._change("/prune", dry_run=dry_run)
+
+    def repair(self, *, dry_run: bool = False) -> Outcome:
+        return self._change("/repair", dry_run=dry_run)
+
+    def checkpoint(self, *, dry_run: bool = False) -> Outcome:
+        return self._change("/checkpoint", dry_run=dry_run)
+
+    def rewrite(self, *, prune: bool = False, key: str | None = None, dry_run: bool = False) -> Job:
+        return self._start("/rewrite", key, prune=prune, dry_run=dry_run)
+
+    def drop_feature(
+        self,
+        *,
+        truncate_history: bool = False,
+        retain_hours: float | None = None,
+        key: str | None = None,
+        dry_run: bool = False,
+    ) -> Job:
+        return self._start(
+            "/drop-feature",
+            key,
+            truncate_history=truncate_history,
+            retain_hours=retain_hours,
+            dry_run=dry_run,
+        )
+
+    def plan_rewrite(self, units: int = 1) -> list[str]:
+        """Up to `units` lines for `deltawarden rewrite --work`."""
+        return list(self._get("/rewrite/plan", units=units)["units"])
+
+    def finish_rewrite(
+        self, results: Lines, *, prune: bool = False, dry_run: bool = False
+    ) -> Outcome:
+        return self._change("/rewrite/finish", _encode_lines(results), prune=prune, dry_run=dry_run)
+
+    def _get(self, route: str, **query: Any) -> Json:
+        return self._transport.request("GET", self._route + route, **query).json
+
+    def _post(self, route: str, body: Json | bytes | None = None, **query: Any) -> Reply:
+        return self._transport.request("POST", self._route + route, body, **query)
+
+    def _change(self, route: str, body: Json | bytes | None = None, **query: Any) -> Outcome:
+        return parse_outcome(self._post(route, body, **query).json)
+
+    def _start(self, route: str, key: str | None, **query: Any) -> Job:
+        return Job(self._transport, self._post(route, key=_key_or_new(key), **query).json)

@@ -1,0 +1,163 @@
+"""Real Spark commits through WardenLogStore."""
+
+import pytest
+
+from harness import Reply, Table, duckdb_rows, run, schema, wait_until
+from harness.clients import in_turn, lose_reply, lose_request, relay
+
+IMPLEMENTATION = "spark.delta.logStore.file.impl"
+FEATURES = """, 'delta.columnMapping.mode' = 'name', 'delta.enableDeletionVectors' = 'true',
+              'delta.enableRowTracking' = 'true'"""
+
+
+@pytest.fixture
+def log_store(spark):
+    """Turns the LogStore on for tables first seen in this test. log_store(name=value) sets it."""
+    settings, hadoop = (
+        spark._jvm.org.apache.spark.SparkEnv.get().conf(),
+        spark._jsc.hadoopConfiguration(),
+    )
+    names = set()
+
+    def configure(**values):
+        for name, value in values.items():
+            names.add(name)
+            hadoop.set(f"deltawarden.{name}", str(value))
+
+    settings.set(IMPLEMENTATION, "io.deltawarden.spark.WardenLogStore")
+    yield configure
+    settings.remove(IMPLEMENTATION)
+    for name in names:
+        hadoop.unset(f"deltawarden.{name}")
+
+
+def serve_root(serve, folder, **config):
+    folder.mkdir()
+    return serve(config={"roots": [{"uri": folder}], **config})
+
+
+def stream_into(spark, table, folder):
+    spark.sql("SELECT 9L id, 'streamed' s, 1 extra").write.parquet(str(folder / "source"))
+    source = spark.readStream.schema("id long, s string, extra int").parquet(str(folder / "source"))
+    writer = source.writeStream.format("delta").option("checkpointLocation", str(folder / "state"))
+    writer.trigger(availableNow=True).start(str(table)).awaitTermination()
+
+
+@pytest.mark.parametrize("features", ["", FEATURES], ids=["plain", "features"])
+def test_legal_work_is_never_refused(spark, log_store, serve, tmp_path, features):
+    daemon = serve_root(serve, tmp_path / "lake")
+    table = Table(tmp_path / "lake/sales.db/new orders")
+    statuses = []
+
+    def record(forward):
+        reply = forward()
+        statuses.append(reply.status)
+        return reply
+
+    def sql(*statements):
+        for statement in statements:
+            spark.sql(statement.format(f"delta.`{table}`"))
+
+    def save(query, mode, option):
+        spark.sql(query).write.format("delta").mode(mode).option(option, "true").save(str(table))
+
+    with relay(daemon, record) as url:
+        log_store(server=url)
+        sql(
+            f"""CREATE TABLE {{}} (id INT, s STRING) USING delta
+                TBLPROPERTIES ('delta.enableTypeWidening' = 'true' {features})""",
+            "INSERT INTO {} VALUES (1, 'a'), (2, 'b'), (3, 'c')",
+            "UPDATE {} SET s = 'é' WHERE id = 1",
+            "DELETE FROM {} WHERE id = 2",
+            """MERGE INTO {} t USING (SELECT * FROM VALUES (3, 'm'), (4, 'd') v(id, s)) n
+               ON t.id = n.id
+               WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *""",
+        )
+        save("SELECT 5 id, 'e' s, 1 extra", "append", "mergeSchema")
+        before_optimize = table.version
+        sql("OPTIMIZE {}", f"RESTORE TABLE {{}} TO VERSION AS OF {before_optimize}")
+        sql("ALTER TABLE {} ALTER COLUMN id TYPE BIGINT")
+        stream_into(spark, table, tmp_path)
+        sql("ALTER TABLE {} DROP FEATURE typeWidening")
+        assert [
+            (row["id"], row["s"]) for row in sorted(duckdb_rows(table), key=lambda r: r["id"])
+        ] == [(1, "é"), (3, "m"), (4, "d"), (5, "e"), (9, "streamed")]
+        save("SELECT 'text' id", "overwrite", "overwriteSchema")
+        sql("VACUUM {}")
+    assert statuses == [200] * len(table.versions)
+    assert duckdb_rows(table) == [{"id": "text"}]
+    assert run("audit", table, "--deep", "--json").codes == []
+
+
+@pytest.fixture
+def orders(new_table):
+    return new_table(schema(id="integer"), enable=True)
+
+
+def insert(spark, table, value):
+    spark.sql(f"INSERT INTO delta.`{table}` VALUES ({value})")
+
+
+def test_a_race_or_a_lost_message_neither_drops_nor_doubles_rows(spark, log_store, serve, orders):
+    daemon = serve(orders)
+
+    def lose_race(forward):
+        orders.append({"id": [0]})
+        reply = forward()
+        assert reply.status == 409
+        return reply
+
+    def time_out(forward):
+        forward()
+        return Reply(504, None, b"<html>Gateway Timeout</html>")
+
+    # Without retries, only reading back can settle the outcome.
+    cases = [(lose_race, 0), (lose_reply, 0), (time_out, 0), (lose_request, 1)]
+    for value, (fault, retries) in enumerate(cases, 1):
+        with relay(daemon, in_turn(fault)) as url:
+            log_store(server=url, retries=retries)
+            insert(spark, orders, value)
+    assert duckdb_rows(orders) == [{"id": value} for value in range(5)]
+
+
+def test_a_commit_that_does_not_land_fails_with_the_reason(spark, log_store, serve, orders):
+    strict = serve(
+        config={"policy": {"rules": ["iceberg"]}, "tables": [{"name": "t", "uri": orders}]}
+    )
+    version = orders.version
+
+    def fails(server, pattern, change="ADD COLUMN more INT", **settings):
+        log_store(server=server, retries=0, **settings)
+        with pytest.raises(Exception, match=pattern):
+            spark.sql(f"ALTER TABLE delta.`{orders}` {change}")
+        assert orders.version == version
+
+    fails(
+        strict.url,
+        r"deltawarden refused version \d of t: .*iceberg.*\nHint: \w",
+        "ALTER COLUMN id TYPE DOUBLE",
+    )
+    fails(serve(orders, "--dry-run").url, "dry-run mode")
+    fails("", "Set spark.hadoop.deltawarden.server")
+    with relay(strict, lose_request) as url:
+        fails(url, "It is unknown whether")
+    strict.stop()
+    fails(strict.url, "Nothing was committed.*no reply", passThrough="true")
+
+
+def test_an_unguarded_table_passes_only_by_a_setting(spark, log_store, serve, orders, tmp_path):
+    log_store(server=serve_root(serve, tmp_path / "table").url)
+    with pytest.raises(Exception, match="does not guard"):
+        insert(spark, orders, 1)
+    log_store(passThrough="true")
+    insert(spark, orders, 2)
+    assert duckdb_rows(orders) == [{"id": 2}]
+
+
+def test_an_unsafe_widening_is_accepted_and_then_repaired(spark, log_store, serve, new_table):
+    table = new_table(schema(f="float"), enable=True)
+    log_store(server=serve(table, config={"policy": {"repair": "auto"}}).url)
+    insert(spark, table, "0.1F")
+    spark.sql(f"ALTER TABLE delta.`{table}` ALTER COLUMN f TYPE DOUBLE")
+    wait_until(lambda: table.version == 3, "the repair")
+    assert spark.sql(f"SELECT * FROM delta.`{table}` WHERE f > 0.1D").count() == 1
