@@ -1,0 +1,92 @@
+"""The peers' side of each workload: python -m bench.peers JOB JSON_ARGUMENTS.
+
+Each job imports only its own library, so that its peak of memory is that library's.
+"""
+
+import json
+import multiprocessing
+import os
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+report = {}
+
+
+@contextmanager
+def clock():
+    started = time.perf_counter()
+    yield
+    report["seconds"] = time.perf_counter() - started
+
+
+def count_files(table):
+    from deltalake import DeltaTable
+
+    with clock():
+        return len(DeltaTable(table).file_uris())
+
+
+def checkpoint(table):
+    from deltalake import DeltaTable
+
+    with clock():
+        DeltaTable(table).create_checkpoint()
+
+
+def _writer(location, options, names, size, barrier, results):
+    from deltalake import DeltaTable
+    from deltalake.exceptions import DeltaError
+    from deltalake.transaction import AddAction
+
+    table = DeltaTable(location, storage_options=options)
+    landed = []
+    barrier.wait()
+    for name in names:
+        add = AddAction(name, size, {}, int(time.time() * 1000), True, '{"numRecords":100}')
+        try:
+            table.update_incremental()
+            table.create_write_transaction([add], "append", table.schema())
+        except DeltaError:
+            continue
+        landed.append(name)
+    results.put(landed)
+
+
+def append(location, options, names, size, writers):
+    """Commits each existing file by itself. Returns the names of those that landed."""
+    barrier, results = multiprocessing.Barrier(writers + 1), multiprocessing.Queue()
+    for index in range(writers):
+        share = (location, options, names[index::writers], size, barrier, results)
+        multiprocessing.Process(target=_writer, args=share).start()
+    barrier.wait(60)
+    with clock():
+        return [name for _ in range(writers) for name in results.get(timeout=100)]
+
+
+def cast(table, casts, target):
+    """Copies each data file with `casts` applied, and syncs the copies. Commits nothing."""
+    import duckdb
+
+    replaced = ", ".join(f"{name}::{type} AS {name}" for name, type in casts.items())
+    with duckdb.connect() as database, clock():
+        for source in Path(table).glob("*.parquet"):
+            copy = Path(target, source.name)
+            query = f"SELECT * REPLACE ({replaced}) FROM '{source}'"
+            database.execute(f"COPY ({query}) TO '{copy}' (COMPRESSION snappy)")
+            with copy.open("rb") as written:
+                os.fdatasync(written.fileno())
+
+
+def read_footers(table):
+    import pyarrow.parquet as pq
+
+    paths = [str(path) for path in Path(table).glob("*.parquet")]
+    with clock():
+        return sum(pq.read_metadata(path).num_rows for path in paths)
+
+
+if __name__ == "__main__":
+    report["answer"] = globals()[sys.argv[1]](*json.loads(sys.argv[2]))
+    print(json.dumps(report))
