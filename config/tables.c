@@ -83,16 +83,6 @@ static const char *load_name(dw_loader *loader, const dw_yaml *node)
     return NULL;
 }
 
-static bool is_known_scheme(dw_str scheme)
-{
-    static const char *const schemes[] = {"file", "s3",    "s3a",  "s3n",   "az", "azure",
-                                          "abfs", "abfss", "wasb", "wasbs", "gs", "gcs"};
-    for (size_t i = 0; i < DW_COUNT(schemes); i++)
-        if (dw_equal_folded(scheme, dw_str_of(schemes[i])))
-            return true;
-    return false;
-}
-
 static const char *load_uri(dw_loader *loader, const dw_yaml *node)
 {
     const char *uri = dw_load_text(loader, node);
@@ -101,7 +91,7 @@ static const char *load_uri(dw_loader *loader, const dw_yaml *node)
     dw_str scheme = {uri, strcspn(uri, ":/")};
     bool is_url = dw_str_starts(dw_str_of(uri + scheme.size), ":/");
     const char *fault = NULL;
-    if (is_url && !is_known_scheme(scheme))
+    if (is_url && !loader->options->serves_scheme(scheme))
         fault = "unknown kind of URL";
     else if (uri[0] == '~' || uri[0] == '$')
         fault = "~ and variables are not expanded";

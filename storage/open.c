@@ -1,7 +1,13 @@
+#include "dw/text.h"
 #include "local/local.h"
 #include "remote/cloud.h"
 
 #include <strings.h>
+
+bool dw_store_serves_scheme(dw_str scheme)
+{
+    return dw_equal_folded(scheme, DW_STR("file")) || dw_cloud_of_scheme(scheme);
+}
 
 static bool has_other_scheme(const char *location)
 {

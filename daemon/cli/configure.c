@@ -16,8 +16,8 @@ static json_t *text(const char *value)
 dw_code dw_configuration_read(const char *path, bool tables_only, dw_config **out,
                               dw_answer *answer)
 {
-    dw_config_options options = {dw_store_setting_names(), getenv("CREDENTIALS_DIRECTORY"),
-                                 .tables_only = tables_only};
+    dw_config_options options = {dw_store_setting_names(), dw_store_serves_scheme,
+                                 getenv("CREDENTIALS_DIRECTORY"), .tables_only = tables_only};
     dw_cleanup(dw_config_problems_free) dw_config_problems problems = {0};
     dw_error err;
     dw_code code = dw_config_load(path, &options, out, &problems, &err);

@@ -25,6 +25,7 @@ static dw_code read_config(const dw_serve_options *options, dw_config **out, dw_
         return DW_OK;
     }
     dw_config_options context = {.setting_names = dw_store_setting_names(),
+                                 .serves_scheme = dw_store_serves_scheme,
                                  .credentials_directory = getenv("CREDENTIALS_DIRECTORY"),
                                  .listen = options->listen};
     dw_cleanup(dw_config_problems_free) dw_config_problems problems = {0};

@@ -74,6 +74,7 @@ void dw_config_problems_free(dw_config_problems *problems);
 
 typedef struct {
     const char *const *setting_names;  /* dw_store_setting_names() */
+    bool (*serves_scheme)(dw_str);     /* dw_store_serves_scheme() */
     const char *credentials_directory; /* $CREDENTIALS_DIRECTORY, or NULL */
     const char *listen;                /* overrides the file's, or NULL */
     bool

@@ -21,6 +21,9 @@ typedef struct {
 dw_code dw_store_open(const char *location, const dw_store_options *options, dw_store **out,
                       dw_error *err) DW_CHECKED;
 
+/* Whether a driver serves URLs that begin with `scheme`, such as "s3", in any case. */
+bool dw_store_serves_scheme(dw_str scheme);
+
 /* The names that dw_store_setting accepts, ending with NULL. */
 const char *const *dw_store_setting_names(void);
 

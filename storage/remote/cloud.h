@@ -142,6 +142,7 @@ struct dw_cloud {
 
 extern const dw_cloud dw_s3, dw_azure, dw_gcs;
 
+const dw_cloud *dw_cloud_of_scheme(dw_str scheme); /* NULL if there is none */
 /* False unless `url` has the scheme of a cloud. */
 bool dw_location_parse(const char *url, dw_location *out);
 dw_code dw_remote_open(const dw_location *location, const dw_store_options *options, dw_store **out,

@@ -7,7 +7,7 @@
 
 #define PARALLEL_REQUESTS 32
 
-static const dw_cloud *cloud_of(dw_str scheme)
+const dw_cloud *dw_cloud_of_scheme(dw_str scheme)
 {
     static const dw_cloud *const clouds[] = {&dw_s3, &dw_azure, &dw_gcs};
     for (size_t i = 0; i < DW_COUNT(clouds); i++)
@@ -28,7 +28,7 @@ bool dw_location_parse(const char *url, dw_location *out)
     out->path = dw_str_of(path + strspn(path, "/"));
     while (dw_str_ends(out->path, "/"))
         out->path.size--;
-    out->cloud = cloud_of(out->scheme);
+    out->cloud = dw_cloud_of_scheme(out->scheme);
     return out->cloud != NULL;
 }
 

@@ -8,7 +8,7 @@
 #define TOKEN "tokens:\n  - name: a\n    role: read\n"
 
 static const char *const settings[] = {"AWS_REGION", "AWS_SECRET_ACCESS_KEY", NULL};
-static const dw_config_options plain = {settings};
+static const dw_config_options plain = {settings, dw_store_serves_scheme};
 
 static dw_config *parse(dw_str text, const char *path, const dw_config_options *options)
 {
@@ -249,7 +249,8 @@ TEST(credentials_come_from_systemd_first_and_then_from_beside_the_file)
                "roots: [{uri: /a, storage: {AWS_SECRET_ACCESS_KEY: {file: wide}}}]"));
     dw_cleanup(dw_config_freep) dw_config *config = NULL;
     dw_error err;
-    REQUIRE_OK(dw_config_load(path, &(dw_config_options){settings, run}, &config, NULL, &err),
+    REQUIRE_OK(dw_config_load(path, &(dw_config_options){settings, dw_store_serves_scheme, run},
+                              &config, NULL, &err),
                &err);
     CHECK_TEXT(config->tokens.items->secret, "from-run");
     CHECK_TEXT(config->tls.key, key);
@@ -259,7 +260,7 @@ TEST(credentials_come_from_systemd_first_and_then_from_beside_the_file)
     CHECK_INT(dw_config_load(path, &plain, &config, NULL, &err), DW_INVALID);
     CHECK_CONTAINS(err.message, "a.yaml:5: tls.key: cannot read the file named here: "
                                 "$CREDENTIALS_DIRECTORY is not set");
-    dw_config_options for_audit = {settings, .tables_only = true};
+    dw_config_options for_audit = {settings, dw_store_serves_scheme, .tables_only = true};
     CHECK_INT(dw_config_load(path, &for_audit, &config, NULL, &err), DW_OK);
 }
 
@@ -289,11 +290,12 @@ TEST(only_loopback_needs_no_token)
 
 TEST(an_address_from_the_command_line_is_the_one_judged)
 {
-    dw_cleanup(dw_config_freep) dw_config *config = parse(
-        DW_STR("listen: 0.0.0.0:1"), "a", &(dw_config_options){settings, .listen = "[::1]:2"});
+    dw_cleanup(dw_config_freep) dw_config *config =
+        parse(DW_STR("listen: 0.0.0.0:1"), "a",
+              &(dw_config_options){settings, dw_store_serves_scheme, .listen = "[::1]:2"});
     CHECK_TEXT(config->listen, "[::1]:2");
     dw_config_freep(&config);
     dw_error err;
-    dw_config_options exposed = {settings, .listen = "0.0.0.0:1"};
+    dw_config_options exposed = {settings, dw_store_serves_scheme, .listen = "0.0.0.0:1"};
     CHECK_INT(dw_config_parse(DW_STR(""), "a", &exposed, &config, NULL, &err), DW_INVALID);
 }
