@@ -114,7 +114,7 @@ static void load_document(dw_loader *loader, const dw_yaml *root)
     load_log(loader, dw_yaml_find(root, "log"));
     load_limits(loader, dw_yaml_find(root, "limits"));
     load_watch(loader, dw_yaml_find(root, "watch"));
-    if (!loader->options->tables_only)
+    if (loader->options->scope != DW_CONFIG_TABLES_ONLY)
         dw_load_access(loader, root);
 }
 

@@ -67,7 +67,7 @@ static void report_unreadable(dw_loader *loader, const dw_yaml *node, const char
 const char *dw_load_credential_path(dw_loader *loader, const dw_yaml *node)
 {
     const char *name = dw_load_text(loader, node);
-    if (!name)
+    if (!name || loader->options->scope == DW_CONFIG_NO_CREDENTIAL_FILES)
         return NULL;
     const char *path = locate(loader, name);
     struct stat status;

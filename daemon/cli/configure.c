@@ -13,11 +13,11 @@ static json_t *text(const char *value)
     return dw_json_text(dw_str_of(value));
 }
 
-dw_code dw_configuration_read(const char *path, bool tables_only, dw_config **out,
+dw_code dw_configuration_read(const char *path, dw_config_scope scope, dw_config **out,
                               dw_answer *answer)
 {
     dw_config_options options = {dw_store_setting_names(), dw_store_serves_scheme,
-                                 getenv("CREDENTIALS_DIRECTORY"), .tables_only = tables_only};
+                                 getenv("CREDENTIALS_DIRECTORY"), .scope = scope};
     dw_cleanup(dw_config_problems_free) dw_config_problems problems = {0};
     dw_error err;
     dw_code code = dw_config_load(path, &options, out, &problems, &err);
@@ -40,7 +40,10 @@ dw_code dw_run_check_config(const dw_invocation *in, dw_answer *answer, dw_error
 {
     (void)err;
     dw_cleanup(dw_config_freep) dw_config *config = NULL;
-    DW_TRY(dw_configuration_read(in->operands.items[0], false, &config, answer));
+    dw_config_scope scope = dw_option_value(in, DW_OPT_SKIP_CREDENTIALS)
+                                ? DW_CONFIG_NO_CREDENTIAL_FILES
+                                : DW_CONFIG_WHOLE;
+    DW_TRY(dw_configuration_read(in->operands.items[0], scope, &config, answer));
     answer->reply =
         json_pack("{s:b, s:o, s:I, s:I, s:I}", "valid", true, "listen", text(config->listen),
                   "tables", (json_int_t)config->tables.count, "roots",

@@ -67,7 +67,7 @@ static void add_tables_under(dw_fleet *fleet, dw_fleet_member root)
 
 static dw_code add_configured(dw_fleet *fleet, const char *path, dw_answer *answer)
 {
-    DW_TRY(dw_configuration_read(path, true, &fleet->config, answer));
+    DW_TRY(dw_configuration_read(path, DW_CONFIG_TABLES_ONLY, &fleet->config, answer));
     for (size_t i = 0; i < fleet->config->tables.count; i++) {
         const dw_config_table *table = &fleet->config->tables.items[i];
         add_member(fleet, (dw_fleet_member){table->name, table->uri, table});

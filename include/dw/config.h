@@ -72,13 +72,19 @@ typedef struct {
 } dw_config_problems;
 void dw_config_problems_free(dw_config_problems *problems);
 
+/* For a caller that may be unable to read some of the files that a configuration names. */
+typedef enum {
+    DW_CONFIG_WHOLE,
+    DW_CONFIG_TABLES_ONLY,         /* skip listen, tokens, tls and allowed_hosts */
+    DW_CONFIG_NO_CREDENTIAL_FILES, /* open none, so the result is fit only for a check */
+} dw_config_scope;
+
 typedef struct {
     const char *const *setting_names;  /* dw_store_setting_names() */
     bool (*serves_scheme)(dw_str);     /* dw_store_serves_scheme() */
     const char *credentials_directory; /* $CREDENTIALS_DIRECTORY, or NULL */
     const char *listen;                /* overrides the file's, or NULL */
-    bool
-        tables_only; /* skip listen, tokens, tls and allowed_hosts, whose files may be unreadable */
+    dw_config_scope scope;
 } dw_config_options;
 
 dw_config *dw_config_default(void) DW_NONNULL; /* what an empty file gives */

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import socket
@@ -14,6 +15,7 @@ from http.client import HTTPException
 import pytest
 
 from harness import BINARY, ROOT, Daemon, need, run, wait_until
+from harness.program import run_program
 from harness.serving import (
     ORDERS,
     await_job,
@@ -188,12 +190,47 @@ def test_the_units_and_the_drop_in_are_well_formed(analyze, tmp_path):
     units = [path for path in UNITS.iterdir() if path.suffix in (".service", ".socket", ".timer")]
     for unit in units:
         text = unit.read_text().replace("/usr/bin/deltawarden", str(BINARY))
-        (tmp_path / unit.name).write_text(text.replace("/bin/kill", "/bin/true"))
+        (tmp_path / unit.name).write_text(text)
     drop_in = tmp_path / "deltawarden.service.d/lake.conf"
     drop_in.parent.mkdir()
     drop_in.write_text(re.sub(r"(?m)^#(?=\w)", "", (UNITS / "lake.conf.example").read_text()))
     result = analyze("verify", "--man=no", *(tmp_path / unit.name for unit in units))
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def unit_values(unit, key):
+    return re.findall(rf"(?m)^#?{key}=(.*)", (UNITS / unit).read_text())
+
+
+def test_the_reload_commands_work_without_the_service_s_credentials(serve, tmp_path):
+    (tmp_path / "secret").write_text("0123456789abcdef")
+    tokens = [{"name": "loader", "role": "append", "token_file": "secret"}]
+    storage = {"AWS_ACCESS_KEY_ID": "id", "AWS_SECRET_ACCESS_KEY": {"file": "secret"}}
+    storage["DELTAWARDEN_STORE_RETRIES"] = 0
+    config = {"tokens": tokens, "tables": [{"name": "t", "uri": "s3://b/t", "storage": storage}]}
+    daemon = serve(config=config, env={"CREDENTIALS_DIRECTORY": tmp_path})
+
+    def reload_as_the_unit_does():
+        codes = []
+        for line in unit_values("deltawarden.service", "ExecReload"):
+            line = line.replace("/usr/bin/deltawarden", str(BINARY)).replace("$$", "$")
+            line = line.replace("/etc/deltawarden/deltawarden.yaml", str(daemon.config_path))
+            env = {"MAINPID": daemon.process.pid}
+            codes.append(run_program(*shlex.split(line), env=env, code=None).code)
+        return codes
+
+    assert reload_as_the_unit_does() == [0, 0]
+    wait_until(lambda: "reloaded the configuration" in daemon.log)
+    daemon.write_config(config | {"tokens": [tokens[0] | {"role": "apend"}]})
+    assert reload_as_the_unit_does() == [0, 2]
+    wait_until(lambda: "keeping the old configuration" in daemon.log)
+
+
+def test_the_socket_unit_keeps_out_of_the_runtime_directory():
+    (folder,) = unit_values("deltawarden.service", "RuntimeDirectory")
+    addresses = unit_values("deltawarden.socket", "ListenStream")
+    assert any(address.startswith("/run/") for address in addresses)
+    assert not any(address.startswith(f"/run/{folder}/") for address in addresses)
 
 
 def allowed_calls(analyze, unit):

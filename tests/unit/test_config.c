@@ -260,7 +260,8 @@ TEST(credentials_come_from_systemd_first_and_then_from_beside_the_file)
     CHECK_INT(dw_config_load(path, &plain, &config, NULL, &err), DW_INVALID);
     CHECK_CONTAINS(err.message, "a.yaml:5: tls.key: cannot read the file named here: "
                                 "$CREDENTIALS_DIRECTORY is not set");
-    dw_config_options for_audit = {settings, dw_store_serves_scheme, .tables_only = true};
+    dw_config_options for_audit = {settings, dw_store_serves_scheme,
+                                   .scope = DW_CONFIG_TABLES_ONLY};
     CHECK_INT(dw_config_load(path, &for_audit, &config, NULL, &err), DW_OK);
 }
 
