@@ -33,6 +33,7 @@ def test_every_route(serve, tmp_path, new_table):
     with pytest.raises(Conflict):
         handle.commit_verbatim(3, [add])
     assert handle.commit_verbatim(4, [add]).committed
+    assert handle.checkpoint().details["checkpoint_written"]
     with pytest.raises(Refused) as refusal:
         handle.widen({"id": "byte"}, dry_run=True)
     assert refusal.value.findings[0].code == "unsupported_type_change"
@@ -51,7 +52,6 @@ def test_every_route(serve, tmp_path, new_table):
     job.cancel()
     assert [client.job(job.id).state] == [listed.state for listed in client.jobs()] == ["done"]
     assert not handle.repair().committed
-    assert handle.checkpoint().details["checkpoint_written"]
     assert handle.drop_feature().wait().details["dropped_features"] == ["typeWidening"]
 
     assert handle.status(0).num_files == 0
@@ -115,19 +115,20 @@ def test_it_installs_and_works_without_pyarrow(serve, orders, tmp_path, source):
         return subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE).stdout
 
     pip = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
+    offline = ("--no-index", "--no-build-isolation")
     leftovers = shutil.ignore_patterns("build", "*.egg-info", "__pycache__")
     package = shutil.copytree(
         ROOT / "clients/python", tmp_path / "repo/clients/python", ignore=leftovers
     )
     if source == "wheel":
-        call(*pip, "wheel", "--no-deps", package)
+        call(*pip, "wheel", *offline, package)
         (wanted,) = tmp_path.glob("*.whl")
     else:
         git = ("git", "-C", "repo", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
         for step in (["init"], ["add", "."], ["commit", "-m", "Package"]):
             call(*git, *step)
         wanted = f"git+file://{tmp_path}/repo#subdirectory=clients/python"
-    call(*pip, "install", "--no-deps", "--target", "installed", wanted)
+    call(*pip, "install", *offline, "--target", "installed", wanted)
 
     assert (tmp_path / "installed/deltawarden/py.typed").exists()
     program = f"""import sys; sys.path.insert(0, "installed"); import deltawarden.spark

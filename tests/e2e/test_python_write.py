@@ -152,7 +152,7 @@ def test_column_mapping_at_any_depth(served, mode):
         "new": pa.struct({"z": pa.int64()}),
     }
     handle.write(pa.Table.from_pylist(rows, pa.schema(types)).slice(1), evolve=True)
-    assert duckdb_rows(table) == rows[1:]
+    assert deltars_rows(table) == rows[1:]  # DuckDB reads a mapped partition column as null
     inner = pq.read_schema(data_files(table)[0]).field("col-3").type.value_type.field("col-4")
     assert inner.metadata[b"PARQUET:field_id"] == b"4"
 
