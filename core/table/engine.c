@@ -171,7 +171,7 @@ static dw_code write_attempt(dw_table *table, const dw_transaction *transaction,
     return DW_OK;
 }
 
-/* The commit that makes a request a duplicate may be one whose writer died before syncing it. */
+/* The commit that leaves a request nothing to do may be one whose writer died before syncing it. */
 static dw_code make_newest_durable(dw_table *table, dw_error *err)
 {
     dw_commit_key key = dw_commit_key_of(dw_snapshot_version(table->snapshot));
@@ -194,7 +194,7 @@ static dw_code make_attempt(dw_table *table, const dw_transaction *transaction, 
     }
     if (try->lost)
         return DW_OK;
-    if (code == DW_OK && try->draft.duplicate && !transaction->call->dry_run)
+    if (code == DW_OK && !transaction->call->dry_run)
         return make_newest_durable(table, err);
     return code;
 }
@@ -290,4 +290,14 @@ dw_code dw_table_inspect(dw_table *table, dw_look look, void *context, dw_error 
     dw_cleanup(dw_end_turn) dw_table *turn = dw_take_turn(table);
     DW_TRY(dw_follow_log(turn, err));
     return look(context, turn->snapshot, err);
+}
+
+dw_code dw_table_make_durable(dw_table *table, const dw_call *call, dw_error *err)
+{
+    dw_cleanup(dw_end_turn) dw_table *turn = dw_take_turn(table);
+    if (call->dry_run)
+        return DW_OK;
+    if (!turn->snapshot)
+        DW_TRY(dw_follow_log(turn, err));
+    return make_newest_durable(turn, err);
 }

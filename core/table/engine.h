@@ -49,3 +49,7 @@ dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error 
 
 /* DW_REFUSED, worded after the first error among `findings`; DW_OK if there is none. */
 dw_code dw_refuse_on_error(const dw_findings *findings, dw_error *err) DW_CHECKED;
+
+/* For a success that rests on what was read, and not on a transaction: the commits that were read
+ * may come from a writer that died before it had synced them. */
+dw_code dw_table_make_durable(dw_table *table, const dw_call *call, dw_error *err) DW_CHECKED;

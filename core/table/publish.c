@@ -33,7 +33,8 @@ static dw_code report_unknown(dw_store *store, int64_t version, dw_str bytes, dw
         id = DW_STR("that you sent");
     return dw_error_hint(err,
                          "Delete no data file. It landed if %s/%s has the txnId %.*s. Sending the "
-                         "request again with the same txn, idempotency key or paths is safe.",
+                         "request again is safe if it has a txn or an idempotency key, or appends "
+                         "files that lie inside the table.",
                          store->uri, dw_commit_key_of(version).text, DW_STR_ARG(id));
 }
 
@@ -67,6 +68,8 @@ dw_code dw_publish(dw_store *store, int64_t version, dw_str bytes, bool *won, dw
     dw_put_outcome outcome = DW_PUT_UNKNOWN;
     DW_TRY(store->ops->put_if_absent(store, key.text, bytes, &outcome, err));
     *won = outcome == DW_PUT_CREATED;
+    /* Whoever made the log's folder may not have synced its name, which settling does. */
+    bool in_new_folder = version == 0 && store->local_path;
     /* "Exists" is settled too: a proxy may have sent our request twice. */
-    return *won ? DW_OK : settle(store, version, bytes, won, winner, err);
+    return *won && !in_new_folder ? DW_OK : settle(store, version, bytes, won, winner, err);
 }

@@ -69,6 +69,20 @@ static dw_code writer_copy(dw_writer *base, dw_reader *from, int64_t offset, int
     return dw_writer_copy_buffered(base, from, offset, size, err);
 }
 
+/* Whoever made the file's folders may not have synced their names. */
+static dw_code sync_folder_names(const local_writer *writer, dw_error *err)
+{
+    const dw_store *store = writer->staged.store;
+    dw_cleanup(dw_freep) char *folder = dw_strdup(writer->key);
+    char *slash = strrchr(folder, '/');
+    if (!slash)
+        return DW_OK;
+    *slash = '\0';
+    if (dw_folder_sync_path(store->local_path, folder) != 0)
+        return dw_local_fail(store, "sync the folder of", writer->key, err);
+    return DW_OK;
+}
+
 static dw_code writer_finish(dw_writer *base, dw_error *err)
 {
     local_writer *writer = (local_writer *)base;
@@ -77,7 +91,7 @@ static dw_code writer_finish(dw_writer *base, dw_error *err)
     DW_TRY(dw_staged_publish(&writer->staged, &outcome, err));
     if (outcome == DW_PUT_EXISTS)
         return dw_fail_taken(writer->staged.store, writer->key, err);
-    return outcome == DW_PUT_CREATED ? DW_OK : err->code;
+    return outcome == DW_PUT_CREATED ? sync_folder_names(writer, err) : err->code;
 }
 
 static void writer_close(dw_writer *base)

@@ -328,6 +328,7 @@ static dw_code downgrade(dropping *drop, dw_error *err)
 /* The feature is gone, but the run that dropped it may have stopped before its last checkpoint. */
 static dw_code finish_earlier_drop(dropping *drop, dw_error *err)
 {
+    DW_TRY(dw_table_make_durable(drop->table, &drop->call, err));
     int64_t boundary = dw_property_int(drop->shape.metadata, DW_PROTECTION_PROPERTY, -1);
     if (boundary < 0 || boundary > drop->version)
         return DW_OK;

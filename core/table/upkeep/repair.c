@@ -200,7 +200,7 @@ dw_code dw_table_repair(dw_table *table, const dw_call *call, dw_outcome *out, d
     json_object_set_new(out->reply, "repaired_files", json_integer(repair.repaired));
     DW_TRY(checkpoint_if_needed(&repair, err));
     if (passes < MAX_PASSES)
-        return DW_OK;
+        return dw_table_make_durable(table, call, err);
     dw_error_set(err, DW_CONFLICT, "concurrent_change",
                  "other writers keep changing the files that need repair");
     return dw_error_hint(err, "what was repaired stays; run it again");

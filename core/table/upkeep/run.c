@@ -219,7 +219,7 @@ dw_code dw_run_end(dw_run *run, bool prune, dw_error *err)
                                      (json_int_t)run->written_bytes, "skipped_files", skipped_files,
                                      "commits", (json_int_t)run->commits));
     if (!prune)
-        return DW_OK;
+        return dw_table_make_durable(run->table, &run->call, err);
     if (run->call.dry_run)
         return foresee_prune(run, err);
     dw_cleanup(dw_outcome_free) dw_outcome step = {0};
