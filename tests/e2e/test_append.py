@@ -238,3 +238,13 @@ def test_the_new_files_of_a_partly_repeated_request_are_committed(table):
     reply = append(table, first, second)
     assert (reply["duplicate"], reply["added_files"], reply["skipped_files"]) == (False, 1, 1)
     assert duckdb_rows(table) == [{"id": 1}, {"id": 2}]
+
+
+def test_an_evolution_that_committed_a_copy_is_a_duplicate_when_sent_again(new_table):
+    table = new_table(schema(price="decimal(10,2)"), enable=True)
+    table.write_file(pa.table({"price": pa.array([1], pa.decimal128(9, 4))}), "a.parquet")
+    command = ("append", table, table.path / "a.parquet", "--evolve", "--json")
+    assert run(*command).json["upcast_files"] == 1
+    assert run(*command).json["duplicate"]
+    run("widen", table, "price", "decimal(20,4)")
+    assert run(*command).json["duplicate"]

@@ -18,8 +18,11 @@ static dw_code find_file(dw_table *table, const dw_snapshot *snapshot, const dw_
     *found = file->repeated ||
              (file->path && (dw_snapshot_find_file(snapshot, dw_str_of(file->path), NULL) ||
                              dw_snapshot_find_tombstone(snapshot, dw_str_of(file->path), NULL)));
-    /* Searching the log for keys is left to the requests that could have made a copy. */
-    bool may_have_had_copy = incoming->request->upcast || file->upcast || table->keys.loaded;
+    /* Searching the log for keys is left to the requests that could have made a copy. A file that
+     * an evolution had to copy is too narrow for the table from then on. */
+    bool may_have_had_copy =
+        incoming->request->upcast || file->upcast || table->keys.loaded ||
+        (incoming->request->evolve && dw_findings_first_error(&file->findings));
     if (*found || !file->path || !may_have_had_copy)
         return DW_OK;
     dw_cleanup(dw_buf_free) dw_buf key = {0};
