@@ -1,6 +1,7 @@
 #include "saved_actions.h"
 
 #include "dw/json.h"
+#include "dw/limits.h"
 #include "dw/text.h"
 
 typedef struct {
@@ -58,5 +59,8 @@ dw_code dw_read_saved_actions(dw_str saved, dw_buf *out, dw_error *err)
         return DW_OK;
     dw_error_set(err, DW_INVALID, "malformed_action", "line %zu: this is not JSON",
                  line_at(&count, scan.at));
-    return dw_error_hint(err, "Send Delta actions as JSON objects, one a line or in an array.");
+    return dw_error_hint(err,
+                         "Send Delta actions as JSON objects, one a line or in an array, "
+                         "and nested at most %d deep.",
+                         DW_MAX_JSON_DEPTH);
 }

@@ -20,7 +20,9 @@ static dw_code unreadable(const char *path, int cause, dw_error *err)
 
 static dw_code read_to_end(int fd, const char *name, dw_buf *out, dw_error *err)
 {
-    while (out->size <= DW_MAX_REQUEST_BYTES) {
+    struct stat file;
+    bool may_fit = fstat(fd, &file) != 0 || file.st_size <= DW_MAX_REQUEST_BYTES;
+    while (may_fit && out->size <= DW_MAX_REQUEST_BYTES) {
         ssize_t size = read(fd, dw_buf_reserve(out, DW_MIB / 16), DW_MIB / 16);
         if (size == 0)
             return DW_OK;

@@ -3,6 +3,7 @@
 #include "cli/screen.h"
 #include "operations.h"
 
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -37,6 +38,15 @@ static void exit_out_of_memory(void)
     _exit(dw_exit_code(code));
 }
 
+/* Snappy is C++, where a failed `new` would abort. The symbol is std::set_new_handler(). */
+static void handle_failed_new(void)
+{
+    typedef void (*new_handler)(void);
+    new_handler (*set)(new_handler) = dlsym(RTLD_DEFAULT, "_ZSt15set_new_handlerPFvvE");
+    if (set)
+        set(exit_out_of_memory);
+}
+
 static void *allocate_for_jansson(size_t size)
 {
     return dw_realloc(NULL, size, 1);
@@ -68,6 +78,7 @@ void dw_process_prepare(void)
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     dw_on_out_of_memory(exit_out_of_memory);
+    handle_failed_new();
     json_set_alloc_funcs(allocate_for_jansson, free);
     json_object_seed(0); /* not safe to leave to the first of several threads */
 }
