@@ -64,6 +64,7 @@ build() {
     case $1 in
     plain) options=() ;;
     asan) options+=("${sanitize[@]}") ;;
+    coverage) options+=(-DCMAKE_BUILD_TYPE=Debug "-DCMAKE_C_FLAGS=--coverage -fprofile-update=atomic") ;;
     tsan) options+=(-DCMAKE_BUILD_TYPE=Debug -DDW_SANITIZE=thread) ;;
     fuzz)
         options+=("${sanitize[@]}" -DCMAKE_C_FLAGS=-O1 -DDW_FUZZ=ON)
