@@ -106,12 +106,22 @@ static const char *load_uri(dw_loader *loader, const dw_yaml *node)
     return dw_arena_printf(&loader->config->text, "%s%s", loader->folder, uri);
 }
 
+static void check_store(dw_loader *loader, const dw_yaml *item, const dw_config_table *table)
+{
+    dw_store_options options = {table->settings.items, table->settings.count, .read_only = true};
+    dw_error err = {0};
+    if (table->uri && loader->options->check_store &&
+        loader->options->check_store(table->uri, &options, &err) != DW_OK)
+        dw_config_report(loader->problems, item, err.hint, "%s", err.message);
+}
+
 static void load_location(dw_loader *loader, const dw_yaml *item, dw_config_table *table)
 {
     table->uri = load_uri(loader, dw_load_required(loader, item, "uri", "add a path or a URL"));
     table->policy = loader->config->policy;
     dw_load_policy(loader, dw_yaml_find(item, "policy"), &table->policy);
     load_storage(loader, dw_yaml_find(item, "storage"), table);
+    check_store(loader, item, table);
 }
 
 void dw_load_tables(dw_loader *loader, const dw_yaml *node)

@@ -33,3 +33,25 @@ dw_code dw_store_open(const char *location, const dw_store_options *options, dw_
         dw_error_set(err, DW_INVALID, "bad_location", "the table's location is empty");
     return dw_error_hint(err, "give a path, or a file://, s3://, az://, abfss:// or gs:// URL");
 }
+
+/* An error about a setting begins with its name, or with the more general one that it extends. */
+static bool is_about_a_given_setting(const dw_error *err, const dw_store_options *options)
+{
+    size_t size = strcspn(err->message, " ");
+    for (size_t i = 0; i < options->setting_count; i++)
+        if (strncmp(options->settings[i].name, err->message, size) == 0)
+            return true;
+    return false;
+}
+
+dw_code dw_store_check(const char *location, const dw_store_options *options, dw_error *err)
+{
+    dw_location remote;
+    dw_cleanup(dw_store_closep) dw_store *store = NULL;
+    if (!dw_location_parse(location, &remote) ||
+        dw_remote_open(&remote, options, &store, err) == DW_OK)
+        return DW_OK;
+    bool is_certain =
+        strcmp(err->id, "bad_location") == 0 || is_about_a_given_setting(err, options);
+    return is_certain ? err->code : DW_OK;
+}

@@ -85,6 +85,8 @@ typedef struct {
     const char *credentials_directory; /* $CREDENTIALS_DIRECTORY, or NULL */
     const char *listen;                /* overrides the file's, or NULL */
     dw_config_scope scope;
+    /* dw_store_check(), or NULL for a caller that goes on to open the stores. */
+    dw_code (*check_store)(const char *, const dw_store_options *, dw_error *);
 } dw_config_options;
 
 dw_config *dw_config_default(void) DW_NONNULL; /* what an empty file gives */

@@ -21,6 +21,11 @@ typedef struct {
 dw_code dw_store_open(const char *location, const dw_store_options *options, dw_store **out,
                       dw_error *err) DW_CHECKED;
 
+/* Fails for a malformed URL, or a malformed setting among `options`. It touches no store, and lets
+ * pass what another environment could mend. */
+dw_code dw_store_check(const char *location, const dw_store_options *options, dw_error *err)
+    DW_CHECKED;
+
 /* Whether a driver serves URLs that begin with `scheme`, such as "s3", in any case. */
 bool dw_store_serves_scheme(dw_str scheme);
 

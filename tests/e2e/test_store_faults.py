@@ -1,5 +1,6 @@
 """What the emulators cannot show: a store that throttles, lies, stalls or hangs up."""
 
+import json
 import re
 import ssl
 import threading
@@ -8,7 +9,7 @@ from time import time
 
 import pytest
 
-from harness import ROOT
+from harness import ROOT, run
 from harness.scripted import HANG_UP, Response
 from harness.serving import self_signed
 
@@ -466,3 +467,23 @@ def test_every_setting_and_error_is_documented():
     assert settings
     assert errors
     assert [name for name in settings + errors if not re.search(f"`{name}[`=]", page)] == []
+
+
+def test_check_config_refuses_a_store_that_the_daemon_would(scripted, tmp_path):
+    server = scripted()
+    tables = [
+        {"uri": f"az://lake/t?sig={TOKEN}"},
+        {"uri": f"s3://id:{TOKEN}@lake/t"},
+        {"uri": "s3://lake/t", "storage": {"DELTAWARDEN_STORE_RETRIES": "many"}},
+        {"uri": "s3://lake/t", "storage": {"AWS_ENDPOINT_URL_S3": f"{server.url}/?{TOKEN}"}},
+        {"uri": "gs://lake/t", "storage": {"GOOGLE_SERVICE_ACCOUNT_KEY": TOKEN}},
+        {"uri": "s3://lake/t", "storage": settings_for("s3", server.url)},
+        {"uri": "az://account-is-in-the-services-environment/t"},
+    ]
+    lines = [f"- {json.dumps(table | {'name': f't{n}'})}" for n, table in enumerate(tables)]
+    (tmp_path / "c.yaml").write_text("\n".join(["tables:", *lines]))
+    env = {"AZURE_STORAGE_ENDPOINT": None}
+    result = run("check-config", tmp_path / "c.yaml", "--json", env=env, code=2)
+    assert [error["line"] for error in result.json["errors"]] == [2, 3, 4, 5, 6]
+    assert TOKEN not in result.out + result.err
+    assert server.take() == []
