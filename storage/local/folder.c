@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <linux/openat2.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -53,20 +54,37 @@ static int open_step_by_step(int root, const char *key, int flags)
     return open_step(folder < 0 ? root : folder, *name ? name : ".", flags);
 }
 
+static int open_resolving(int folder, const char *path, int flags, uint64_t resolve)
+{
+    static atomic_bool lacks_openat2; /* before Linux 5.6, and in many sandboxes */
+    if (lacks_openat2) {
+        errno = ENOSYS;
+        return -1;
+    }
+    struct open_how how = {.flags = (unsigned)(flags | O_CLOEXEC), .resolve = resolve};
+    int fd = (int)syscall(SYS_openat2, folder, path, &how, sizeof how);
+    if (fd < 0 && errno == ENOSYS)
+        lacks_openat2 = true;
+    return fd;
+}
+
 /* Fails with ELOOP at any symbolic link. */
 static int open_without_links(int root, const char *key, int flags)
 {
-    static atomic_bool lacks_openat2; /* before Linux 5.6, and in many sandboxes */
-    if (!lacks_openat2) {
-        struct open_how how = {.flags = (unsigned)(flags | O_CLOEXEC),
-                               .resolve = RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS};
-        int fd = (int)syscall(SYS_openat2, root, *key ? key : ".", &how, sizeof how);
-        if (fd >= 0 || (errno != ENOSYS && errno != EPERM && errno != EAGAIN))
-            return fd;
-        if (errno == ENOSYS)
-            lacks_openat2 = true;
-    }
+    int fd = open_resolving(root, *key ? key : ".", flags, RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS);
+    if (fd >= 0 || (errno != ENOSYS && errno != EPERM && errno != EAGAIN))
+        return fd;
     return open_step_by_step(root, key, flags);
+}
+
+/* One call in place of three, for the usual path: with no link and no "..", it stays beneath. */
+static int open_directly(const char *root, const char *key, int flags)
+{
+    char path[PATH_MAX];
+    if (strstr(key, "..") || strlen(root) + strlen(key) + 2 > sizeof path)
+        return -1;
+    stpcpy(stpcpy(stpcpy(path, root), "/"), key);
+    return open_resolving(AT_FDCWD, path, flags, RESOLVE_NO_SYMLINKS);
 }
 
 /* The resolved key is opened without links again, so swapping one in meanwhile gains nothing. */
@@ -91,10 +109,13 @@ int dw_open_beneath(const char *root, const char *key, int flags)
 {
     if (!*key)
         return open(root, flags | O_CLOEXEC);
+    int fd = open_directly(root, key, flags);
+    if (fd >= 0)
+        return fd;
     dw_fd_auto root_fd = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (root_fd < 0)
         return -1;
-    int fd = open_without_links(root_fd, key, flags);
+    fd = open_without_links(root_fd, key, flags);
     return fd < 0 && errno == ELOOP ? open_through_links(root_fd, root, key, flags) : fd;
 }
 

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -57,13 +58,27 @@ static dw_code fail_not_a_file(const dw_store *store, const char *key, dw_error 
     return dw_fail(err, DW_INVALID, "not_a_file", "%s/%s is not a regular file", store->uri, key);
 }
 
+/* A new access time would dirty the inode, and make syncing a clean file write to the disk. Only a
+ * file's owner may prevent that, so the first refusal ends the attempts. */
+static int open_for_reading(const dw_store *store, const char *key, int flags)
+{
+    static atomic_bool was_refused;
+    flags |= O_NONBLOCK | O_NOCTTY;
+    if (!was_refused) {
+        int fd = dw_open_beneath(store->local_path, key, flags | O_NOATIME);
+        if (fd >= 0 || errno != EPERM)
+            return fd;
+        was_refused = true;
+    }
+    return dw_open_beneath(store->local_path, key, flags);
+}
+
 dw_code dw_local_open_file(const dw_store *store, const char *key, int flags, int *fd,
                            dw_file_info *info, dw_error *err)
 {
     DW_TRY(dw_key_check(key, err));
-    if (!(flags & O_PATH))
-        flags |= O_NONBLOCK | O_NOCTTY;
-    dw_fd_auto file = dw_open_beneath(store->local_path, key, flags);
+    dw_fd_auto file = flags & O_PATH ? dw_open_beneath(store->local_path, key, flags)
+                                     : open_for_reading(store, key, flags);
     if (file < 0 && (errno == ENOENT || errno == ENOTDIR || errno == ENAMETOOLONG))
         return dw_fail_missing(store, key, err);
     if (file < 0 && (errno == ENXIO || errno == ELOOP)) /* a socket, or a cycle of links */
