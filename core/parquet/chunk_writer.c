@@ -2,6 +2,7 @@
 
 #include "codec.h"
 #include "dw/limits.h"
+#include "packer.h"
 #include "rle.h"
 #include "stats.h"
 #include "value.h"
@@ -17,6 +18,8 @@ void dw_column_start(dw_parquet_column *column, const dw_parquet_node *leaf, int
     column->chunk = (dw_chunk_summary){.codec = codec};
     column->index.count = 0;
     column->pages.size = 0;
+    column->closed_rows = 0;
+    column->closed_bytes = 0;
 }
 
 static void append_page(dw_parquet_column *column, const dw_page *page)
@@ -93,10 +96,9 @@ static void encode_stream_split(dw_buf *out, dw_str plain, size_t width)
     out->size += plain.size;
 }
 
-static void encode_values(dw_buf *out, const dw_parquet_column *column)
+static void encode_values(dw_buf *out, const dw_parquet_column *column, dw_str plain)
 {
     const dw_parquet_type *type = &column->leaf->type;
-    dw_str plain = dw_buf_str(&column->values);
     if (type->physical == DW_PQ_BOOLEAN)
         encode_booleans(out, plain);
     else if (column->encoding == ENCODING_STREAM_SPLIT)
@@ -105,23 +107,31 @@ static void encode_values(dw_buf *out, const dw_parquet_column *column)
         dw_buf_put(out, plain);
 }
 
-void dw_column_close_page(dw_parquet_column *column)
+void dw_column_pack(dw_parquet_column *column, dw_page_entries *entries)
 {
-    if (column->tally.stats.entry_count == 0)
-        return;
     column->plain.size = 0;
-    encode_levels(&column->plain, &column->repetition, column->leaf->repetition_level);
-    encode_levels(&column->plain, &column->definition, column->leaf->definition);
-    encode_values(&column->plain, column);
+    encode_levels(&column->plain, &entries->repetition, column->leaf->repetition_level);
+    encode_levels(&column->plain, &entries->definition, column->leaf->definition);
+    encode_values(&column->plain, column, dw_buf_str(&entries->values));
     dw_page page = {.type = PAGE_DATA,
-                    .entry_count = (int32_t)column->tally.stats.entry_count,
+                    .entry_count = (int32_t)entries->tally.stats.entry_count,
                     .encoding = column->encoding,
                     .definition_encoding = ENCODING_RLE,
                     .repetition_encoding = ENCODING_RLE};
     compress_body(column, dw_buf_str(&column->plain), &page);
-    dw_column_add_page(column, &page, &column->tally);
-    column->repetition.size = column->definition.size = column->values.size = 0;
-    column->tally = (dw_page_tally){0};
+    dw_column_add_page(column, &page, &entries->tally);
+    entries->repetition.size = entries->definition.size = entries->values.size = 0;
+    entries->tally = (dw_page_tally){0};
+}
+
+void dw_column_close_page(dw_parquet_column *column)
+{
+    if (column->open.tally.stats.entry_count == 0)
+        return;
+    column->closed_rows += column->open.tally.row_count;
+    column->closed_bytes += column->open.values.size;
+    if (!column->packer || !dw_packer_take(column->packer, column))
+        dw_column_pack(column, &column->open);
 }
 
 dw_code dw_column_check(const dw_parquet_column *column, dw_error *err)
@@ -132,11 +142,16 @@ dw_code dw_column_check(const dw_parquet_column *column, dw_error *err)
                                 column->chunk.largest_page, DW_MAX_PAGE_BYTES);
 }
 
+void dw_page_entries_free(dw_page_entries *entries)
+{
+    dw_buf_free(&entries->repetition);
+    dw_buf_free(&entries->definition);
+    dw_buf_free(&entries->values);
+}
+
 void dw_column_free(dw_parquet_column *column)
 {
-    dw_buf_free(&column->repetition);
-    dw_buf_free(&column->definition);
-    dw_buf_free(&column->values);
+    dw_page_entries_free(&column->open);
     dw_buf_free(&column->pages);
     dw_buf_free(&column->plain);
     dw_buf_free(&column->packed);
@@ -159,10 +174,10 @@ static inline void put_entries(dw_parquet_column *column, int repetition, int de
     if (repetition == 0 && dw_column_page_is_full(column))
         dw_column_close_page(column);
     if (column->leaf->repetition_level)
-        put_levels(&column->repetition, repetition, count);
-    put_levels(&column->definition, definition, count);
-    column->tally.stats.entry_count += (int64_t)count;
-    column->tally.row_count += repetition == 0 ? (int64_t)count : 0;
+        put_levels(&column->open.repetition, repetition, count);
+    put_levels(&column->open.definition, definition, count);
+    column->open.tally.stats.entry_count += (int64_t)count;
+    column->open.tally.row_count += repetition == 0 ? (int64_t)count : 0;
 }
 
 void dw_parquet_put_nulls(dw_parquet_column *column, int repetition, int definition, size_t count)
@@ -173,7 +188,7 @@ void dw_parquet_put_nulls(dw_parquet_column *column, int repetition, int definit
     for (size_t step; count > 0; count -= step) {
         step = dw_smaller(count, LONGEST_RUN);
         put_entries(column, repetition, definition, step);
-        column->tally.stats.null_count += (int64_t)step;
+        column->open.tally.stats.null_count += (int64_t)step;
     }
 }
 
@@ -181,15 +196,16 @@ static void put_length(dw_parquet_column *column, size_t size)
 {
     uint32_t length = (uint32_t)size;
     if (column->leaf->type.physical == DW_PQ_BYTE_ARRAY)
-        dw_buf_append(&column->values, &length, sizeof length);
+        dw_buf_append(&column->open.values, &length, sizeof length);
 }
 
 void dw_parquet_put_integer(dw_parquet_column *column, int repetition, __int128 value)
 {
     put_entries(column, repetition, column->leaf->definition, 1);
     put_length(column, sizeof value);
-    dw_value_encode(&column->values, &column->leaf->type, &(dw_parquet_value){.integer = value});
-    dw_parquet_stats *stats = &column->tally.stats;
+    dw_value_encode(&column->open.values, &column->leaf->type,
+                    &(dw_parquet_value){.integer = value});
+    dw_parquet_stats *stats = &column->open.tally.stats;
     if (!stats->has_min || value < stats->min.integer)
         stats->min.integer = value;
     if (!stats->has_max || value > stats->max.integer)
@@ -200,8 +216,8 @@ void dw_parquet_put_integer(dw_parquet_column *column, int repetition, __int128 
 void dw_parquet_put_real(dw_parquet_column *column, int repetition, double value)
 {
     put_entries(column, repetition, column->leaf->definition, 1);
-    dw_value_encode(&column->values, &column->leaf->type, &(dw_parquet_value){.real = value});
-    dw_parquet_stats *stats = &column->tally.stats;
+    dw_value_encode(&column->open.values, &column->leaf->type, &(dw_parquet_value){.real = value});
+    dw_parquet_stats *stats = &column->open.tally.stats;
     if (isnan(value)) {
         stats->nan_count++;
         return;
@@ -217,5 +233,5 @@ void dw_parquet_put_bytes(dw_parquet_column *column, int repetition, dw_str valu
 {
     put_entries(column, repetition, column->leaf->definition, 1);
     put_length(column, value.size);
-    dw_buf_put(&column->values, value);
+    dw_buf_put(&column->open.values, value);
 }

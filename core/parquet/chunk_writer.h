@@ -29,15 +29,28 @@ typedef struct {
     bool starts_inside_row;
 } dw_page_tally;
 
+/* A page before it is encoded: a byte a level, and plain values. */
+typedef struct {
+    dw_buf repetition, definition, values;
+    dw_page_tally tally;
+} dw_page_entries;
+
+void dw_page_entries_free(dw_page_entries *entries);
+
+typedef struct dw_packer dw_packer;
+
 /* Zero it, then call dw_column_start() for each chunk. */
 struct dw_parquet_column {
     const dw_parquet_node *leaf;
     /* PLAIN or STREAM_SPLIT. Never DELTA: Spark 4.2 returns wrong values from such a page once a
      * filter makes it skip into the middle of one. */
     int32_t encoding;
-    dw_buf repetition, definition, values; /* of the open page: a byte a level, and plain values */
-    dw_page_tally tally;                   /* likewise */
-    dw_buf pages;                          /* finished; the owner may take them and empty it */
+    dw_page_entries open;
+    int64_t closed_rows; /* of the pages closed in this chunk, finished or not */
+    size_t closed_bytes; /* likewise: their plain values */
+    dw_packer *packer;   /* borrowed; without one, a page is finished as it is closed */
+    size_t packer_ticket;
+    dw_buf pages; /* finished; the owner may take them and empty it */
     dw_chunk_summary chunk;
     DW_VECTOR(dw_page_summary) index;
     dw_buf plain, packed; /* scratch */
@@ -51,10 +64,14 @@ static inline bool dw_column_page_is_full(const dw_parquet_column *column)
         PAGE_ENTRIES = 32 * 1024,
         PAGE_BYTES = 256 * 1024
     };
-    return column->tally.stats.entry_count >= PAGE_ENTRIES || column->values.size >= PAGE_BYTES;
+    return column->open.tally.stats.entry_count >= PAGE_ENTRIES ||
+           column->open.values.size >= PAGE_BYTES;
 }
 
-/* Finishes the open page, if it has entries. */
+/* Compresses `entries` into the chunk's next page, and empties them. */
+void dw_column_pack(dw_parquet_column *column, dw_page_entries *entries);
+
+/* Packs the open page, if it has entries, or leaves that to the packer. */
 void dw_column_close_page(dw_parquet_column *column);
 
 /* Adds a page that is already encoded. No page may be open. */

@@ -1,12 +1,14 @@
 #include "element.h"
 #include "metadata.h"
+#include "packer.h"
 #include "schema.h"
 #include "sink.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
-/* Small enough to hold, and for a reader to spread a large file over its cores. */
+/* Before compression. Small enough to hold, and for a reader to spread a large file over its cores.
+ */
 enum {
     ROW_GROUP_BYTES = 16 * 1024 * 1024,
     ROW_GROUP_ROWS = 1024 * 1024
@@ -21,6 +23,7 @@ typedef struct declared_node {
 struct dw_parquet_writer {
     dw_sink sink;
     dw_parquet_codec codec;
+    dw_packer *packer;
     dw_arena arena;
     DW_VECTOR(declared_node *) nodes;
     declared_node *open_group;
@@ -51,6 +54,7 @@ dw_parquet_writer *dw_parquet_writer_new(dw_writer *out, dw_parquet_codec codec)
     dw_parquet_writer *writer = dw_alloc(1, sizeof *writer);
     writer->sink.out = out;
     writer->codec = codec;
+    writer->packer = dw_packer_new();
     dw_parquet_begin_group(writer, "schema", DW_PQ_REQUIRED, DW_PQ_UNANNOTATED);
     return writer;
 }
@@ -59,6 +63,7 @@ void dw_parquet_writer_free(dw_parquet_writer *writer)
 {
     if (!writer)
         return;
+    dw_packer_free(writer->packer);
     for (size_t i = 0; i < writer->columns.count; i++)
         dw_column_free(writer->columns.items[i]);
     free(writer->columns.items);
@@ -93,6 +98,7 @@ dw_parquet_column *dw_parquet_add_column(dw_parquet_writer *writer, const char *
 {
     dw_parquet_column *column = dw_arena_alloc(&writer->arena, 1, sizeof *column);
     dw_column_start(column, &declare(writer, name, repetition, type)->node, writer->codec);
+    column->packer = writer->packer;
     *dw_vector_push(&writer->columns) = column;
     return column;
 }
@@ -115,7 +121,7 @@ static dw_code measure(const dw_parquet_writer *writer, int64_t *rows, size_t *b
 {
     for (size_t i = 0; i < writer->columns.count; i++) {
         const dw_parquet_column *column = writer->columns.items[i];
-        int64_t own_rows = column->chunk.row_count + column->tally.row_count;
+        int64_t own_rows = column->closed_rows + column->open.tally.row_count;
         if (i > 0 && own_rows != *rows) {
             dw_error_set(err, DW_INVALID, "parquet_uneven_columns",
                          "has %" PRId64 " rows, where those before it have %" PRId64, own_rows,
@@ -123,7 +129,7 @@ static dw_code measure(const dw_parquet_writer *writer, int64_t *rows, size_t *b
             return dw_parquet_blame(column->leaf, err);
         }
         *rows = own_rows;
-        *bytes += column->pages.size + column->values.size + column->definition.size;
+        *bytes += column->closed_bytes + column->open.values.size + column->open.definition.size;
     }
     return DW_OK;
 }
@@ -142,6 +148,7 @@ static dw_code write_row_group(dw_parquet_writer *writer, int64_t rows, dw_error
     for (size_t i = 0; i < writer->columns.count; i++) {
         dw_parquet_column *column = writer->columns.items[i];
         dw_column_close_page(column);
+        dw_packer_await(writer->packer, column);
         if (dw_column_check(column, err) != DW_OK)
             return dw_parquet_blame(column->leaf, err);
         dw_thrift_writer chunk = dw_metadata_begin_chunk(group.out, writer->sink.size);

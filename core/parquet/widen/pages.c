@@ -47,7 +47,7 @@ static dw_code widen_dictionary(dw_rewrite *rewrite, const dw_converter *convert
                                     dictionary->count);
     DW_TRY(dw_decoder_start(&reader->decoder, &converter->from, ENCODING_PLAIN, dictionary,
                             dw_buf_str(&dictionary->plain), err));
-    dw_buf *widened = &rewrite->column.values;
+    dw_buf *widened = &rewrite->column.open.values;
     dw_parquet_batch batch = {.values = &reader->values};
     for (size_t left = dictionary->count; left > 0; left -= batch.value_count) {
         batch.value_count = dw_smaller(left, DW_BATCH_SIZE);
@@ -81,11 +81,11 @@ static dw_code append_batch(dw_parquet_column *column, const dw_converter *conve
 {
     if (batch->count == 0)
         return DW_OK;
-    DW_TRY(tally_batch(converter, column->leaf, batch, &column->tally, err));
+    DW_TRY(tally_batch(converter, column->leaf, batch, &column->open.tally, err));
     if (column->leaf->repetition_level)
-        dw_buf_append(&column->repetition, batch->repetition, batch->count);
-    dw_buf_append(&column->definition, batch->definition, batch->count);
-    dw_convert_values(converter, batch, &column->values);
+        dw_buf_append(&column->open.repetition, batch->repetition, batch->count);
+    dw_buf_append(&column->open.definition, batch->definition, batch->count);
+    dw_convert_values(converter, batch, &column->open.values);
     return DW_OK;
 }
 
@@ -118,7 +118,8 @@ static dw_code convert_page(dw_rewrite *rewrite, const dw_converter *converter, 
         if (splits && dw_column_page_is_full(column)) {
             dw_parquet_batch end = take_end_of_row(&batch, reader->leaf);
             DW_TRY(append_batch(column, converter, &end, err));
-            if (batch.count > 0 || column->values.size + column->definition.size > LONGEST_PAGE)
+            if (batch.count > 0 ||
+                column->open.values.size + column->open.definition.size > LONGEST_PAGE)
                 dw_column_close_page(column);
         }
         DW_TRY(append_batch(column, converter, &batch, err));
@@ -153,7 +154,7 @@ static dw_code fill_entries(dw_rewrite *rewrite, const dw_parquet_fill *fill,
                             const dw_parquet_batch *existing, size_t count, dw_error *err)
 {
     dw_parquet_column *column = &rewrite->column;
-    int64_t row = rewrite->first_row + column->chunk.row_count + column->tally.row_count;
+    int64_t row = rewrite->first_row + column->chunk.row_count + column->open.tally.row_count;
     for (size_t i = 0, next_value = 0; i < count; i++, row++) {
         int64_t value = existing && existing->definition[i]
                             ? existing->int64s[next_value++]
