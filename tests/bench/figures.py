@@ -7,7 +7,7 @@ RATE = "/s"
 
 @dataclass
 class Figure:
-    """Ours beside a peer's or a baseline's. A goal bounds `lead` from below or `cost` from above."""
+    """Ours beside a peer's or a baseline's. A goal is a least lead, or a most cost."""
 
     what: str
     unit: str
