@@ -2,12 +2,12 @@
 
 #include "cli/input.h"
 #include "cli/screen.h"
+#include "dw/curl.h"
 #include "dw/limits.h"
 #include "dw/system.h"
 #include "dw/text.h"
 #include "operations.h"
 
-#include <curl/curl.h>
 #include <stdlib.h>
 
 enum {
@@ -87,8 +87,9 @@ static dw_code read_address(dw_client *client, const char *address, dw_error *er
 
 dw_code dw_client_open(const dw_invocation *in, dw_client **out, dw_error *err)
 {
-    if (curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK)
-        return dw_fail(err, DW_STORAGE, "server_unreachable", "cannot start libcurl");
+    const dw_error *unavailable = dw_curl_start();
+    if (unavailable)
+        return (*err = *unavailable).code;
     dw_cleanup(dw_client_closep) dw_client *client = dw_alloc(1, sizeof *client);
     DW_TRY(read_address(client, dw_option_value(in, DW_OPT_SERVER), err));
     DW_TRY(read_token(client, dw_option_value(in, DW_OPT_TOKEN_FILE), err));
@@ -107,7 +108,6 @@ void dw_client_closep(dw_client **client)
     dw_arena_free(&(*client)->text);
     free(*client);
     *client = NULL;
-    curl_global_cleanup();
 }
 
 static size_t receive(char *data, size_t size, size_t count, void *body)
@@ -127,7 +127,7 @@ static int note_connected(void *connected, char *peer, char *own, int peer_port,
 
 static void add_header(struct curl_slist **headers, const char *line)
 {
-    if (line && !(*headers = curl_slist_append(*headers, line)))
+    if (line && !(*headers = dw_curl.slist_append(*headers, line)))
         dw_out_of_memory();
 }
 
@@ -149,44 +149,44 @@ static void set_destination(CURL *curl, const dw_client *client, const char *tar
 {
     dw_cleanup(dw_buf_free) dw_buf url = {0};
     dw_buf_printf(&url, "%s%s", client->base_url, target);
-    curl_easy_setopt(curl, CURLOPT_URL, dw_buf_cstr(&url));
-    curl_easy_setopt(curl, CURLOPT_PATH_AS_IS, 1L);
-    curl_easy_setopt(curl, CURLOPT_UNIX_SOCKET_PATH, client->socket_path);
-    curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_TIMEOUT_S);
-    curl_easy_setopt(curl, CURLOPT_TCP_KEEPALIVE, 1L);
-    curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
+    dw_curl.easy_setopt(curl, CURLOPT_URL, dw_buf_cstr(&url));
+    dw_curl.easy_setopt(curl, CURLOPT_PATH_AS_IS, 1L);
+    dw_curl.easy_setopt(curl, CURLOPT_UNIX_SOCKET_PATH, client->socket_path);
+    dw_curl.easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_TIMEOUT_S);
+    dw_curl.easy_setopt(curl, CURLOPT_TCP_KEEPALIVE, 1L);
+    dw_curl.easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
     if (client->is_local)
-        curl_easy_setopt(curl, CURLOPT_PROXY, "");
+        dw_curl.easy_setopt(curl, CURLOPT_PROXY, "");
     if (client->ca_file) {
-        curl_easy_setopt(curl, CURLOPT_CAINFO, client->ca_file);
-        curl_easy_setopt(curl, CURLOPT_CAPATH, NULL);
+        dw_curl.easy_setopt(curl, CURLOPT_CAINFO, client->ca_file);
+        dw_curl.easy_setopt(curl, CURLOPT_CAPATH, NULL);
     }
 }
 
 /* Each exchange has its own connection: libcurl silently resends when a reused one dies. */
 static CURLcode perform(const dw_client *client, const dw_exchange *exchange, response *out)
 {
-    CURL *curl = curl_easy_init();
+    CURL *curl = dw_curl.easy_init();
     if (!curl)
         dw_out_of_memory();
     struct curl_slist *headers = headers_for(client, exchange);
     set_destination(curl, client, exchange->target);
-    curl_easy_setopt(curl, CURLOPT_CUSTOMREQUEST, exchange->method);
-    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
+    dw_curl.easy_setopt(curl, CURLOPT_CUSTOMREQUEST, exchange->method);
+    dw_curl.easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
     if (exchange->body.data) {
-        curl_easy_setopt(curl, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)exchange->body.size);
-        curl_easy_setopt(curl, CURLOPT_POSTFIELDS, exchange->body.data);
+        dw_curl.easy_setopt(curl, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)exchange->body.size);
+        dw_curl.easy_setopt(curl, CURLOPT_POSTFIELDS, exchange->body.data);
     }
-    curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, receive);
-    curl_easy_setopt(curl, CURLOPT_WRITEDATA, &out->body);
-    curl_easy_setopt(curl, CURLOPT_PREREQFUNCTION, note_connected);
-    curl_easy_setopt(curl, CURLOPT_PREREQDATA, &out->connected);
-    curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, out->failure);
-    CURLcode result = curl_easy_perform(curl);
-    curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &out->status);
-    curl_easy_getinfo(curl, CURLINFO_RETRY_AFTER, &out->retry_after_s);
-    curl_easy_cleanup(curl);
-    curl_slist_free_all(headers);
+    dw_curl.easy_setopt(curl, CURLOPT_WRITEFUNCTION, receive);
+    dw_curl.easy_setopt(curl, CURLOPT_WRITEDATA, &out->body);
+    dw_curl.easy_setopt(curl, CURLOPT_PREREQFUNCTION, note_connected);
+    dw_curl.easy_setopt(curl, CURLOPT_PREREQDATA, &out->connected);
+    dw_curl.easy_setopt(curl, CURLOPT_ERRORBUFFER, out->failure);
+    CURLcode result = dw_curl.easy_perform(curl);
+    dw_curl.easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &out->status);
+    dw_curl.easy_getinfo(curl, CURLINFO_RETRY_AFTER, &out->retry_after_s);
+    dw_curl.easy_cleanup(curl);
+    dw_curl.slist_free_all(headers);
     return result;
 }
 
@@ -194,7 +194,7 @@ static CURLcode perform(const dw_client *client, const dw_exchange *exchange, re
 static void explain(const dw_client *client, const dw_exchange *exchange, CURLcode result,
                     const response *got, dw_error *err)
 {
-    const char *cause = *got->failure ? got->failure : curl_easy_strerror(result);
+    const char *cause = *got->failure ? got->failure : dw_curl.easy_strerror(result);
     if (!got->connected) {
         dw_error_set(err, DW_STORAGE, "server_unreachable", "cannot reach %s: %s", client->address,
                      cause);

@@ -4,9 +4,9 @@
 #include "dw/system.h"
 #include "dw/text.h"
 #include "metrics.h"
+#include "mhd.h"
 
 #include <fcntl.h>
-#include <microhttpd.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -53,7 +53,7 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
     dw_http *http = context;
     if (event == MHD_CONNECTION_NOTIFY_STARTED) {
         int socket =
-            MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+            dw_mhd.get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
         *state = dw_connection_open(socket, (size_t)http->settings->config->limits.max_connections);
         http->connections++;
     } else {
@@ -82,7 +82,7 @@ static enum MHD_Result add_parameter(void *context, enum MHD_ValueKind kind, con
 
 static const char *header(struct MHD_Connection *connection, const char *name)
 {
-    return MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name);
+    return dw_mhd.lookup_connection_value(connection, MHD_HEADER_KIND, name);
 }
 
 static exchange *read_head(const dw_http *http, struct MHD_Connection *connection, const char *path,
@@ -90,7 +90,7 @@ static exchange *read_head(const dw_http *http, struct MHD_Connection *connectio
 {
     exchange *current = dw_alloc(1, sizeof *current);
     current->connection =
-        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
+        dw_mhd.get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
     current->request = (dw_http_request){.method = method,
                                          .path = path,
                                          .authorization = header(connection, "Authorization"),
@@ -99,7 +99,7 @@ static exchange *read_head(const dw_http *http, struct MHD_Connection *connectio
                                          .fetch_site = header(connection, "Sec-Fetch-Site"),
                                          .idempotency_key = header(connection, "Idempotency-Key"),
                                          .over_loopback_tcp = http->reach == DW_REACH_LOOPBACK};
-    MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_parameter, current);
+    dw_mhd.get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_parameter, current);
     return current;
 }
 
@@ -107,21 +107,21 @@ static enum MHD_Result send_response(const dw_http *http, struct MHD_Connection 
                                      exchange *current)
 {
     dw_http_response *answer = &current->response;
-    struct MHD_Response *response = MHD_create_response_from_buffer(
+    struct MHD_Response *response = dw_mhd.create_response_from_buffer(
         answer->body.size, dw_buf_cstr(&answer->body), MHD_RESPMEM_PERSISTENT);
     if (!response)
         return MHD_NO;
-    MHD_add_response_header(response, "Content-Type", answer->content_type);
-    MHD_add_response_header(response, "Cache-Control", "no-store");
-    MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
+    dw_mhd.add_response_header(response, "Content-Type", answer->content_type);
+    dw_mhd.add_response_header(response, "Cache-Control", "no-store");
+    dw_mhd.add_response_header(response, "X-Content-Type-Options", "nosniff");
     for (size_t i = 0; i < answer->header_count; i++)
-        MHD_add_response_header(response, answer->headers[i].name, answer->headers[i].value);
+        dw_mhd.add_response_header(response, answer->headers[i].name, answer->headers[i].value);
     if (http->retired || dw_connection_is_surplus(current->connection))
-        MHD_add_response_header(response, "Connection", "close");
+        dw_mhd.add_response_header(response, "Connection", "close");
     dw_metrics_count_response(answer->status);
     dw_connection_enter(current->connection, DW_CONNECTION_REPLYING);
-    enum MHD_Result result = MHD_queue_response(connection, answer->status, response);
-    MHD_destroy_response(response);
+    enum MHD_Result result = dw_mhd.queue_response(connection, answer->status, response);
+    dw_mhd.destroy_response(response);
     return result;
 }
 
@@ -269,10 +269,10 @@ static struct MHD_Daemon *start_library(dw_http *http)
     };
     unsigned flags = MHD_USE_THREAD_PER_CONNECTION | MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC |
                      (settings->key.size ? MHD_USE_TLS : 0);
-    return MHD_start_daemon(flags, 0, NULL, NULL, on_request, http, MHD_OPTION_ARRAY, options,
-                            MHD_OPTION_UNESCAPE_CALLBACK, keep_escapes, NULL,
-                            MHD_OPTION_NOTIFY_CONNECTION, on_connection, http,
-                            MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL, MHD_OPTION_END);
+    return dw_mhd.start_daemon(flags, 0, NULL, NULL, on_request, http, MHD_OPTION_ARRAY, options,
+                               MHD_OPTION_UNESCAPE_CALLBACK, keep_escapes, NULL,
+                               MHD_OPTION_NOTIFY_CONNECTION, on_connection, http,
+                               MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL, MHD_OPTION_END);
 }
 
 static void http_free(dw_http *http)
@@ -286,6 +286,7 @@ static void http_free(dw_http *http)
 dw_code dw_http_start(const dw_service *service, const dw_listener *listener, dw_settings *settings,
                       dw_http **out, dw_error *err)
 {
+    DW_TRY(dw_mhd_load(err));
     dw_http *http = dw_alloc(1, sizeof *http);
     http->service = service;
     http->settings = dw_settings_hold(settings);
@@ -317,7 +318,7 @@ bool dw_http_is_outdated(const dw_http *http, const dw_settings *settings)
 void dw_http_retire(dw_http *http)
 {
     if (!atomic_exchange(&http->retired, true))
-        MHD_quiesce_daemon(http->daemon);
+        dw_mhd.quiesce_daemon(http->daemon);
 }
 
 bool dw_http_has_connections(const dw_http *http)
@@ -329,6 +330,6 @@ bool dw_http_has_connections(const dw_http *http)
 void dw_http_stop(dw_http *http)
 {
     dw_http_retire(http);
-    MHD_stop_daemon(http->daemon);
+    dw_mhd.stop_daemon(http->daemon);
     http_free(http);
 }

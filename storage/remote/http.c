@@ -1,10 +1,10 @@
 #include "remote/http.h"
 
+#include "dw/curl.h"
 #include "dw/system.h"
 #include "dw/text.h"
 
 #include <ctype.h>
-#include <curl/curl.h>
 #include <pthread.h>
 #include <stdlib.h>
 
@@ -44,45 +44,38 @@ dw_http *dw_http_new(const char *ca_file)
 void dw_http_free(dw_http *http)
 {
     for (size_t i = 0; i < http->idle_count; i++)
-        curl_easy_cleanup(http->idle[i]);
+        dw_curl.easy_cleanup(http->idle[i]);
     pthread_mutex_destroy(&http->lock);
     free(http->ca_file);
     free(http);
 }
 
-static void start_libcurl(void)
-{
-    curl_global_init(CURL_GLOBAL_DEFAULT);
-}
-
 static CURL *take_handle(dw_http *http)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, start_libcurl);
     pthread_mutex_lock(&http->lock);
     CURL *handle = http->idle_count > 0 ? http->idle[--http->idle_count] : NULL;
     pthread_mutex_unlock(&http->lock);
-    if (!handle && !(handle = curl_easy_init()))
+    if (!handle && !(handle = dw_curl.easy_init()))
         dw_out_of_memory();
     return handle;
 }
 
 static void return_handle(dw_http *http, CURL *handle)
 {
-    curl_easy_reset(handle);
+    dw_curl.easy_reset(handle);
     pthread_mutex_lock(&http->lock);
     bool kept = http->idle_count < MAX_IDLE_HANDLES;
     if (kept)
         http->idle[http->idle_count++] = handle;
     pthread_mutex_unlock(&http->lock);
     if (!kept)
-        curl_easy_cleanup(handle);
+        dw_curl.easy_cleanup(handle);
 }
 
 static int status_of(CURL *handle)
 {
     long status = 0;
-    curl_easy_getinfo(handle, CURLINFO_RESPONSE_CODE, &status);
+    dw_curl.easy_getinfo(handle, CURLINFO_RESPONSE_CODE, &status);
     return (int)status;
 }
 
@@ -149,7 +142,7 @@ static int on_progress(void *context, curl_off_t to_receive, curl_off_t received
 
 static struct curl_slist *add_line(struct curl_slist *lines, const char *line)
 {
-    lines = curl_slist_append(lines, line);
+    lines = dw_curl.slist_append(lines, line);
     if (!lines)
         dw_out_of_memory();
     return lines;
@@ -181,45 +174,46 @@ static struct curl_slist *header_lines(const dw_headers *headers)
 static void set_connection(CURL *handle, const dw_http *http, const dw_http_request *request)
 {
     long connect_s = request->nearby ? NEARBY_CONNECT_SECONDS : CONNECT_SECONDS;
-    curl_easy_setopt(handle, CURLOPT_PROTOCOLS_STR, "http,https");
-    curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
-    curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
-    curl_easy_setopt(handle, CURLOPT_TCP_KEEPALIVE, 1L);
-    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, connect_s);
-    curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, 64L * 1024);
-    curl_easy_setopt(handle, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
+    dw_curl.easy_setopt(handle, CURLOPT_PROTOCOLS_STR, "http,https");
+    dw_curl.easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
+    dw_curl.easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
+    dw_curl.easy_setopt(handle, CURLOPT_TCP_KEEPALIVE, 1L);
+    dw_curl.easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, connect_s);
+    dw_curl.easy_setopt(handle, CURLOPT_BUFFERSIZE, 64L * 1024);
+    dw_curl.easy_setopt(handle, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
     if (http->ca_file) {
-        curl_easy_setopt(handle, CURLOPT_CAINFO, http->ca_file);
-        curl_easy_setopt(handle, CURLOPT_CAPATH, NULL);
+        dw_curl.easy_setopt(handle, CURLOPT_CAINFO, http->ca_file);
+        dw_curl.easy_setopt(handle, CURLOPT_CAPATH, NULL);
     }
     if (request->nearby || dw_url_is_loopback(dw_url_split(dw_buf_str(&request->url))))
-        curl_easy_setopt(handle, CURLOPT_PROXY, "");
+        dw_curl.easy_setopt(handle, CURLOPT_PROXY, "");
 }
 
 static void set_request(CURL *handle, dw_http_request *request, struct curl_slist *lines)
 {
-    curl_easy_setopt(handle, CURLOPT_URL, dw_buf_cstr(&request->url));
-    curl_easy_setopt(handle, CURLOPT_PATH_AS_IS, 1L);
-    curl_easy_setopt(handle, CURLOPT_CUSTOMREQUEST, request->method);
-    curl_easy_setopt(handle, CURLOPT_USERAGENT, "deltawarden/" DW_VERSION);
-    curl_easy_setopt(handle, CURLOPT_HTTPHEADER, lines);
+    dw_curl.easy_setopt(handle, CURLOPT_URL, dw_buf_cstr(&request->url));
+    dw_curl.easy_setopt(handle, CURLOPT_PATH_AS_IS, 1L);
+    dw_curl.easy_setopt(handle, CURLOPT_CUSTOMREQUEST, request->method);
+    dw_curl.easy_setopt(handle, CURLOPT_USERAGENT, "deltawarden/" DW_VERSION);
+    dw_curl.easy_setopt(handle, CURLOPT_HTTPHEADER, lines);
     if (strcmp(request->method, "PUT") == 0 || strcmp(request->method, "POST") == 0) {
-        curl_easy_setopt(handle, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)request->body.size);
-        curl_easy_setopt(handle, CURLOPT_POSTFIELDS, request->body.data ? request->body.data : "");
+        dw_curl.easy_setopt(handle, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)request->body.size);
+        dw_curl.easy_setopt(handle, CURLOPT_POSTFIELDS,
+                            request->body.data ? request->body.data : "");
     }
 }
 
 static void set_callbacks(CURL *handle, transfer *state)
 {
-    curl_easy_setopt(handle, CURLOPT_HEADERFUNCTION, on_header);
-    curl_easy_setopt(handle, CURLOPT_HEADERDATA, state);
-    curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_body);
-    curl_easy_setopt(handle, CURLOPT_WRITEDATA, state);
-    curl_easy_setopt(handle, CURLOPT_PREREQFUNCTION, on_send);
-    curl_easy_setopt(handle, CURLOPT_PREREQDATA, state);
-    curl_easy_setopt(handle, CURLOPT_XFERINFOFUNCTION, on_progress);
-    curl_easy_setopt(handle, CURLOPT_XFERINFODATA, state);
-    curl_easy_setopt(handle, CURLOPT_NOPROGRESS, 0L);
+    dw_curl.easy_setopt(handle, CURLOPT_HEADERFUNCTION, on_header);
+    dw_curl.easy_setopt(handle, CURLOPT_HEADERDATA, state);
+    dw_curl.easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_body);
+    dw_curl.easy_setopt(handle, CURLOPT_WRITEDATA, state);
+    dw_curl.easy_setopt(handle, CURLOPT_PREREQFUNCTION, on_send);
+    dw_curl.easy_setopt(handle, CURLOPT_PREREQDATA, state);
+    dw_curl.easy_setopt(handle, CURLOPT_XFERINFOFUNCTION, on_progress);
+    dw_curl.easy_setopt(handle, CURLOPT_XFERINFODATA, state);
+    dw_curl.easy_setopt(handle, CURLOPT_NOPROGRESS, 0L);
 }
 
 static dw_http_result result_of(CURLcode code, const transfer *state)
@@ -245,7 +239,7 @@ static void judge(CURLcode code, const transfer *state)
     reply->trouble = state->stalled                      ? "it timed out"
                      : state->oversized                  ? "the reply is too large"
                      : code == CURLE_ABORTED_BY_CALLBACK ? "the connection closed before the reply"
-                                                         : curl_easy_strerror(code);
+                                                         : dw_curl.easy_strerror(code);
     /* Half a commit file can still parse, so a file must come with a way to tell its end. */
     if (dw_http_succeeded(reply) && state->request->download &&
         !dw_headers_get(&reply->headers, "content-length") &&
@@ -263,6 +257,12 @@ void dw_http_exchange(dw_http *http, dw_http_request *request, dw_http_reply *re
         reply->trouble = "a setting or a token holds a line break";
         return;
     }
+    const dw_error *unavailable = dw_curl_start();
+    if (unavailable) {
+        reply->result = DW_HTTP_MALFORMED;
+        reply->trouble = unavailable->message;
+        return;
+    }
     size_t size_before = request->download ? request->download->size : 0;
     transfer state = {.handle = take_handle(http), .request = request, .reply = reply};
     state.started_us = state.moved_us = dw_monotonic_us();
@@ -270,9 +270,9 @@ void dw_http_exchange(dw_http *http, dw_http_request *request, dw_http_reply *re
     set_connection(state.handle, http, request);
     set_request(state.handle, request, lines);
     set_callbacks(state.handle, &state);
-    judge(curl_easy_perform(state.handle), &state);
+    judge(dw_curl.easy_perform(state.handle), &state);
     return_handle(http, state.handle);
-    curl_slist_free_all(lines);
+    dw_curl.slist_free_all(lines);
     if (request->download && !dw_http_succeeded(reply))
         request->download->size = size_before;
 }
