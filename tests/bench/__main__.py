@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from bench import appends, chart, data, files, growth, logs, widen
+from bench import appends, chart, data, files, growth, idle, logs, widen
 from bench.figures import HEADER, table_row
 from harness.environment import isolate
 
@@ -20,6 +20,7 @@ WORKLOADS = {
     "rewrite-all": files.rewrite_all,
     "audit": files.audit,
     "widen": widen.widen,
+    "idle": idle.idle,
 }
 
 

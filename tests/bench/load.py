@@ -41,7 +41,7 @@ def serving(scratch, *tables, **options):
         daemon.stop()
 
 
-def _cpu_seconds(daemon):
+def cpu_seconds(daemon):
     with open(f"/proc/{daemon.process.pid}/stat") as stat:
         user, system = stat.read().split()[13:15]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
@@ -50,16 +50,16 @@ def _cpu_seconds(daemon):
 def _wait_until_idle(daemon):
     """A daemon audits each table when it starts."""
     used = None
-    while used != (used := _cpu_seconds(daemon)):
+    while used != (used := cpu_seconds(daemon)):
         time.sleep(0.2)
 
 
 def send_appends(daemon, connections, count, first=0):
-    before = _cpu_seconds(daemon)
+    before = cpu_seconds(daemon)
     lines = run_tool("append_load", daemon.port, "events", connections, first, count).out
     sent, took, statuses = np.loadtxt(lines.splitlines(), ndmin=2).T
     assert set(statuses) == {200}, f"some appends failed: {set(statuses)}"
-    return Load(sent / 1e6, took / 1e6, _cpu_seconds(daemon) - before)
+    return Load(sent / 1e6, took / 1e6, cpu_seconds(daemon) - before)
 
 
 def check_committed(table, count, after=0):
