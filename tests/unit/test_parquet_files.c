@@ -119,6 +119,43 @@ TEST(a_large_file_is_written_and_read_in_pieces)
     CHECK(reader.reads < 100 && reader.largest < 5 << 20);
 }
 
+/* Only the pages of long values go to the packer's thread. */
+TEST(large_and_small_pages_of_a_column_keep_their_order)
+{
+    enum {
+        ROWS = 200000,
+        CYCLE = 50000,
+        LONG_ROWS = 3000
+    };
+    dw_cleanup(dw_store_closep) dw_store *store = memory_store_new();
+    dw_cleanup(dw_writer_closep) dw_writer *out = NULL;
+    REQUIRE_OK(store->ops->create(store, "file", &out, &err), &err);
+    dw_cleanup(dw_parquet_writer_freep) dw_parquet_writer *writer =
+        dw_parquet_writer_new(out, DW_PQ_SNAPPY);
+    dw_parquet_column *column =
+        dw_parquet_add_column(writer, "text", DW_PQ_OPTIONAL, (dw_parquet_type){DW_PQ_BYTE_ARRAY});
+    for (int value[256] = {0}; *value < ROWS; ++*value) {
+        if (*value % CYCLE < LONG_ROWS)
+            dw_parquet_put_bytes(column, 0, (dw_str){(char *)value, sizeof value});
+        else
+            dw_parquet_put_nulls(column, 0, 0, 1);
+    }
+    REQUIRE_OK(dw_parquet_writer_finish(writer, &err), &err);
+    REQUIRE_OK(out->finish(out, &err), &err);
+
+    dw_cleanup(parquet_file_close) parquet_file file;
+    REQUIRE_OK(parquet_file_open(memory_store_peek(store, "file"), &file, &err), &err);
+    dw_cleanup(dw_parquet_reader_freep) dw_parquet_reader *reader =
+        dw_parquet_reader_new(file.reader, file.footer, 0, 0, 1);
+    int row = 0, in_place = 0;
+    for (dw_parquet_batch batch; dw_parquet_read(reader, &batch, &err) == DW_OK && batch.count;)
+        for (size_t i = 0, value = 0; i < batch.count; i++, row++)
+            in_place +=
+                batch.definition[i] && memcmp(batch.bytes[value++].data, &row, sizeof row) == 0;
+    CHECK_INT(row, ROWS);
+    CHECK_INT(in_place, (int64_t)(ROWS / CYCLE) * LONG_ROWS);
+}
+
 TEST(columns_of_unequal_length_are_not_written)
 {
     dw_cleanup(dw_parquet_writer_freep) dw_parquet_writer *writer =
