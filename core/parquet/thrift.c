@@ -5,8 +5,10 @@ enum {
     LONG_LIST = 15
 };
 
-uint64_t dw_cursor_varint(dw_cursor *in)
+inline uint64_t dw_cursor_varint(dw_cursor *in)
 {
+    if (in->next < in->end && (uint8_t)*in->next < 0x80)
+        return (uint8_t)*in->next++;
     uint64_t value = 0;
     for (int shift = 0; shift < 64; shift += 7) {
         uint8_t byte = dw_cursor_byte(in);
@@ -39,7 +41,7 @@ void dw_put_zigzag(dw_buf *out, int64_t value)
     dw_put_varint(out, ((uint64_t)value << 1) ^ (value < 0 ? UINT64_MAX : 0));
 }
 
-bool dw_thrift_next(dw_cursor *in, dw_thrift_field *field)
+inline bool dw_thrift_next(dw_cursor *in, dw_thrift_field *field)
 {
     uint8_t header = dw_cursor_byte(in);
     if (header == 0)
@@ -61,7 +63,7 @@ static size_t read_list_header(dw_cursor *in, int *element_type)
     return 0;
 }
 
-static void skip_value(dw_cursor *in, int type, int depth);
+static inline __attribute__((always_inline)) void skip_value(dw_cursor *in, int type, int depth);
 
 static void skip_element(dw_cursor *in, int type, int depth)
 {
@@ -90,7 +92,8 @@ static void skip_container(dw_cursor *in, int type, int depth)
     }
 }
 
-static void skip_value(dw_cursor *in, int type, int depth)
+/* Inlined, so that only a container costs a call: most of a footer is skipped. */
+static inline void skip_value(dw_cursor *in, int type, int depth)
 {
     switch (type) {
     case DW_THRIFT_TRUE:
