@@ -40,18 +40,16 @@ void dw_raise_unsafe_bounds(dw_report *report, const dw_file_action *add, const 
              DW_STR_ARG(add->path), path);
 }
 
+/* The protocol lets a maximum be cut to milliseconds, and readers allow for that. It also speaks of
+ * cutting strings, but DuckDB and delta-rs skip a file whose maximum is a mere prefix. */
 static bool excludes(const dw_value *bound, dw_stat which, const dw_value *value)
 {
     int order = dw_value_compare(bound, value);
 
     if (which == DW_STAT_MIN || order >= 0)
         return which == DW_STAT_MIN && order > 0;
-    /* The protocol lets a maximum be cut to milliseconds, or to a prefix. */
     if (value->kind == DW_TYPE_TIMESTAMP || value->kind == DW_TYPE_TIMESTAMP_NTZ)
         return (dw_int128)value->integer - bound->integer >= MICROS_PER_MILLI;
-    if (value->kind == DW_TYPE_STRING)
-        return bound->text.size > value->text.size ||
-               !dw_str_equal(bound->text, (dw_str){value->text.data, bound->text.size});
     return true;
 }
 
@@ -77,8 +75,8 @@ static void check_bound(stats_check *s, const dw_file_column *column, dw_stat wh
 
     /* Other clients spell timestamps and cut strings in ways that only their readers must know. */
     bool is_plain = dw_type_is_numeric(type) || column->file_type.kind == DW_TYPE_DATE;
-    if (!is_plain &&
-        !(check->is_strict && type->kind >= DW_TYPE_TIMESTAMP_NTZ && type->kind <= DW_TYPE_STRING))
+    bool is_ordered = type->kind >= DW_TYPE_BOOLEAN && type->kind <= DW_TYPE_STRING;
+    if (!is_plain && !(check->is_strict && is_ordered))
         return;
     if (!dw_value_parse_json(json, type, &check->arena, &bound)) {
         if (check->is_strict)
@@ -103,7 +101,43 @@ static void check_bound(stats_check *s, const dw_file_column *column, dw_stat wh
         raise_excluded(check, field, which, json, &value);
 }
 
-/* Readers act on two counts only: none, and all. */
+static bool holds_a_value(stats_check *s, const dw_parquet_node *node)
+{
+    for (size_t i = 0; i < node->leaf_count; i++) {
+        const dw_parquet_stats *stats = stats_of(s, node->first_leaf + i);
+        if (stats->null_count >= 0 && stats->null_count < stats->entry_count)
+            return true;
+    }
+    return false;
+}
+
+/* What shows a count to be false, where the footer has none to compare it with; or NULL. */
+static const char *refute_null_count(stats_check *s, const dw_file_column *column, int64_t given)
+{
+    int64_t rows = s->check->footer->row_count;
+
+    if (!column->stored)
+        return given == 0 && rows > 0 ? "the file lacks the column, so it is null in every row"
+                                      : NULL;
+    if (column->stored->shape != DW_PQ_FIELD_LEAF)
+        return given == rows && holds_a_value(s, column->stored->node) ? "not every row is null"
+                                                                       : NULL;
+    return given < 0 || given > rows ? "that is no number of the file's rows" : NULL;
+}
+
+static void check_null_count_is_possible(stats_check *s, const dw_file_column *column, dw_str json)
+{
+    int64_t given = 0;
+    const char *reason = dw_parse_int(json, &given) ? refute_null_count(s, column, given) : NULL;
+
+    if (!reason)
+        return;
+    const char *path = dw_field_path(column->field, &s->check->arena);
+    dw_add_fault(s->check, DW_RULE_STATISTICS_WRONG, path, NULL,
+                 "the nullCount of %s is given as %" PRId64 ", but %s", path, given, reason);
+}
+
+/* Of the possible counts, readers act on two only: none, and all. */
 static void check_null_count(stats_check *s, const dw_file_column *column, dw_str json)
 {
     dw_add_check *check = s->check;
@@ -128,8 +162,11 @@ static void check_stat(void *context, dw_stat stat, const dw_field *field, dw_st
 
     if (s->unmentioned)
         s->unmentioned[field->index] = false;
-    if (!column || column->is_partition ||
-        (column->fit != DW_FIT_SAME && column->fit != DW_FIT_NARROWER) ||
+    if (!column || column->is_partition)
+        return;
+    if (stat == DW_STAT_NULLS && s->check->is_strict && !s->check->add->vector)
+        check_null_count_is_possible(s, column, json);
+    if ((column->fit != DW_FIT_SAME && column->fit != DW_FIT_NARROWER) ||
         column->stored->shape != DW_PQ_FIELD_LEAF)
         return;
     if (stat == DW_STAT_NULLS)

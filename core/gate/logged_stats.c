@@ -100,7 +100,7 @@ static bool stored_value(const dw_parquet_footer *footer, const dw_file_column *
     const dw_type *type = &column->file_type;
 
     *out = (dw_value){.kind = type->kind, .scale = type->scale};
-    if (dw_type_is_integral(type)) {
+    if (dw_type_is_integral(type) || type->kind == DW_TYPE_BOOLEAN) {
         out->integer = (int64_t)stored->integer;
     } else if (dw_type_is_floating(type)) {
         out->real = stored->real;

@@ -143,6 +143,11 @@ def test_a_shallow_clone_is_accepted_unread_with_a_warning(new_table):
         ("date", [NOON.date()], {"minValues": {"x": "2024-03-02"}}),
         ("timestamp", [NOON], {"maxValues": {"x": "2024-03-01T11:59:59.999Z"}}),
         ("string", ["a", "m"], {"maxValues": {"x": "b"}}),
+        ("string", ["abc"], {"maxValues": {"x": "ab"}}),
+        ("boolean", [True], {"maxValues": {"x": False}}),
+        ("long", [1], {"nullCount": {"x": 5}}),
+        ("long", [1, None], {"nullCount": {"x": -1}}),
+        (array("long"), [[1], []], {"nullCount": {"x": 2}}),
         (struct(y="long"), [{"y": 3}], {"minValues": {"x": {"y": 4}}}),
     ],
 )
@@ -157,7 +162,8 @@ def test_statistics_that_would_hide_rows_are_refused(new_table, declared, values
         ("long", [1, 5], 0, 9),
         ("float", [0.1, 0.7], 0.1, 0.7),
         ("double", [-0.0, float("nan")], 0.0, "NaN"),
-        ("string", ["abc", "xyz"], "ab", "xy"),
+        ("string", ["abc", "xyz"], "ab", "xz"),
+        ("boolean", [False, True], False, True),
         ("timestamp", [NOON.replace(microsecond=999)], *["2024-03-01T12:00:00.000Z"] * 2),
     ],
 )
@@ -165,6 +171,16 @@ def test_bounds_that_hide_nothing_are_accepted(new_table, declared, values, low,
     table = new_table(schema(x=declared))
     stats = {"minValues": {"x": low}, "maxValues": {"x": high}}
     assert accept(table, table.write_file({"x": values}, stats=stats)) == []
+
+
+def test_a_column_that_the_file_lacks_counts_as_null(new_table):
+    table = new_table(schema(x="long", y="long", z=array("long")))
+
+    def add(**counts):
+        return table.write_file({"x": [1], "z": [None]}, stats={"nullCount": counts})
+
+    assert refuse(table, add(y=0))["statistics_wrong"]["column"] == "y"
+    assert accept(table, add(y=1, z=1)) == []
 
 
 def test_unreadable_statistics_are_refused(new_table):
