@@ -71,6 +71,13 @@ static void check_presence(const dw_add_rules *rules, const dw_file_action *file
     }
 }
 
+/* In the first segment a colon ends a scheme, and a slash must follow that. */
+static bool is_stray_colon(dw_str path, size_t at)
+{
+    return path.data[at] == ':' && !memchr(path.data, '/', at) &&
+           (at + 1 == path.size || path.data[at + 1] != '/');
+}
+
 /* Readers parse a path as a URI. They fail on these characters, or take them to end the path. */
 static void check_path(dw_add_check *check)
 {
@@ -80,7 +87,8 @@ static void check_path(dw_add_check *check)
         unsigned char c = (unsigned char)path.data[i];
         bool is_escape = i + 2 < path.size && dw_hex_digit(path.data[i + 1]) >= 0 &&
                          dw_hex_digit(path.data[i + 2]) >= 0;
-        if (c <= ' ' || (c == '%' ? !is_escape : strchr("\"#<>?[\\]^`{|}\x7F", c) != NULL)) {
+        if (c <= ' ' || is_stray_colon(path, i) ||
+            (c == '%' ? !is_escape : strchr("\"#<>?[\\]^`{|}\x7F", c) != NULL)) {
             dw_add_fault(check, DW_RULE_FILE_PATH_INVALID, NULL, NULL,
                          "the path is no URI: byte %zu must be written as %%%02X", i + 1, c);
             return;

@@ -1,8 +1,6 @@
 /* A commit's adds and removes, against each other and the live files. */
 #include "checks.h"
 
-#include "dw/text.h"
-
 typedef struct {
     dw_gate *gate;
     dw_map removes, adds; /* by identity(); each points to its action */
@@ -14,9 +12,18 @@ typedef struct {
 /* One key for all the spellings of a file's path. */
 static dw_str identity(file_check *check, const dw_file_action *file, const dw_file_action *live)
 {
-    check->key.size = 0;
-    dw_percent_decode(&check->key, live ? live->path : file->path);
-    return dw_buf_str(&check->key);
+    return dw_snapshot_path_identity(check->gate->input->before, live ? live->path : file->path,
+                                     &check->key);
+}
+
+/* Spark takes `./a` for `a`, but DuckDB and delta-rs compare the text. */
+static void check_spelling(file_check *check, const dw_file_action *file,
+                           const dw_file_action *live, dw_rule rule)
+{
+    if (check->gate->input->mode == DW_GATE_COMPLETED && !dw_str_equal(file->path, live->path))
+        dw_raise_with_hint(check->gate->report, rule, NULL, "Spell the path as the table lists it.",
+                           "%.*s is live as %.*s, which some readers take for another file",
+                           DW_STR_ARG(file->path), DW_STR_ARG(live->path));
 }
 
 static void remember(file_check *check, dw_map *seen, dw_str key, const dw_file_action *file,
@@ -40,9 +47,9 @@ static void check_remove(file_check *check, const dw_file_action *remove)
     if (remove->vector)
         dw_map_put(&check->vectors, remove->vector->id, NULL);
     check->removes_rows |= remove->data_change;
-    if (dw_snapshot_has_file(gate->input->before, remove))
-        return;
-    if (path_is_live)
+    if (path_is_live && dw_snapshot_has_file(gate->input->before, remove))
+        check_spelling(check, remove, &live, DW_RULE_FILE_NOT_LIVE);
+    else if (path_is_live)
         dw_raise(gate->report, DW_RULE_FILE_NOT_LIVE, NULL,
                  "%.*s is removed, but it is live as %.*s with %s%.*s", DW_STR_ARG(remove->path),
                  DW_STR_ARG(live.path), live.vector ? "the deletion vector " : "no deletion vector",
@@ -93,6 +100,8 @@ static void check_add(file_check *check, const dw_file_action *add)
                  "%.*s is live with another deletion vector or spelling, so its rows would be read "
                  "twice",
                  DW_STR_ARG(add->path));
+    else if (path_is_live && !remove)
+        check_spelling(check, add, &live, DW_RULE_FILE_ADDED_TWICE);
     if (add->vector)
         check_vector_is_allowed(check, add);
     check->adds_new_rows |= add->data_change && !path_is_live;

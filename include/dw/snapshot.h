@@ -59,6 +59,9 @@ bool dw_snapshot_next_file(const dw_snapshot *snapshot, size_t *cursor, dw_file_
 bool dw_snapshot_find_file(const dw_snapshot *snapshot, dw_str path, dw_file_action *out);
 bool dw_snapshot_find_tombstone(const dw_snapshot *snapshot, dw_str path, dw_file_action *out);
 
+/* dw_path_identity() in the snapshot's store. */
+dw_str dw_snapshot_path_identity(const dw_snapshot *snapshot, dw_str path, dw_buf *space);
+
 /* Whether the very file that `file` names, by dw_file_same(), is live. */
 bool dw_snapshot_has_file(const dw_snapshot *snapshot, const dw_file_action *file);
 

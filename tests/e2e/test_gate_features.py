@@ -50,6 +50,25 @@ def test_a_remove_must_name_a_live_file(new_table):
     assert list(refuse(table, stranger, flags=VERBATIM)) == ["file_not_live"]
 
 
+@pytest.mark.parametrize("alias", ["./d/a.parquet", "d//a.parquet", "{}/d/a.parquet"])
+def test_a_file_is_named_in_one_way(new_table, alias):
+    table = new_table(ONE_COLUMN)
+    add = table.write_file({"x": [1]}, "d/a.parquet")
+    again = edited(add, path=alias.format(table))
+    assert list(refuse(table, add, again)) == ["duplicate_action"]
+    accept(table, add)
+    assert list(refuse(table, again)) == ["file_added_twice"]
+    assert list(refuse(table, removal(again))) == ["file_not_live"]
+
+
+def test_a_colon_is_encoded_where_it_would_end_a_scheme(new_table):
+    table = new_table(ONE_COLUMN)
+    add = table.write_file({"x": [1]}, "10:00.parquet")
+    assert list(refuse(table, edited(add, path="10:00.parquet"))) == ["file_path_invalid"]
+    later = edited(table.write_file({"x": [1]}, "d/10:00.parquet"), path="d/10:00.parquet")
+    assert accept(table, add, later) == []
+
+
 def test_a_rearrangement_must_keep_every_row(new_table):
     table = new_table(ONE_COLUMN)
     old = removal(table.append({"x": [1, 2]}), data_change=False)

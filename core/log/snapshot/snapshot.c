@@ -208,6 +208,11 @@ bool dw_snapshot_find_file(const dw_snapshot *snapshot, dw_str path, dw_file_act
     return dw_file_table_find(&snapshot->files, path, true, out);
 }
 
+dw_str dw_snapshot_path_identity(const dw_snapshot *snapshot, dw_str path, dw_buf *space)
+{
+    return dw_path_identity(snapshot->files.store, path, space);
+}
+
 int64_t dw_snapshot_tombstone_expiry(const dw_snapshot *snapshot)
 {
     return dw_now_ms() - snapshot->tombstone_retention_ms;
