@@ -77,6 +77,25 @@ static void check_vector_is_allowed(file_check *check, const dw_file_action *add
                  DW_STR_ARG(add->path));
 }
 
+/* An add of a live file takes the place of the earlier one, and so may change its rows. */
+static void check_added_again(file_check *check, const dw_file_action *add,
+                              const dw_file_action *live)
+{
+    dw_gate *gate = check->gate;
+    dw_cleanup(dw_buf_free) dw_buf space = {0};
+    dw_str from = dw_partition_key(gate, live, &space),
+           to = dw_partition_key(gate, add, &check->key);
+    bool moves = !dw_str_equal(from, to);
+
+    check_spelling(check, add, live, DW_RULE_FILE_ADDED_TWICE);
+    check->removes_rows |= (moves && add->data_change) || dw_gate_is_overwritten(add, live);
+    if (moves && !add->data_change)
+        dw_raise_with_hint(gate->report, DW_RULE_ROWS_NOT_PRESERVED, NULL,
+                           "Keep its partition values, or set dataChange to true.",
+                           "%.*s moves from %.*s to %.*s with dataChange false",
+                           DW_STR_ARG(add->path), DW_STR_ARG(from), DW_STR_ARG(to));
+}
+
 static void check_add(file_check *check, const dw_file_action *add)
 {
     dw_gate *gate = check->gate;
@@ -101,7 +120,7 @@ static void check_add(file_check *check, const dw_file_action *add)
                  "twice",
                  DW_STR_ARG(add->path));
     else if (path_is_live && !remove)
-        check_spelling(check, add, &live, DW_RULE_FILE_ADDED_TWICE);
+        check_added_again(check, add, &live);
     if (add->vector)
         check_vector_is_allowed(check, add);
     check->adds_new_rows |= add->data_change && !path_is_live;

@@ -109,6 +109,41 @@ static void read_values(dw_add_check *check, dw_map *values)
     }
 }
 
+static void put_key_part(dw_buf *out, const dw_field *field, dw_str json)
+{
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_str text = {0};
+    dw_value value;
+
+    dw_buf_printf(out, "%s%s=", out->size > 0 ? "/" : "", field->name);
+    if (!json.data || !dw_partition_text(json, &arena, &text) || text.size == 0)
+        dw_buf_puts(out, "null");
+    else if (field->type.kind < DW_TYPE_STRING && dw_value_parse(text, &field->type, &value))
+        dw_value_print(out, &value);
+    else
+        dw_json_quote(out, text);
+}
+
+dw_str dw_partition_key(const dw_gate *gate, const dw_file_action *file, dw_buf *space)
+{
+    const dw_metadata *metadata = gate->after.metadata;
+    dw_mapping_mode mapping = dw_metadata_mapping(metadata, gate->after.protocol);
+
+    /* A new schema may give the values another meaning. */
+    if (gate->input->mode != DW_GATE_COMPLETED || gate->commit->metadata ||
+        metadata->partition_count == 0)
+        return DW_STR("");
+    space->size = 0;
+    for (size_t i = 0; i < metadata->partition_count; i++) {
+        const dw_field *field = dw_partition_field(metadata, i);
+        /* A timestamp without a zone is in its writer's, which the log does not name. */
+        if (field && field->type.kind != DW_TYPE_TIMESTAMP)
+            put_key_part(space, field,
+                         dw_json_member(file->partition_values, dw_logged_name(field, mapping)));
+    }
+    return dw_str_of(dw_buf_cstr(space));
+}
+
 void dw_check_partition_values(dw_add_check *check)
 {
     const dw_metadata *metadata = check->rules->metadata;

@@ -13,6 +13,16 @@ typedef struct {
 } tally;
 
 typedef struct {
+    tally added, removed;
+} balance;
+
+typedef struct {
+    dw_gate *gate;
+    dw_map balances; /* by dw_partition_key() */
+    dw_buf key;
+} ledger;
+
+typedef struct {
     int64_t first, last;
     const dw_file_action *add;
 } id_range;
@@ -53,45 +63,72 @@ static bool rearranges(const dw_commit *commit)
     return false;
 }
 
-static void check_contained(dw_gate *gate, const tally *part, const tally *whole,
+static void check_contained(dw_gate *gate, const char *where, const tally *part, const tally *whole,
                             const char *part_verb, const char *whole_verb)
 {
     if (!whole->unknown && part->unchanged > whole->all)
         dw_raise(gate->report, DW_RULE_ROWS_NOT_PRESERVED, NULL,
-                 "the commit %s %" PRId64 " rows with dataChange false, but %s only %" PRId64,
-                 part_verb, (int64_t)part->unchanged, whole_verb, (int64_t)whole->all);
+                 "%sthe commit %s %" PRId64 " rows with dataChange false, but %s only %" PRId64,
+                 where, part_verb, (int64_t)part->unchanged, whole_verb, (int64_t)whole->all);
     else if (whole->files == 0 && part->uncounted_unchanged > 0 &&
              gate->input->mode != DW_GATE_HISTORY)
         dw_raise(gate->report, DW_RULE_ROWS_NOT_PRESERVED, NULL,
-                 "the commit %s files with dataChange false, but %s none", part_verb, whole_verb);
+                 "%sthe commit %s files with dataChange false, but %s none", where, part_verb,
+                 whole_verb);
 }
 
-void dw_check_rows_preserved(dw_gate *gate)
+static balance *balance_of(ledger *book, const dw_file_action *file)
 {
-    const dw_gate_input *input = gate->input;
-    const dw_commit *commit = gate->commit;
-    dw_cleanup(dw_map_free) dw_map rows_by_path = {0};
-    tally added = {0}, removed = {0};
+    dw_map_entry *entry =
+        dw_map_put(&book->balances, dw_partition_key(book->gate, file, &book->key), NULL);
+    if (!entry->pointer)
+        entry->pointer = dw_arena_alloc(&book->gate->arena, 1, sizeof(balance));
+    return entry->pointer;
+}
 
-    if (!rearranges(commit) || !gate->before.metadata)
-        return;
+static void count_files(ledger *book)
+{
+    const dw_gate_input *input = book->gate->input;
+    const dw_commit *commit = input->commit;
+    dw_cleanup(dw_map_free) dw_map rows_by_path = {0};
+    dw_file_action live;
+
     for (size_t i = 0; i < commit->adds.count; i++) {
         const dw_file_action *add = &commit->adds.items[i];
         if (dw_snapshot_has_file(input->before, add))
             continue;
         int64_t rows = physical_rows(add, input->added_rows, i);
         dw_map_put(&rows_by_path, add->path, NULL)->number = rows;
-        count(&added, add, rows);
+        count(&balance_of(book, add)->added, add, rows);
     }
     for (size_t i = 0; i < commit->removes.count; i++) {
         const dw_file_action *remove = &commit->removes.items[i];
         const dw_map_entry *again = dw_map_find(&rows_by_path, remove->path);
-        if (dw_snapshot_has_file(input->before, remove))
-            count(&removed, remove,
+        if (dw_snapshot_has_file(input->before, remove) &&
+            dw_snapshot_find_file(input->before, remove->path, &live))
+            count(&balance_of(book, &live)->removed, remove,
                   again ? again->number : physical_rows(remove, input->removed_rows, i));
     }
-    check_contained(gate, &removed, &added, "removes", "adds");
-    check_contained(gate, &added, &removed, "adds", "removes");
+}
+
+void dw_check_rows_preserved(dw_gate *gate)
+{
+    ledger book = {.gate = gate};
+
+    if (!rearranges(gate->commit) || !gate->before.metadata)
+        return;
+    count_files(&book);
+    for (size_t i = 0; i < book.balances.entries.count; i++) {
+        const dw_map_entry *entry = &book.balances.entries.items[i];
+        const balance *rows = entry->pointer;
+        const char *where = entry->key.size == 0 ? ""
+                                                 : dw_arena_printf(&gate->arena, "in %.*s, ",
+                                                                   DW_STR_ARG(entry->key));
+        check_contained(gate, where, &rows->removed, &rows->added, "removes", "adds");
+        check_contained(gate, where, &rows->added, &rows->removed, "adds", "removes");
+    }
+    dw_map_free(&book.balances);
+    dw_buf_free(&book.key);
 }
 
 static int64_t high_water_mark(const dw_domain *domain)

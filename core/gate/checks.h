@@ -111,6 +111,10 @@ void dw_check_partition_values(dw_add_check *check);
 /* Decodes one value of `partitionValues`; null is empty. False unless it is a string or null. */
 bool dw_partition_text(dw_str json, dw_arena *arena, dw_str *out);
 
+/* Text that is equal for the files of one partition, however its values are spelled. It is empty
+ * where the gate does not compare partitions. It overwrites and points into *space. */
+dw_str dw_partition_key(const dw_gate *gate, const dw_file_action *file, dw_buf *space);
+
 /* The two faults that `repair` mends. */
 void dw_raise_unportable(dw_report *report, const dw_file_action *add, const dw_field *field,
                          dw_str text);

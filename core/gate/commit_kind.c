@@ -142,6 +142,11 @@ bool dw_gate_replaces_table(const dw_snapshot *before, const dw_commit *commit)
     return (int64_t)removed.entries.count == live_count;
 }
 
+bool dw_gate_is_overwritten(const dw_file_action *add, const dw_file_action *live)
+{
+    return add->data_change && !add->vector && live->size > 0 && add->size != live->size;
+}
+
 void dw_collect_touched(const dw_gate_input *input, dw_map *out)
 {
     const dw_commit *commit = input->commit;

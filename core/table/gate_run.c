@@ -75,11 +75,18 @@ dw_code dw_check_vector_file(dw_store *store, const dw_file_action *add, bool ma
     return DW_OK;
 }
 
+static bool holds_live_rows(const run *r, const dw_file_action *add)
+{
+    dw_file_action live;
+    return dw_snapshot_find_file(r->input->before, add->path, &live) &&
+           !dw_gate_is_overwritten(add, &live);
+}
+
 static dw_code judge_add(void *context, size_t index, dw_report *report, dw_error *err)
 {
     const run *r = context;
     const dw_file_action *add = &r->input->commit->adds.items[index];
-    bool was_live = dw_snapshot_find_file(r->input->before, add->path, NULL);
+    bool was_live = holds_live_rows(r, add);
     dw_cleanup(dw_probe_free) dw_probe probe = {0};
 
     DW_TRY(dw_probe_file(r->store, add, r->sync && !was_live, &probe, err));
@@ -129,8 +136,7 @@ static void judge_by_log(const run *r, dw_report *report)
 {
     for (size_t i = 0; i < r->input->commit->adds.count; i++) {
         const dw_file_action *add = &r->input->commit->adds.items[i];
-        const dw_evidence evidence = {.was_live =
-                                          dw_snapshot_find_file(r->input->before, add->path, NULL)};
+        const dw_evidence evidence = {.was_live = holds_live_rows(r, add)};
         dw_gate_check_add(&r->rules, add, &evidence, report);
     }
 }

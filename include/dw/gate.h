@@ -68,8 +68,11 @@ typedef struct {
     /* Why there is no footer: DW_NOT_FOUND, DW_INVALID "path_outside_table", or a fault of the
      * file's bytes. A store that failed is the caller's error, and no evidence. */
     const dw_error *failure;
-    bool was_live; /* its path is live before the commit, so its rows are not new */
+    bool was_live; /* it is live before the commit and not overwritten, so its rows are not new */
 } dw_evidence;
+
+/* Whether `add` brings other rows under the path of the file `live`. */
+bool dw_gate_is_overwritten(const dw_file_action *add, const dw_file_action *live);
 
 /* Returns whether the file is narrower than the schema, as its history allows. */
 bool dw_gate_check_add(const dw_add_rules *rules, const dw_file_action *add,

@@ -81,6 +81,33 @@ def test_a_rearrangement_must_keep_every_row(new_table):
     assert accept(table, old, moved(1), moved(2)) == []
 
 
+def test_a_rearrangement_keeps_each_row_in_its_partition(new_table):
+    table = new_table(schema(x="long", p="decimal(3,2)"), partition_by=["p"])
+    live = table.append({"x": [1]}, partition={"p": "1.5"})
+
+    def copy(p):
+        return edited(table.write_file({"x": [1]}, partition={"p": p}), dataChange=False)
+
+    moved = edited(live, partitionValues={"p": "2.00"}, dataChange=False)
+    for actions in ([moved], [removal(live, data_change=False), copy("2.00")]):
+        assert "p=2.00" in refuse(table, *actions)["rows_not_preserved"]["message"]
+    assert accept(table, removal(live, data_change=False), copy("1.50")) == []
+
+
+def test_adding_a_live_path_again_is_no_way_around_the_rules_on_rows(new_table):
+    table = new_table(
+        schema(x="long", p="string"),
+        partition_by=["p"],
+        protocol=protocol("appendOnly", "checkConstraints"),
+        configuration={"delta.appendOnly": "true", "delta.constraints.c": "x > 0"},
+    )
+    live = table.append({"x": [1, 2, 3]}, "a.parquet", partition={"p": "a"})
+    assert accept(table, live) == []
+    assert list(refuse(table, edited(live, partitionValues={"p": "b"}))) == ["append_only_table"]
+    overwritten = table.write_file({"x": [-1]}, "a.parquet", partition={"p": "a"})
+    assert list(refuse(table, overwritten)) == ["append_only_table", "constraints_not_enforced"]
+
+
 def test_an_append_only_table_may_be_rearranged_but_loses_no_row(new_table):
     table = new_table(ONE_COLUMN, configuration={"delta.appendOnly": "true"})
     add = table.append({"x": [1]})
