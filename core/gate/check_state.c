@@ -38,6 +38,11 @@ static void check_fields(dw_state_check *check)
         if (twin)
             dw_state_fault(check, DW_RULE_INVALID_SCHEMA, field,
                            "the name clashes with %s, as Delta ignores case", twin->name);
+        if (is_ours && field->role == DW_FIELD_MEMBER && !field->name[0])
+            dw_state_fault(check, DW_RULE_INVALID_SCHEMA, field, "a column needs a name");
+        if (is_ours && field->type.kind == DW_TYPE_STRUCT && field->type.field_count == 0)
+            dw_state_fault(check, DW_RULE_INVALID_SCHEMA, field,
+                           "a struct needs a field, or Parquet cannot store it");
         if (is_ours && field->type.kind == DW_TYPE_UNKNOWN)
             dw_state_fault(check, DW_RULE_INVALID_SCHEMA, field, "the log has no type named %s",
                            dw_type_name(&field->type).text);
@@ -51,6 +56,7 @@ static void check_partitioning(dw_state_check *check)
     const dw_metadata *metadata = check->state->metadata;
     bool *seen =
         dw_arena_alloc(&check->arena, dw_schema_field_count(metadata->schema) + 1, sizeof *seen);
+    size_t others = dw_schema_root(metadata->schema)->field_count;
 
     for (size_t i = 0; i < metadata->partition_count; i++) {
         const dw_field *field = dw_partition_field(metadata, i);
@@ -66,8 +72,12 @@ static void check_partitioning(dw_state_check *check)
         if (seen[field->index])
             dw_state_fault(check, DW_RULE_INVALID_PARTITIONING, field,
                            "it is named twice as a partition column");
+        others -= !seen[field->index];
         seen[field->index] = true;
     }
+    if (check->mode == DW_GATE_COMPLETED && metadata->partition_count > 0 && others == 0)
+        dw_state_fault(check, DW_RULE_INVALID_PARTITIONING, NULL,
+                       "every column is a partition column, so data files would have none");
 }
 
 static void check_mapped_member(dw_state_check *check, const dw_field *field, dw_map *ids)
@@ -166,6 +176,7 @@ static void check_all(dw_state_check *check)
     const dw_metadata *metadata = check->state->metadata;
 
     dw_check_protocol(check);
+    dw_check_property_values(check);
     if (strcmp(metadata->provider, "parquet") != 0)
         dw_state_fault(check, DW_RULE_INVALID_METADATA, NULL, "the format is %s, not parquet",
                        metadata->provider);

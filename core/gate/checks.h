@@ -61,6 +61,7 @@ void dw_state_fault(dw_state_check *check, dw_rule rule, const dw_field *field, 
                     ...) DW_PRINTF(4, 5);
 void dw_check_protocol(dw_state_check *check);
 void dw_check_features_in_use(dw_state_check *check);
+void dw_check_property_values(dw_state_check *check);
 void dw_check_iceberg(dw_state_check *check);
 
 void dw_check_protocol_change(dw_gate *gate);
