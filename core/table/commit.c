@@ -3,6 +3,7 @@
 #include "conflicts.h"
 #include "dw/gate.h"
 #include "dw/limits.h"
+#include "dw/text.h"
 #include "saved_actions.h"
 #include "widening.h"
 
@@ -69,7 +70,16 @@ static bool repeats_transactions(const dw_snapshot *base, const dw_commit *commi
     return commit->txns.count > 0;
 }
 
-/* The job's metaData action, with the history that it left out. */
+/* Spark has defaults for `nullable` and `metadata`, but DuckDB and delta-rs fail without them. */
+static bool omits_defaults(const dw_metadata *metadata)
+{
+    dw_json_auto *given =
+        json_loadb(metadata->schema_text.data, metadata->schema_text.size, 0, NULL);
+    dw_json_auto *whole = dw_schema_to_json(metadata->schema);
+    return given && !json_equal(given, whole);
+}
+
+/* The job's metaData action, with the history and the defaults that it left out. */
 static void print_metadata(dw_buf *out, const dw_snapshot *base, const dw_commit *commit)
 {
     const dw_metadata *before = dw_snapshot_metadata(base), *after = commit->metadata;
@@ -79,6 +89,7 @@ static void print_metadata(dw_buf *out, const dw_snapshot *base, const dw_commit
         before && !dw_gate_replaces_table(base, commit) &&
         dw_history_complete(schema, before->schema, dw_gate_identity(before, after, protocol),
                             dw_history_version(base, protocol));
+    completed = completed || omits_defaults(after);
     dw_metadata_print(out, after, &(dw_metadata_edit){.schema = completed ? schema : NULL});
 }
 
@@ -177,6 +188,28 @@ static dw_code blame_refusal(commit_plan *plan, const dw_transaction *transactio
     return dw_error_hint(err, "Read the table again, and build the commit on its newest version.");
 }
 
+/* Readers skip what they do not know, so the job would lose the action and hear of success. */
+static dw_code refuse_misspelled(const dw_action *unknown, dw_error *err)
+{
+    dw_scan scan = dw_scan_begin(unknown->line);
+    dw_str key;
+
+    for (dw_scan_object(&scan); dw_scan_member(&scan, &key); dw_scan_skip(&scan)) {
+        const char *meant = dw_str_is(key, "path") ? "add" : NULL;
+        for (dw_action_kind kind = DW_ACTION_ADD; kind <= DW_ACTION_COMMIT_INFO; kind++)
+            if (dw_equal_folded(key, dw_str_of(dw_action_name(kind))))
+                meant = dw_action_name(kind);
+        if (!meant || dw_str_is(key, meant))
+            continue;
+        dw_error_set(err, DW_INVALID, "malformed_action",
+                     "line %zu: `%.*s` is no action, so readers would ignore the line",
+                     unknown->line_number, DW_STR_ARG(key));
+        return dw_error_hint(err, "Put each action under its exact name, as in {\"%s\": {...}}.",
+                             meant);
+    }
+    return DW_OK;
+}
+
 static dw_code parse_actions(const dw_commit_request *request, dw_buf *text, dw_commit *out,
                              dw_error *err)
 {
@@ -184,9 +217,15 @@ static dw_code parse_actions(const dw_commit_request *request, dw_buf *text, dw_
         DW_TRY(dw_read_saved_actions(request->actions, text, err));
     DW_TRY(dw_commit_parse(request->verbatim ? request->actions : dw_buf_str(text), DW_STRICT, out,
                            err));
-    for (size_t i = 0; i < out->actions.count; i++)
-        if (out->actions.items[i].kind != DW_ACTION_UNKNOWN)
-            return DW_OK;
+    bool has_action = false;
+    for (size_t i = 0; i < out->actions.count; i++) {
+        if (out->actions.items[i].kind == DW_ACTION_UNKNOWN)
+            DW_TRY(refuse_misspelled(&out->actions.items[i], err));
+        else
+            has_action = true;
+    }
+    if (has_action)
+        return DW_OK;
     dw_error_set(err, DW_INVALID, "no_actions", "the commit holds no Delta action");
     return dw_error_hint(err, "Send objects such as {\"add\": {...}} or {\"metaData\": {...}}.");
 }

@@ -179,6 +179,20 @@ static bool lacks(const dw_buf *body, const char *key)
     return !dw_json_member(dw_buf_str(body), key).data;
 }
 
+/* DuckDB and delta-rs fail on a format without options. */
+static void complete_format(dw_buf *body)
+{
+    dw_cleanup(dw_buf_free) dw_buf format = {0};
+    dw_str given = dw_json_member(dw_buf_str(body), "format");
+
+    if (!dw_str_starts(given, "{"))
+        given = DW_STR("{\"provider\":\"parquet\"}");
+    if (dw_str_starts(dw_json_member(given, "options"), "{"))
+        return;
+    dw_json_with_member(&format, given, "options", DW_STR("{}"));
+    set_member(body, "format", dw_buf_str(&format));
+}
+
 /* Members that history may lack are filled in, since a new commit must have them. */
 void dw_metadata_print(dw_buf *out, const dw_metadata *base, const dw_metadata_edit *edit)
 {
@@ -190,8 +204,7 @@ void dw_metadata_print(dw_buf *out, const dw_metadata *base, const dw_metadata_e
         dw_json_quote(&value, dw_str_of(id.text));
         set_member(&body, "id", dw_buf_str(&value));
     }
-    if (lacks(&body, "format"))
-        set_member(&body, "format", DW_STR("{\"provider\":\"parquet\",\"options\":{}}"));
+    complete_format(&body);
     if (edit->schema)
         set_schema(&body, edit->schema);
     if (edit->partition_columns || lacks(&body, "partitionColumns")) {
