@@ -172,3 +172,21 @@ dw_code dw_decode_saved_text(dw_str saved, dw_buf *out, dw_error *err)
     }
     return DW_OK;
 }
+
+dw_code dw_decode_saved_utf8(dw_str saved, dw_buf *out, dw_error *err)
+{
+    DW_TRY(dw_decode_saved_text(saved, out, err));
+    size_t line = 1;
+    for (dw_str rest = dw_buf_str(out); rest.size > 0;) {
+        unsigned char first_byte = (unsigned char)rest.data[0];
+        line += first_byte == '\n';
+        if (dw_utf8_next(&rest) >= 0)
+            continue;
+        dw_error_set(err, DW_INVALID, "bad_encoding",
+                     "line %zu is not UTF-8: it holds the byte 0x%02X", line, first_byte);
+        return dw_error_hint(err,
+                             "Save the file as UTF-8, or convert it: for Windows' Western code "
+                             "page, with `iconv -f cp1252 -t utf-8`.");
+    }
+    return DW_OK;
+}

@@ -45,7 +45,7 @@ static void copy_action(dw_scan *scan, line_count *count, dw_buf *out)
 dw_code dw_read_saved_actions(dw_str saved, dw_buf *out, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    DW_TRY(dw_decode_saved_text(saved, &text, err));
+    DW_TRY(dw_decode_saved_utf8(saved, &text, err));
     dw_scan scan = dw_scan_begin(dw_buf_str(&text));
     line_count count = {scan.at, 1, 0};
     while (!scan.failed && !dw_scan_finished(&scan)) {

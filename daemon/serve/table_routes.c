@@ -88,7 +88,7 @@ static dw_code parse_body(dw_str body, json_t **out, dw_error *err)
         return dw_error_hint(err, "split the request");
     }
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    DW_TRY(dw_decode_saved_text(body, &text, err));
+    DW_TRY(dw_decode_saved_utf8(body, &text, err));
     json_error_t fault = {0};
     dw_json_auto *object = dw_trim(dw_buf_str(&text)).size == 0
                                ? json_object()

@@ -51,3 +51,7 @@ dw_size_text dw_format_size(int64_t bytes);
 /* Appends a file that a person saved as UTF-8: without a byte-order mark, converted from UTF-16
  * or UTF-32. Bytes that are not UTF-8 stay, for the caller to judge where they stand. */
 dw_code dw_decode_saved_text(dw_str saved, dw_buf *out, dw_error *err) DW_CHECKED;
+
+/* The same, for text that must be UTF-8 throughout: fails with the line where it is not. A code
+ * page is never guessed, since a wrong guess would put other names in the table. */
+dw_code dw_decode_saved_utf8(dw_str saved, dw_buf *out, dw_error *err) DW_CHECKED;

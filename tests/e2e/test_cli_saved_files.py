@@ -53,6 +53,17 @@ def test_a_schema(new_table, tmp_path, save):
     assert table.schema == columns
 
 
+@pytest.mark.parametrize("command", ["create", "commit"])
+def test_a_code_page_is_named_as_the_fault(new_table, tmp_path, command):
+    table, columns, saved = new_table(), schema(größe="integer"), tmp_path / "saved"
+    text = "\n" + json.dumps(columns, ensure_ascii=False)
+    saved.write_bytes(text.encode("cp1252"))
+    option = ["--schema"] if command == "create" else []
+    problem = run(command, table, *option, saved, "--json", code=2).json
+    assert problem["code"] == "bad_encoding"
+    assert "line 2 is not UTF-8" in problem["detail"]
+
+
 @pytest.mark.parametrize(
     "save", [*SAVERS.values(), lambda text: text.encode("latin-1")], ids=[*SAVERS, "Latin-1"]
 )
