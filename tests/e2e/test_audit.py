@@ -123,6 +123,7 @@ def test_other_writers_tables_get_only_the_findings_that_they_deserve(shared_tab
     assert len(readable) > 150
     assert found == {
         ("catalog-owned-preview", "unpublished_commits"),
+        ("cdc_ict_table", "checksum_mismatch"),
         ("cdc_ict_table", "invalid_commit_timestamp"),
         ("corrupted-last-checkpoint-kernel", "last_checkpoint_invalid"),
         ("delta-live-table", "invalid_schema"),

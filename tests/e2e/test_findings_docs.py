@@ -19,5 +19,5 @@ def test_the_page_has_each_warning_about_loading_a_log():
     sources = "".join(path.read_text() for path in (ROOT / "core/log").rglob("*.c"))
     codes = set(re.findall(r'warn\w*\([^";]*"(\w+)"', sources))
     assert codes == set(
-        re.findall(r"^\| `(\w+)` ", PAGE.split("## Loading a log")[1], re.MULTILINE)
+        re.findall(r"^\| `(\w+)` ", PAGE.split("## Loading a log")[1].split("## ")[0], re.MULTILINE)
     )

@@ -3,6 +3,7 @@
 import datetime
 import json
 import shutil
+import zlib
 
 import deltalake
 import pyarrow as pa
@@ -29,9 +30,21 @@ def test_status_agrees_with_spark_on_every_reference_table(expected, shared_tabl
         result = run("status", shared_tables / spark["table"], "--json", code=None)
         if "error" in spark:
             assert result.code in ((0, 4) if spark.get("either") else (4,)), spark["table"]
+            assert result.codes if result.code == 0 else result.json["detail"], spark["table"]
         else:
             assert result.code == 0, (spark["table"], result.out)
             assert {"table": spark["table"]} | {key: result.json[key] for key in COMPARED} == spark
+
+
+def test_a_commit_that_differs_from_hadoops_checksum_is_a_warning(new_table):
+    table = new_table(schema(**{f"column{number}": "long" for number in range(20)}))
+    text = table.commit_path(0).read_bytes()
+    words = [512, *(zlib.crc32(text[at : at + 512]) for at in range(0, len(text), 512))]
+    sums = b"crc\0" + b"".join(word.to_bytes(4, "big") for word in words)
+    (table.log / f".{table.commit_path(0).name}.crc").write_bytes(sums)
+    assert run("status", table, "--json").codes == []
+    table.commit_path(0).write_bytes(text.replace(b"column19", b"column99"))
+    assert run("status", table, "--json").codes == ["checksum_mismatch"]
 
 
 def comparable(state):

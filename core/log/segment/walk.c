@@ -1,6 +1,7 @@
 #include "segment/walk.h"
 
 #include "dw/limits.h"
+#include "segment/hadoop_checksum.h"
 #include "segment/in_order.h"
 
 #include <inttypes.h>
@@ -20,6 +21,7 @@ typedef struct {
 typedef struct {
     dw_buf bytes;
     dw_commit commit;
+    bool fails_checksum;
 } parsed_file;
 
 void dw_log_warn(dw_findings *warnings, const char *code, int64_t version, const char *hint,
@@ -84,9 +86,13 @@ static dw_code read_span(void *context, size_t index, void *slot, dw_error *err)
     dw_span span = span_at(state, index);
     dw_commit_free(&file->commit);
     file->bytes.size = 0;
+    file->fails_checksum = false;
     if (span.first == span.last) {
         dw_code code =
             dw_commit_read(state->walk->store, span.first, &file->bytes, &file->commit, err);
+        file->fails_checksum =
+            code == DW_OK && state->walk->warnings &&
+            dw_hadoop_checksum_differs(state->walk->store, span.first, dw_buf_str(&file->bytes));
         return code == DW_NOT_FOUND ? dw_fail_gap(span.first, err) : code;
     }
     char key[80];
@@ -116,6 +122,12 @@ static dw_code visit_span(void *context, size_t index, void *slot, dw_error *err
         dw_log_warn(walk->warnings, "empty_commit", span.last,
                     "If a writer crashed here, check that its rows arrived. Keep the file.",
                     "the commit file of version %" PRId64 " is empty", span.last);
+    if (((parsed_file *)slot)->fails_checksum)
+        dw_log_warn(walk->warnings, "checksum_mismatch", span.last,
+                    "Restore the commit file. If it was changed on purpose, delete the checksum.",
+                    "version %" PRId64 " differs from its checksum, " DW_LOG_FOLDER "/.%020" PRId64
+                    ".json.crc, so Spark cannot read it",
+                    span.last, span.last);
     return walk->visit(walk->context, span.last, commit, err);
 }
 

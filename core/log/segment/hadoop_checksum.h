@@ -1,0 +1,7 @@
+/* Hadoop keeps `.NAME.crc` beside a file on a local disk, and will not read a file that differs. */
+#pragma once
+
+#include "dw/log.h"
+
+/* False too if there is no such checksum, or it cannot be read. */
+bool dw_hadoop_checksum_differs(dw_store *store, int64_t version, dw_str commit_bytes);
