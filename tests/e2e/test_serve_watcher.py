@@ -41,6 +41,19 @@ def widen_as_spark_does(table):
     return table.commit(table.metadata_action(schema(field("price", "double", metadata=history))))
 
 
+@pytest.mark.parametrize("draft", [".{}.0123.tmp", "{}#1"], ids=["Spark", "delta-rs"])
+def test_appends_make_way_for_a_writer_whose_drafts_keep_losing(serve, orders, draft):
+    """Five losses make gaps of 1.55 s in all. A slow machine only lengthens them."""
+    daemon = serve(orders, config=ONLY_INOTIFY)
+    files = [data_file(orders, number) for number in range(6)]
+    started = time.monotonic()
+    for file in files:
+        version = daemon.post(f"{ORDERS}/append", {"files": [file]}, status=200).json["version"]
+        (orders.log / draft.format(orders.commit_path(version).name)).touch()
+        time.sleep(0.02)
+    assert time.monotonic() - started > 0.7
+
+
 def test_another_writer_s_violation_is_found_and_logged(serve, orders):
     daemon = serve(orders, config=ONLY_INOTIFY)
     orders.append({"id": [3], "note": ["c"]})

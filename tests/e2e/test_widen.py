@@ -54,6 +54,12 @@ def test_enable_says_who_is_locked_out_and_commits_once(new_table):
     assert (again["version"], again["committed"]) == (1, False)
 
 
+def test_widening_before_enabling_has_one_finding_whose_remedy_works(new_table):
+    table = new_table(schema(id="integer"))
+    assert run("widen", table, "id", "long", "--json", code=1).codes == ["widening_not_enabled"]
+    assert run("widen", table, "id", "long", "--enable", "--json").codes == []
+
+
 def test_nested_changes_are_recorded_on_the_nearest_member(new_table):
     table = new_table(NESTED, enable=True)
     table.append({"s": [{"a": 1}], "m": [[(2, 0.5)]], "arr": [[{"x": 3}]]})
