@@ -128,8 +128,9 @@ static bool put_bound(builder *b, const dw_file_column *column, const dw_parquet
 {
     dw_value value;
 
+    /* Spark's statistics have no place for a boolean's bounds. */
     if (!dw_footer_bound(b->footer, column, stats, which, &value) ||
-        !is_spelled_alike_everywhere(&value))
+        value.kind == DW_TYPE_BOOLEAN || !is_spelled_alike_everywhere(&value))
         return false;
     if (value.kind == DW_TYPE_STRING)
         return put_string_bound(&b->sections[which], value.text, which, b->string_prefix);
