@@ -90,7 +90,7 @@ def test_a_rearrangement_keeps_each_row_in_its_partition(new_table):
 
     moved = edited(live, partitionValues={"p": "2.00"}, dataChange=False)
     for actions in ([moved], [removal(live, data_change=False), copy("2.00")]):
-        assert "p=2.00" in refuse(table, *actions)["rows_not_preserved"]["message"]
+        assert "p=1.50" in refuse(table, *actions)["rows_not_preserved"]["message"]
     assert accept(table, removal(live, data_change=False), copy("1.50")) == []
 
 

@@ -131,7 +131,8 @@ TEST(edited_metadata_keeps_every_other_member)
     dw_buf out = {0};
     dw_metadata_print(&out, commit.metadata,
                       &(dw_metadata_edit){.properties = properties, .property_count = 3});
-    check_printed(&out, "{'metaData':{'future':1.10,'id':'t','format':{'provider':'parquet'},"
+    check_printed(&out, "{'metaData':{'future':1.10,'id':'t',"
+                        "'format':{'provider':'parquet','options':{}},"
                         "'schemaString':'x','partitionColumns':['p'],"
                         "'configuration':{'a':'one','c':'3','d':'4'}}}\n");
 }
