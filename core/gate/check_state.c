@@ -157,6 +157,24 @@ static void check_row_tracking(dw_state_check *check)
     }
 }
 
+/* Such a change leaves the history at the old type, and no edit of the history would help. */
+static bool change_is_refused(dw_state_check *check, const dw_field *field)
+{
+    const dw_report *report = check->report;
+
+    if (!report || report->in_history || report->raised[DW_RULE_UNSUPPORTED_TYPE_CHANGE] == 0)
+        return false;
+    const char *code = dw_rule_describe(DW_RULE_UNSUPPORTED_TYPE_CHANGE)->code;
+    const char *path = dw_field_path(field, &check->arena);
+    for (size_t i = 0; i < report->findings->list.count; i++) {
+        const dw_finding *finding = &report->findings->list.items[i];
+        if (strcmp(finding->code, code) == 0 && finding->column &&
+            strcmp(finding->column, path) == 0)
+            return true;
+    }
+    return false;
+}
+
 static void report_history_fault(void *context, const dw_field *field, dw_history_fault fault,
                                  const char *message)
 {
@@ -168,7 +186,8 @@ static void report_history_fault(void *context, const dw_field *field, dw_histor
         [DW_HISTORY_BROKEN_CHAIN] = DW_RULE_HISTORY_INCONSISTENT,
         [DW_HISTORY_WRONG_END] = DW_RULE_HISTORY_INCONSISTENT,
     };
-    dw_state_fault(context, rules[fault], field, "%s", message);
+    if (fault != DW_HISTORY_WRONG_END || !change_is_refused(context, field))
+        dw_state_fault(context, rules[fault], field, "%s", message);
 }
 
 static void check_all(dw_state_check *check)

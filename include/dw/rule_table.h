@@ -17,7 +17,7 @@
          "Correct the protocol action: reader features go in both lists, at reader version 3 " \
          "and writer version 7.") \
     RULE(FEATURE_NOT_LISTED, "feature_not_listed", ERROR, ERROR, \
-         "Add the feature to the protocol in the same commit.") \
+         "Add the feature to the protocol in the same commit, as `widen --enable` does.") \
     RULE(PROPERTY_NEEDS_FEATURE, "property_needs_feature", ERROR, WARNING, \
          "Add the feature to the protocol in the same commit, or leave the setting out.") \
     RULE(FEATURE_IN_USE, "feature_in_use", ERROR, ERROR, \

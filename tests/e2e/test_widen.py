@@ -60,6 +60,13 @@ def test_widening_before_enabling_has_one_finding_whose_remedy_works(new_table):
     assert run("widen", table, "id", "long", "--enable", "--json").codes == []
 
 
+def test_a_refused_second_change_does_not_blame_the_history(new_table):
+    table = new_table(schema(id="integer", all=array("integer")), enable=True)
+    run("widen", table, "id", "long", "all.element", "long")
+    refusal = run("widen", table, "id", "double", "all.element", "double", "--json", code=1)
+    assert refusal.codes == ["unsupported_type_change"] * 2
+
+
 def test_nested_changes_are_recorded_on_the_nearest_member(new_table):
     table = new_table(NESTED, enable=True)
     table.append({"s": [{"a": 1}], "m": [[(2, 0.5)]], "arr": [[{"x": 3}]]})
