@@ -116,14 +116,19 @@ static bool only_appends(const dw_snapshot *table, const char *actions)
     return dw_gate_only_appends(table, &t.commit);
 }
 
-static bool only_appends_with(const dw_snapshot *table, const char *key, const char *value)
+static void print_with(dw_buf *out, const dw_snapshot *table, const char *key, const char *value)
 {
     const dw_metadata *metadata = dw_snapshot_metadata(table);
     dw_schema *schema = schema_copied(metadata->schema);
-    dw_cleanup(dw_buf_free) dw_buf action = {0};
 
     dw_schema_set_metadata(schema, field_at(schema, "x"), key, dw_str_of(value));
-    dw_metadata_print(&action, metadata, &(dw_metadata_edit){.schema = schema});
+    dw_metadata_print(out, metadata, &(dw_metadata_edit){.schema = schema});
+}
+
+static bool only_appends_with(const dw_snapshot *table, const char *key, const char *value)
+{
+    dw_cleanup(dw_buf_free) dw_buf action = {0};
+    print_with(&action, table, key, value);
     return only_appends(table, dw_buf_cstr(&action));
 }
 
@@ -135,13 +140,22 @@ TEST(an_append_adds_new_files_and_nothing_else)
     gate_print_widening(&widening, table, "x", "long");
 
     CHECK(only_appends(table, PLAIN_ADD("new") "{\"txn\":{\"appId\":\"a\",\"version\":1}}\n"));
-    CHECK(only_appends_with(table, "delta.identity.highWaterMark", "9"));
+    CHECK(!only_appends_with(table, "delta.identity.highWaterMark", "9"));
     CHECK(!only_appends_with(table, "comment", "\"changed\""));
     CHECK(!only_appends(table, dw_buf_cstr(&widening)));
     CHECK(!only_appends(table, PLAIN_ADD("old")));
     CHECK(!only_appends(table, PLAIN_ADD("new") REMOVE("old")));
     CHECK(!only_appends(table, PLAIN_ADD("new") "{\"commitInfo\":{\"operation\":\"CLONE\"}}\n"));
     CHECK(!only_appends(table, "{\"future\":{}}\n"));
+}
+
+TEST(an_append_may_set_the_mark_of_an_identity_column)
+{
+    dw_cleanup(dw_snapshot_freep) dw_snapshot *table = gate_table("x:long", NULL, NULL, 0);
+    dw_cleanup(dw_buf_free) dw_buf identity = {0};
+    print_with(&identity, table, "delta.identity.start", "1");
+    gate_apply(table, dw_buf_str(&identity));
+    CHECK(only_appends_with(table, "delta.identity.highWaterMark", "9"));
 }
 
 TEST(removing_one_file_twice_replaces_nothing)
