@@ -2,6 +2,7 @@
 #include "dw/report.h"
 #include "dw/rule_sets.h"
 #include "engine.h"
+#include "upkeep/checkpoint.h"
 #include "widening.h"
 
 typedef struct {
@@ -104,6 +105,20 @@ static dw_code plan_widening(void *context, const dw_snapshot *base, dw_draft *d
     return DW_OK;
 }
 
+/* The run that made the change may have stopped before its checkpoint. */
+static dw_code finish_earlier_widening(dw_table *table, dw_outcome *out, dw_error *err)
+{
+    bool needed = false;
+    DW_TRY(dw_table_inspect(table, dw_look_for_superseded_strings, &needed, err));
+    if (!needed)
+        return DW_OK;
+    dw_checkpoint_result result;
+    if (dw_table_checkpoint_at(table, DW_NEWEST, false, &result, err) != DW_OK)
+        return dw_error_context(err, "the column is widened, but other readers need a checkpoint");
+    json_object_set_new(out->reply, "checkpoint_written", json_boolean(result.written));
+    return DW_OK;
+}
+
 dw_code dw_table_widen(dw_table *table, const dw_call *call, const dw_widen_request *request,
                        dw_outcome *out, dw_error *err)
 {
@@ -113,7 +128,9 @@ dw_code dw_table_widen(dw_table *table, const dw_call *call, const dw_widen_requ
         return dw_error_hint(err, "Give at least one column, and its new type.");
     }
     widen_plan plan = {request, call->dry_run};
-    return dw_table_transact(table, call, "CHANGE COLUMN", plan_widening, &plan, out, err);
+    DW_TRY(dw_table_transact(table, call, "CHANGE COLUMN", plan_widening, &plan, out, err));
+    bool committed = json_is_true(json_object_get(out->reply, "committed"));
+    return committed || call->dry_run ? DW_OK : finish_earlier_widening(table, out, err);
 }
 
 dw_code dw_table_enable(dw_table *table, const dw_call *call, dw_outcome *out, dw_error *err)

@@ -153,3 +153,14 @@ def test_widening_partition_columns_keeps_the_table_open_to_duckdb(new_table):
     assert duckdb_rows(table) == [
         {"id": 1, "day": datetime.datetime(2024, 3, 1), "price": Decimal("1.500")}
     ]
+
+
+def test_widening_again_writes_the_checkpoint_that_an_interrupted_run_owed(new_table):
+    table = new_table(schema(id="integer", p="decimal(4,1)"), partition_by=["p"], enable=True)
+    table.append({"id": [1]}, partition={"p": "1.5"})
+    run("widen", table, "p", "decimal(8,3)")
+    for path in table.log.glob("*checkpoint*"):
+        path.unlink()
+    again = run("widen", table, "p", "decimal(8,3)", "--json").json
+    assert (again["committed"], again["checkpoint_written"]) == (False, True)
+    assert duckdb_rows(table, columns="id") == [{"id": 1}]

@@ -5,6 +5,7 @@
 #include "dw/upkeep.h"
 #include "evidence.h"
 #include "step.h"
+#include "widening.h"
 
 #include <stdlib.h>
 
@@ -155,28 +156,11 @@ static dw_code repair_pass(repairing *repair, dw_error *err)
     return commit_mends(repair, err);
 }
 
-/* Other readers parse the partition strings of superseded adds too, back to the last checkpoint.
- * Such adds remain where a repair stopped early, and where the old files were deleted instead. */
-static dw_code look_for_superseded_strings(void *found, const dw_snapshot *snapshot, dw_error *err)
-{
-    (void)err;
-    const dw_metadata *metadata = dw_snapshot_metadata(snapshot);
-    if (dw_snapshot_checkpoint_version(snapshot) == dw_snapshot_version(snapshot))
-        return DW_OK;
-    for (size_t i = 0; i < metadata->partition_count; i++) {
-        const dw_field *field = dw_partition_field(metadata, i);
-        if (field && field->history_count > 0 &&
-            (field->type.kind == DW_TYPE_DECIMAL || field->type.kind == DW_TYPE_TIMESTAMP_NTZ))
-            *(bool *)found = true;
-    }
-    return DW_OK;
-}
-
 static dw_code checkpoint_if_needed(repairing *repair, dw_error *err)
 {
     bool needed = repair->respelled;
     if (!needed)
-        DW_TRY(dw_table_inspect(repair->table, look_for_superseded_strings, &needed, err));
+        DW_TRY(dw_table_inspect(repair->table, dw_look_for_superseded_strings, &needed, err));
     dw_checkpoint_result result = {.written = needed};
     if (needed && !repair->call.dry_run &&
         dw_table_checkpoint_at(repair->table, DW_NEWEST, false, &result, err) != DW_OK)
