@@ -11,7 +11,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from deltawarden import Client, DataError, OutcomeUnknown, Refused, Unavailable, _files
+from deltawarden import (
+    Client,
+    DataError,
+    OutcomeUnknown,
+    Refused,
+    Unavailable,
+    WardenError,
+    _files,
+    _stores,
+)
 from harness import (
     Reply,
     array,
@@ -123,6 +132,48 @@ def test_partition_values_read_back(served, column, values):
     assert pq.read_schema(data_files(table)[0]).names == ["id"]
 
 
+@pytest.mark.parametrize(
+    ("column", "exact", "stored", "lossy"),
+    [
+        ("date", datetime(2026, 3, 1), date(2026, 3, 1), datetime(2026, 3, 1, 1)),
+        ("date", "2026-03-01", date(2026, 3, 1), "2026-03-01 01:00:00"),
+        ("float", 0.5, 0.5, 0.1234567890123),
+        ("double", 7, 7.0, 2**53 + 1),
+        ("integer", 7, 7, 2**40),
+        ("long", 7.0, 7, 7.5),
+        ("decimal(4,1)", Decimal("1.20"), Decimal("1.2"), Decimal("1.25")),
+        ("timestamp", None, None, datetime(2026, 3, 1)),
+        ("timestamp_ntz", None, None, datetime(2026, 3, 1, tzinfo=UTC)),
+    ],
+    ids=str,
+)
+def test_a_partition_value_of_another_type_is_never_rounded(served, column, exact, stored, lossy):
+    table, handle = served(schema(id="long", p=column), partition_by=["p"], features=NTZ)
+    with pytest.raises(DataError, match="partition column p"):
+        handle.write(pa.table({"id": [0], "p": [lossy]}))
+    handle.write(pa.table({"id": [1], "p": [exact]}))
+    assert duckdb_rows(table) == [{"id": 1, "p": stored}]
+
+
+def test_a_named_pandas_index_is_a_column_whatever_its_values(served):
+    table, handle = served(schema(id="long", at="timestamp_ntz"), features=NTZ)
+    times = pd.Categorical(pd.to_datetime([1000, 1000, 1001], unit="ns"))
+    handle.write(pd.DataFrame({"at": times}, pd.RangeIndex(3, name="id")).iloc[:2])
+    at = datetime(1970, 1, 1, microsecond=1)
+    assert duckdb_rows(table) == [{"id": 0, "at": at}, {"id": 1, "at": at}]
+
+
+@pytest.mark.parametrize(
+    ("location", "setting"),
+    [("gs://b/t", "STORAGE_EMULATOR_HOST"), ("abfss://c@a.invalid/t", "AZURE_STORAGE_ENDPOINT")],
+)
+def test_an_endpoint_that_pyarrow_would_ignore_is_an_error(monkeypatch, location, setting):
+    monkeypatch.setattr(_stores, "fs", None)
+    monkeypatch.setenv(setting, "http://127.0.0.1:1")
+    with pytest.raises(WardenError, match=setting):
+        _stores.open_folder(location, None)
+
+
 @pytest.mark.parametrize("mode", ["name", "id"])
 def test_column_mapping_at_any_depth(served, mode):
     columns = schema(
@@ -189,8 +240,12 @@ def test_iceberg_compatible_files_hold_partition_columns_and_element_ids(served)
         (pa.table({"p": ["a"], "id": [1], "ID": [2]}), "two columns named ID"),
         (pa.table({"p": ["a"], "col-1": [1]}), "another column under the name"),
         ([{"id": 1}], "not an Arrow stream"),
+        (pl.Series("id", [1]), "not a table"),
+        (pd.DataFrame({"p": "a", "id": [1, "x"]}), "not a table.*column id"),
+        (pa.table({"p": ["a"], "id": pa.array([1], pa.duration("s"))}), "lose the unit"),
+        (pd.DataFrame({"p": "a", "id": pd.period_range("2026", periods=1)}), "lose the unit"),
     ],
-    ids=range(6),
+    ids=range(10),
 )
 def test_data_that_would_change_is_not_written(served, data, message):
     columns = schema(
@@ -248,7 +303,7 @@ def test_a_retry_neither_doubles_rows_nor_removes_their_file(new_table, serve, f
     assert duckdb_rows(table) == [{"id": 1}]
 
 
-@pytest.mark.parametrize("repeat", [{"txn": ("job", 1)}, {"key": "run-1"}])
+@pytest.mark.parametrize("repeat", [{"txn": ("job", pd.Series([1]).max())}, {"key": "run-é中"}])
 def test_a_repeated_write_leaves_no_file(served, repeat):
     table, handle = served(schema(id="integer"))
     assert [handle.write(ONE, **repeat).duplicate for _ in range(2)] == [False, True]

@@ -1,6 +1,7 @@
 """Streams Arrow data into Parquet files in a table's folder."""
 
 import re
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,7 +13,7 @@ from urllib.parse import quote
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ._layout import Layout, convert
+from ._layout import Layout, convert, convert_exactly
 from ._stores import open_folder
 from .errors import DataError
 from .results import Json, Status
@@ -52,6 +53,34 @@ def _partition_text(column: str, value: Any) -> str | None:
     return format(value, "f") if isinstance(value, Decimal) else str(value)
 
 
+def _partition_texts(column: str, values: pa.Array, wanted: pa.DataType) -> list[str | None]:
+    """The daemon sees only text, and cannot know that parsing it would round a value."""
+    try:
+        exact = convert_exactly(values, wanted).to_pylist()
+    except (pa.ArrowException, OverflowError, ValueError) as cause:
+        raise DataError(
+            f"partition column {column} cannot be stored unchanged: {cause}",
+            "Cast it to the column's type, or widen the column first.",
+        ) from cause
+    return [_partition_text(column, value) for value in exact]
+
+
+def _open_stream(data: object) -> pa.RecordBatchReader:
+    hint = "Pass a pyarrow table or reader, a Polars or pandas frame, or a DuckDB relation."
+    if not hasattr(data, "__arrow_c_stream__"):
+        raise DataError(f"a {type(data).__name__} is not an Arrow stream", hint)
+    pandas = sys.modules.get("pandas")
+    try:
+        if pandas and isinstance(data, pandas.DataFrame):
+            # pandas' own stream leaves out a named index whose values are evenly spaced.
+            data = pa.Table.from_pandas(data, preserve_index=any(data.index.names))
+        return pa.RecordBatchReader.from_stream(data)
+    except (pa.ArrowInvalid, pa.ArrowTypeError) as cause:
+        raise DataError(
+            f"the data is not a table of typed columns: {cause}", f"{hint} Give a column one type."
+        ) from cause
+
+
 def _keeps_partition_columns(status: Status) -> bool:
     return "materializePartitionColumns" in status.protocol.get("writerFeatures", []) or any(
         name.startswith("delta.enableIcebergCompatV") and value.lower() == "true"
@@ -84,13 +113,8 @@ class DataFiles:
 
     def write(self, data: object) -> list[Json]:
         """Returns the files as the append route takes them. A failure leaves none behind."""
-        if not hasattr(data, "__arrow_c_stream__"):
-            raise DataError(
-                f"a {type(data).__name__} is not an Arrow stream",
-                "Pass a pyarrow table or reader, a Polars or pandas frame, or a DuckDB relation.",
-            )
         try:
-            self._write_stream(pa.RecordBatchReader.from_stream(data))
+            self._write_stream(_open_stream(data))
         except BaseException:
             self.remove()
             raise
@@ -151,10 +175,11 @@ class DataFiles:
         names = [f"key{number}" for number in range(len(keys))]
         numbered = pa.table([*keys, pa.array(range(len(rows)))], [*names, "row"])
         groups = numbered.group_by(names, use_threads=False).aggregate([("row", "list")])
-        for group, members in zip(
-            groups.select(names).to_pylist(), groups["row_list"], strict=True
-        ):
-            partition = tuple(map(_partition_text, self.status.partition_columns, group.values()))
+        texts = [
+            _partition_texts(column, groups[name].combine_chunks(), self.layout.primitive(column))
+            for column, name in zip(self.status.partition_columns, names, strict=True)
+        ]
+        for partition, members in zip(zip(*texts, strict=True), groups["row_list"], strict=True):
             yield partition, rows.take(members.values)
 
     def _flush(self, waiting: dict[Partition, list[pa.RecordBatch]]) -> None:

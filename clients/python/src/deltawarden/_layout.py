@@ -52,6 +52,12 @@ def _primitive(delta: Any) -> pa.DataType:
 
 
 def _nearest_delta_type(source: pa.DataType) -> pa.DataType:
+    if pa.types.is_duration(source) or getattr(source, "extension_name", "") == "pandas.period":
+        # Parquet would hold a bare count, which passes for a long.
+        raise DataError(
+            f"Delta has no type for {source}, and a number would lose the unit",
+            "Convert it to a number in a unit of your choice, or to a date.",
+        )
     if pa.types.is_timestamp(source):
         return pa.timestamp("us", source.tz and "UTC")
     if pa.types.is_unsigned_integer(source):
@@ -89,9 +95,13 @@ class Layout:
 
     def __init__(self, status: Status) -> None:
         self.mode = status.configuration.get("delta.columnMapping.mode", "none").lower()
+        self.types = {field["name"].lower(): field["type"] for field in status.schema["fields"]}
         self.new_ids = itertools.count(
             int(status.configuration.get("delta.columnMapping.maxColumnId", 0)) + 1
         )
+
+    def primitive(self, column: str) -> pa.DataType:
+        return _primitive(self.types[column.lower()])
 
     def fields(self, sources: list[pa.Field], struct: Any) -> list[pa.Field]:
         known = {field["name"].lower(): field for field in _part(struct, "fields") or []}
@@ -166,6 +176,8 @@ def convert(array: pa.Array, target: pa.DataType) -> pa.Array:
     if pa.types.is_null(array.type):
         return pa.nulls(len(array), target)
     if pa.types.is_dictionary(array.type):
+        if pa.types.is_temporal(array.type.value_type):  # an unused entry must not fail the cast
+            return convert(array.dictionary_decode(), target)
         return convert(array.dictionary, target).take(array.indices)
     if pa.types.is_struct(target):
         members = [
@@ -192,6 +204,20 @@ def convert(array: pa.Array, target: pa.DataType) -> pa.Array:
     if pa.types.is_integer(array.type) and pa.types.is_decimal(target):
         array = array.cast(pa.decimal128(20, 0))  # Arrow wants room for the type, not the values
     return array.cast(target)
+
+
+def convert_exactly(array: pa.Array, target: pa.DataType) -> pa.Array:
+    """Judges by the values, not by the type. Raises ValueError if one would change."""
+    if array.type == target:
+        return array
+    if getattr(array.type, "tz", None) != getattr(target, "tz", None):
+        raise ValueError(f"of {array.type} and {target}, only one has a time zone")
+    converted = convert(array, target)
+    returned = converted.cast(array.type)
+    for before, after in zip(array.to_pylist(), returned.to_pylist(), strict=True):
+        if repr(before) != repr(after):  # so that NaN equals itself
+            raise ValueError(f"{before} would become {after}")
+    return converted
 
 
 def _offsets(lists: pa.Array) -> pa.Array:

@@ -7,6 +7,15 @@ import pyarrow.fs as fs
 
 from .errors import WardenError
 
+# pyarrow ignores these, and would write to another store or as another user than the daemon.
+AZURE_ONLY_FOR_DAEMON = (
+    "AZURE_STORAGE_ENDPOINT",
+    "AZURE_STORAGE_CONNECTION_STRING",
+    "AZURE_STORAGE_SAS_KEY",
+    "AZURE_STORAGE_SAS_TOKEN",
+)
+GCS_ONLY_FOR_DAEMON = ("STORAGE_EMULATOR_HOST", "GOOGLE_BASE_URL", "GOOGLE_SERVICE_ACCOUNT_KEY")
+
 
 def open_folder(location: str, filesystem: Any) -> tuple[Any, str]:
     """The file system and the table's path in it. A store's URL is not percent-decoded."""
@@ -27,6 +36,14 @@ def _setting(*names: str) -> str | None:
     return next(filter(None, map(os.environ.get, names)), None)
 
 
+def _refuse_settings(names: tuple[str, ...]) -> None:
+    if name := next(filter(os.environ.get, names), None):
+        raise WardenError(
+            f"{name} is set, which pyarrow does not read",
+            "Pass a pyarrow file system as filesystem=.",
+        )
+
+
 def _from_environment(scheme: str, host: str) -> Any:
     if scheme in ("s3", "s3a"):
         return fs.S3FileSystem(
@@ -34,10 +51,16 @@ def _from_environment(scheme: str, host: str) -> Any:
             endpoint_override=_setting("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"),
         )
     if scheme == "gs":
+        _refuse_settings(GCS_ONLY_FOR_DAEMON)
         return fs.GcsFileSystem()
-    account = host.partition(".")[0] or _setting("AZURE_STORAGE_ACCOUNT_NAME")
+    _refuse_settings(AZURE_ONLY_FOR_DAEMON)
+    account = host.partition(".")[0] or _setting(
+        "AZURE_STORAGE_ACCOUNT_NAME", "AZURE_STORAGE_ACCOUNT"
+    )
     if scheme in ("az", "abfs", "abfss") and account:
-        return fs.AzureFileSystem(account, account_key=_setting("AZURE_STORAGE_ACCOUNT_KEY"))
+        return fs.AzureFileSystem(
+            account, account_key=_setting("AZURE_STORAGE_ACCOUNT_KEY", "AZURE_STORAGE_KEY")
+        )
     raise WardenError(
         f"the environment does not describe this {scheme}:// store",
         "Pass a pyarrow file system as filesystem=.",

@@ -71,7 +71,9 @@ def _failure(response: http.client.HTTPResponse, text: str) -> _Failure:
 
 
 def _unknown(cause: WardenError, key: str | None) -> OutcomeUnknown:
-    remedy = f"Repeat the call with key={key!r}." if key else "Read the table's status."
+    remedy = "Read the table's status."
+    if key:
+        remedy = f"Repeat the call with key={key!r}; a stream that was read must be opened anew."
     error = OutcomeUnknown(
         f"the write may have taken effect: {cause.detail}",
         f"Keep the data files. {remedy}",
@@ -110,7 +112,9 @@ class Transport:
         key: str | None = None,
         **query: Any,
     ) -> Reply:
-        headers = self.headers | ({"Idempotency-Key": key} if key else {})
+        headers = dict(self.headers)
+        if key:
+            headers["Idempotency-Key"] = key.encode().decode("latin-1")  # goes out as UTF-8
         if isinstance(body, dict):
             body = json.dumps(body).encode()
             headers["Content-Type"] = "application/json"

@@ -1,6 +1,7 @@
 """The routes of one table."""
 
 import json
+import operator
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -32,7 +33,7 @@ def _append_body(files: Sequence[str | Json], txn: Txn | None, **options: Any) -
     if isinstance(files, str):
         raise TypeError("files is a list of paths, not one path")
     body = {"files": list(files)} | {name: value for name, value in options.items() if value}
-    return body | ({"txn": {"appId": txn[0], "version": txn[1]}} if txn else {})
+    return body | ({"txn": {"appId": txn[0], "version": operator.index(txn[1])}} if txn else {})
 
 
 class Table:
