@@ -46,8 +46,8 @@ def main():
             for figure in WORKLOADS[name](scratch):
                 figures.append(figure)
                 print(table_row(figure.cells), flush=True)
-    if arguments.chart:
-        arguments.chart.write_text(chart.draw(figures))
+        if arguments.chart:
+            arguments.chart.write_text(chart.draw(figures))
 
 
 main()

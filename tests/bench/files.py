@@ -12,7 +12,7 @@ from harness import run
 
 
 def _digest(paths):
-    source = f"read_parquet({[str(path) for path in paths]}, union_by_name = false)"
+    source = f"read_parquet({[str(path) for path in paths]})"
     types = duckdb.sql(f"FROM {source}").types
     return types, duckdb.sql(f"SELECT count(*), sum(hash(t)) FROM {source} t").fetchone()
 
