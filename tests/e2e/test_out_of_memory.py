@@ -46,6 +46,7 @@ COMMANDS = {
     "checkpoint": (widened, []),
     "drop-feature": (widened, []),
 }
+IN_STEPS = {"rewrite", "repair", "drop-feature"}  # a failure keeps the commits before it
 
 
 def stored_ids(table):
@@ -98,7 +99,7 @@ def test_a_failed_allocation_is_a_clean_exit_and_a_true_answer(command, new_tabl
             assert stored_ids(table) == [1, 2], at
             continue
         if result.code == 4:
-            assert command == "drop-feature" or table.version == original.version, (at, result)
+            assert command in IN_STEPS or table.version == original.version, (at, result)
         if result.code != 0:
             assert stored_ids(table) in ([1, 2], rows), at
             assert send(0).code == 0, at
