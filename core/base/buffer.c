@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 char *dw_buf_reserve(dw_buf *buf, size_t extra)
 {
@@ -13,6 +15,24 @@ char *dw_buf_reserve(dw_buf *buf, size_t extra)
         buf->data = dw_realloc(buf->data, buf->capacity, 1);
     }
     return buf->data + buf->size;
+}
+
+void dw_memory_forget(void *start, size_t size)
+{
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    size_t lead = (page - (uintptr_t)start % page) % page;
+    if (size >= lead + page)
+        madvise((char *)start + lead, (size - lead) / page * page, MADV_DONTNEED);
+}
+
+void dw_buf_give_back(dw_buf *buf)
+{
+    enum {
+        WORTH_A_CALL = 128 * 1024
+    };
+    if (buf->capacity >= WORTH_A_CALL)
+        dw_memory_forget(buf->data, buf->capacity);
+    dw_buf_free(buf);
 }
 
 void dw_buf_append(dw_buf *buf, const void *data, size_t size)

@@ -4,6 +4,11 @@
 
 #include <inttypes.h>
 
+enum {
+    LARGEST_WHOLE_PAGE = 4 * 1024 * 1024,
+    STREAM_LEAD = 128 * 1024 /* far more than a batch takes */
+};
+
 void dw_chunk_reader_start(dw_chunk_reader *reader, const dw_parquet_footer *footer,
                            size_t row_group, size_t leaf)
 {
@@ -68,6 +73,47 @@ static dw_rle take_v1_levels(dw_cursor *in, int32_t encoding, uint8_t max, size_
     return dw_rle_start(dw_cursor_sized(in), width);
 }
 
+/* Version 1 levels state their sizes as they go. */
+static dw_code stream_v1_levels(dw_chunk_reader *reader, dw_error *err)
+{
+    dw_page_stream *stream = &reader->stream;
+    dw_cursor in = dw_cursor_of((dw_str){stream->plain, stream->size});
+    int kinds = (reader->leaf->repetition_level > 0) + (reader->leaf->definition > 0);
+    for (int i = 0;; i++) {
+        DW_TRY(dw_page_stream_fill(stream, (size_t)(in.next - stream->plain) + STREAM_LEAD, err));
+        if (i == kinds)
+            return DW_OK;
+        dw_cursor_sized(&in);
+    }
+}
+
+/* As decompress(), but only the levels and the first values can be read yet. */
+static dw_code start_stream(dw_chunk_reader *reader, dw_str *out, dw_error *err)
+{
+    const dw_page *page = &reader->page;
+    dw_page_stream *stream = &reader->stream;
+    size_t levels = (size_t)page->repetition_size + (size_t)page->definition_size;
+    dw_page_stream_start(stream, &reader->window, page, reader->chunk->codec, &reader->plain);
+    *out = (dw_str){stream->plain + levels, stream->size - levels};
+    return page->type == PAGE_DATA ? stream_v1_levels(reader, err)
+                                   : dw_page_stream_fill(stream, levels + STREAM_LEAD, err);
+}
+
+/* Moves the stream along with the decoder. The levels stay. */
+static dw_code follow_decoder(dw_chunk_reader *reader, dw_error *err)
+{
+    dw_page_stream *stream = &reader->stream;
+    size_t front = (size_t)(dw_decoder_front(&reader->decoder) - stream->plain);
+    if (front > stream->filled)
+        return dw_parquet_corrupt(err, "a page's values are malformed");
+    if (front > reader->values_start + STREAM_LEAD) {
+        /* The last batch may point into what it was decoded from. */
+        size_t back = (size_t)(dw_decoder_back(&reader->decoder) - stream->plain);
+        dw_page_stream_forget(stream, reader->values_start, dw_smaller(back, front - STREAM_LEAD));
+    }
+    return dw_page_stream_fill(stream, reader->left_in_page ? front + STREAM_LEAD : SIZE_MAX, err);
+}
+
 static dw_code open_data(dw_chunk_reader *reader, dw_error *err)
 {
     const dw_page *page = &reader->page;
@@ -76,9 +122,11 @@ static dw_code open_data(dw_chunk_reader *reader, dw_error *err)
     if (page->entry_count > reader->entries_left)
         return dw_parquet_corrupt(err, "its pages hold more values than the footer states");
     dw_str plain = {0};
-    DW_TRY(decompress(reader, &reader->plain, &plain, err));
+    DW_TRY(reader->is_streamed ? start_stream(reader, &plain, err)
+                               : decompress(reader, &reader->plain, &plain, err));
     if (page->type == PAGE_DATA_V2) {
-        dw_str repetition = {page->body.data, (size_t)page->repetition_size};
+        dw_str repetition = {reader->is_streamed ? reader->stream.plain : page->body.data,
+                             (size_t)page->repetition_size};
         dw_str definition = {repetition.data + repetition.size, (size_t)page->definition_size};
         reader->repetition_levels = dw_rle_start(repetition, dw_bit_width(leaf->repetition_level));
         reader->definition_levels = dw_rle_start(definition, dw_bit_width(leaf->definition));
@@ -96,7 +144,34 @@ static dw_code open_data(dw_chunk_reader *reader, dw_error *err)
                             plain, err));
     reader->entries_left -= page->entry_count;
     reader->left_in_page = count;
-    return DW_OK;
+    if (!reader->is_streamed)
+        return DW_OK;
+    reader->values_start = reader->stream.size - plain.size;
+    return follow_decoder(reader, err);
+}
+
+static bool should_stream(const dw_chunk_reader *reader)
+{
+    const dw_page *page = &reader->page;
+    bool has_legacy_levels =
+        page->repetition_encoding == ENCODING_BIT_PACKED && reader->leaf->repetition_level > 0;
+    has_legacy_levels |=
+        page->definition_encoding == ENCODING_BIT_PACKED && reader->leaf->definition > 0;
+    return reader->may_stream && page->uncompressed_size > LARGEST_WHOLE_PAGE &&
+           (page->type == PAGE_DATA_V2 || (page->type == PAGE_DATA && !has_legacy_levels)) &&
+           dw_page_stream_knows(reader->chunk->codec) &&
+           dw_decoder_is_sequential(&reader->leaf->type, page->encoding);
+}
+
+static dw_code read_page(dw_chunk_reader *reader, int64_t end, dw_error *err)
+{
+    DW_TRY(dw_page_read_header(&reader->window, &reader->offset, end, &reader->page, err));
+    reader->is_streamed = should_stream(reader);
+    if (reader->admit)
+        reader->admit(reader->context);
+    if (!reader->is_streamed)
+        DW_TRY(dw_page_read_body(&reader->window, &reader->page, end, err));
+    return dw_page_verify(&reader->window, &reader->page, err);
 }
 
 static dw_code refuse_row_count(const dw_chunk_reader *reader, dw_error *err)
@@ -113,7 +188,7 @@ dw_code dw_chunk_next_page(dw_chunk_reader *reader, bool *found, dw_error *err)
     while (*found) {
         if (reader->offset == end)
             return dw_parquet_corrupt(err, "its pages hold fewer values than the footer states");
-        DW_TRY(dw_page_read(&reader->window, &reader->offset, end, page, err));
+        DW_TRY(read_page(reader, end, err));
         if (page->type == PAGE_DICTIONARY)
             return open_dictionary(reader, err);
         if (page->type != PAGE_INDEX && page->entry_count > 0)
@@ -144,13 +219,14 @@ dw_code dw_chunk_read(dw_chunk_reader *reader, dw_parquet_batch *out, dw_error *
     reader->left_in_page -= count;
     *out = (dw_parquet_batch){count, values, reader->repetition, reader->definition,
                               .values = &reader->values};
-    return DW_OK;
+    return reader->is_streamed ? follow_decoder(reader, err) : DW_OK;
 }
 
 void dw_chunk_reader_free(dw_chunk_reader *reader)
 {
     dw_dictionary_free(&reader->dictionary);
     dw_window_free(&reader->window);
-    dw_buf_free(&reader->plain);
+    dw_page_stream_free(&reader->stream);
+    dw_buf_give_back(&reader->plain);
     dw_decoder_free(&reader->decoder);
 }

@@ -3,7 +3,7 @@
 
 #include "decoder.h"
 #include "dw/parquet_read.h"
-#include "page.h"
+#include "page_stream.h"
 
 typedef struct {
     dw_page page; /* the current one, as stored */
@@ -16,6 +16,13 @@ typedef struct {
     int64_t row_count, rows_seen;
     size_t left_in_page;
     dw_buf plain;
+    /* May be NULL. Called for each page before its body is read; `is_streamed` is set by then. */
+    void (*admit)(void *context);
+    void *context;
+    bool may_stream;  /* the owner needs values only until the next batch, and no page's body */
+    bool is_streamed; /* the current page: its body stays unread */
+    dw_page_stream stream;
+    size_t values_start; /* in the stream */
     dw_rle repetition_levels, definition_levels;
     dw_decoder decoder;
     uint8_t repetition[DW_BATCH_SIZE], definition[DW_BATCH_SIZE];

@@ -26,7 +26,7 @@ static void append_page(dw_parquet_column *column, const dw_page *page)
 {
     size_t before = column->pages.size;
     dw_page_encode(&column->pages, page);
-    int64_t size = (int64_t)(column->pages.size - before);
+    int64_t size = (int64_t)(column->pages.size - before + (page->body.data ? 0 : page->body.size));
     column->chunk.size += size;
     column->chunk.uncompressed_size += size - (int64_t)page->body.size + page->uncompressed_size;
     column->chunk.page_counts[page->type][page->encoding]++;
@@ -54,7 +54,7 @@ static void compress_body(dw_parquet_column *column, dw_str plain, dw_page *page
     page->uncompressed_size = (int32_t)plain.size;
     page->body = dw_buf_str(&column->packed);
     page->has_checksum = true;
-    page->checksum = dw_page_checksum(page->body);
+    page->checksum = dw_page_checksum(0, page->body);
 }
 
 void dw_column_add_dictionary(dw_parquet_column *column, dw_str plain, size_t count,
@@ -144,17 +144,17 @@ dw_code dw_column_check(const dw_parquet_column *column, dw_error *err)
 
 void dw_page_entries_free(dw_page_entries *entries)
 {
-    dw_buf_free(&entries->repetition);
-    dw_buf_free(&entries->definition);
-    dw_buf_free(&entries->values);
+    dw_buf_give_back(&entries->repetition);
+    dw_buf_give_back(&entries->definition);
+    dw_buf_give_back(&entries->values);
 }
 
 void dw_column_free(dw_parquet_column *column)
 {
     dw_page_entries_free(&column->open);
-    dw_buf_free(&column->pages);
-    dw_buf_free(&column->plain);
-    dw_buf_free(&column->packed);
+    dw_buf_give_back(&column->pages);
+    dw_buf_give_back(&column->plain);
+    dw_buf_give_back(&column->packed);
     free(column->index.items);
     *column = (dw_parquet_column){0};
 }

@@ -74,7 +74,8 @@ void dw_column_pack(dw_parquet_column *column, dw_page_entries *entries);
 /* Packs the open page, if it has entries, or leaves that to the packer. */
 void dw_column_close_page(dw_parquet_column *column);
 
-/* Adds a page that is already encoded. No page may be open. */
+/* Adds a page that is already encoded. No page may be open. If its body is unread, the owner
+ * must write that after `pages`. */
 void dw_column_add_page(dw_parquet_column *column, const dw_page *page, const dw_page_tally *tally);
 void dw_column_add_dictionary(dw_parquet_column *column, dw_str plain, size_t count,
                               int32_t encoding);

@@ -197,7 +197,7 @@ void dw_compress(int32_t codec, dw_str plain, dw_buf *out)
         compressors[codec](plain, out);
 }
 
-uint32_t dw_page_checksum(dw_str body)
+uint32_t dw_page_checksum(uint32_t so_far, dw_str body)
 {
-    return libdeflate_crc32(0, body.data, body.size);
+    return libdeflate_crc32(so_far, body.data, body.size);
 }

@@ -29,7 +29,7 @@ dw_code dw_dictionary_load(dw_dictionary *dictionary, const dw_parquet_type *typ
 
 void dw_dictionary_free(dw_dictionary *dictionary)
 {
-    dw_buf_free(&dictionary->plain);
+    dw_buf_give_back(&dictionary->plain);
     free(dictionary->slices);
 }
 
@@ -270,6 +270,34 @@ dw_code dw_decoder_start(dw_decoder *decoder, const dw_parquet_type *type, int e
     if (!encodings[encoding].start(decoder, bytes))
         return dw_parquet_corrupt(err, "a %s page is malformed", encodings[encoding].name);
     return DW_OK;
+}
+
+bool dw_decoder_is_sequential(const dw_parquet_type *type, int encoding)
+{
+    return encoding == ENCODING_PLAIN_DICTIONARY || encoding == ENCODING_RLE_DICTIONARY ||
+           encoding == ENCODING_DELTA ||
+           (encoding == ENCODING_PLAIN && type->physical != DW_PQ_BOOLEAN &&
+            dw_value_width(type) > 0 && dw_value_width(type) <= sizeof(__int128));
+}
+
+const char *dw_decoder_front(const dw_decoder *decoder)
+{
+    const dw_rle *rle = &decoder->rle;
+    const dw_delta *delta = &decoder->numbers;
+    if (decoder->read == read_indexed)
+        return rle->is_packed && rle->left > 0 ? rle->packed.data + (rle->position + 7) / 8
+                                               : rle->in.next;
+    if (decoder->read == read_delta_integers)
+        return delta->left_in_miniblock > 0 ? delta->packed.data + (delta->position + 7) / 8
+                                            : delta->in.next;
+    return decoder->in.next;
+}
+
+const char *dw_decoder_back(const dw_decoder *decoder)
+{
+    if (decoder->read == read_delta_integers && decoder->numbers.widths.size > 0)
+        return decoder->numbers.widths.data;
+    return dw_decoder_front(decoder) - 1;
 }
 
 void dw_decoder_free(dw_decoder *decoder)

@@ -44,3 +44,9 @@ struct dw_decoder {
 dw_code dw_decoder_start(dw_decoder *decoder, const dw_parquet_type *type, int encoding,
                          const dw_dictionary *dictionary, dw_str bytes, dw_error *err) DW_CHECKED;
 void dw_decoder_free(dw_decoder *decoder);
+
+/* Whether decoding moves through a page from its start to its end, a few KiB for each batch. */
+bool dw_decoder_is_sequential(const dw_parquet_type *type, int encoding);
+/* Of such a decoder: where its reading has got to, and the first byte that it may read again. */
+const char *dw_decoder_front(const dw_decoder *decoder);
+const char *dw_decoder_back(const dw_decoder *decoder);

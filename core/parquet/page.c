@@ -116,7 +116,8 @@ static dw_code check_header(const dw_page *page, int32_t size, int64_t room, dw_
     return DW_OK;
 }
 
-dw_code dw_page_read(dw_window *window, int64_t *offset, int64_t end, dw_page *out, dw_error *err)
+dw_code dw_page_read_header(dw_window *window, int64_t *offset, int64_t end, dw_page *out,
+                            dw_error *err)
 {
     dw_str held = {0};
     dw_cursor in;
@@ -135,12 +136,37 @@ dw_code dw_page_read(dw_window *window, int64_t *offset, int64_t end, dw_page *o
     }
     int64_t body = *offset + (in.next - held.data);
     DW_TRY(check_header(out, size, end - body, err));
-    DW_TRY(dw_window_get(window, body, (size_t)size, end, &held, err));
-    out->body = (dw_str){held.data, (size_t)size};
-    if (out->has_checksum && dw_page_checksum(out->body) != out->checksum)
-        return dw_parquet_corrupt(err, "the page at byte %" PRId64 " fails its checksum", *offset);
+    out->body.size = (size_t)size;
+    out->body_offset = body;
     *offset = body + size;
     return DW_OK;
+}
+
+dw_code dw_page_read_body(dw_window *window, dw_page *page, int64_t end, dw_error *err)
+{
+    dw_str held = {0};
+    DW_TRY(dw_window_get(window, page->body_offset, page->body.size, end, &held, err));
+    page->body.data = held.data;
+    return DW_OK;
+}
+
+dw_code dw_page_verify(dw_window *window, const dw_page *page, dw_error *err)
+{
+    if (!page->has_checksum)
+        return DW_OK;
+    uint32_t checksum = 0;
+    int64_t end = page->body_offset + (int64_t)page->body.size;
+    for (int64_t at = page->body_offset; at < end;) {
+        dw_str piece = page->body;
+        if (!piece.data)
+            DW_TRY(dw_window_get(window, at, 1, end, &piece, err));
+        checksum = dw_page_checksum(checksum, piece);
+        at += (int64_t)piece.size;
+    }
+    if (checksum == page->checksum)
+        return DW_OK;
+    return dw_parquet_corrupt(err, "the page at byte %" PRId64 " fails its checksum",
+                              page->body_offset);
 }
 
 static void write_details(dw_thrift_writer *details, const dw_page *page)
@@ -174,5 +200,6 @@ void dw_page_encode(dw_buf *out, const dw_page *page)
     dw_thrift_writer details = dw_thrift_put_struct(&header, HEADER_DETAILS + page->type);
     write_details(&details, page);
     dw_thrift_end(&header);
-    dw_buf_put(out, page->body);
+    if (page->body.data)
+        dw_buf_put(out, page->body);
 }

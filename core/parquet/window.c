@@ -49,5 +49,5 @@ dw_code dw_window_get(dw_window *window, int64_t offset, size_t size, int64_t en
 
 void dw_window_free(dw_window *window)
 {
-    dw_buf_free(&window->held);
+    dw_buf_give_back(&window->held);
 }

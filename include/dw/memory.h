@@ -24,6 +24,9 @@ void *dw_realloc(void *block, size_t count, size_t size) DW_NONNULL;
 char *dw_strdup(const char *text) DW_NONNULL;
 void dw_freep(void *pointer_to_block); /* for dw_cleanup() */
 
+/* Returns the memory behind a part of a block to the system. Its contents become undefined. */
+void dw_memory_forget(void *start, size_t size);
+
 /* A growing array, empty when zeroed. Release with free(vector.items). */
 #define DW_VECTOR(type)                                                                            \
     struct {                                                                                       \
@@ -105,7 +108,9 @@ void dw_buf_int(dw_buf *buf, int64_t value);
 void dw_buf_printf(dw_buf *buf, const char *format, ...) DW_PRINTF(2, 3);
 void dw_buf_vprintf(dw_buf *buf, const char *format, va_list args) DW_PRINTF(2, 0);
 char *dw_buf_cstr(dw_buf *buf) DW_NONNULL; /* NUL-terminated view, valid until the next change */
-void dw_buf_free(dw_buf *buf);             /* leaves it empty and usable */
+void dw_buf_free(dw_buf *buf);
+/* Frees it so that the process shrinks: malloc() would keep a large block for the same thread. */
+void dw_buf_give_back(dw_buf *buf); /* leaves it empty and usable */
 
 static inline dw_str dw_buf_str(const dw_buf *buf)
 {

@@ -1,5 +1,6 @@
 /* Copies a Parquet file with some leaves in a wider type. Only those are decoded; levels and row
- * order stay. It holds a few pages and the footer, and runs on the calling thread. */
+ * order stay. It holds a few pages and the footer, and runs on the calling thread, which
+ * waits while others hold all of DW_MAX_REWRITE_PAGE_MEMORY. */
 #pragma once
 
 #include "dw/parquet.h"

@@ -1,4 +1,5 @@
 /* The pages of a chunk that is widened or filled. */
+#include "budget.h"
 #include "codec.h"
 #include "convert.h"
 #include "dw/limits.h"
@@ -9,6 +10,50 @@
 enum {
     LONGEST_PAGE = 5 * 1024 * 1024
 };
+
+enum {
+    OUTPUT_COPIES = 4, /* values, then with their levels, then compressed, then with a header */
+    SPLIT_PAGE_BYTES = 512 * 1024,
+    STREAM_BYTES = 4 * 1024 * 1024 /* with zstd's window */
+};
+
+static size_t output_memory(const dw_rewrite *rewrite)
+{
+    const dw_page *page = &rewrite->reader.page;
+    const dw_parquet_node *leaf = rewrite->column.leaf;
+    size_t entries = page->entry_count > 0 ? (size_t)page->entry_count : 0;
+    size_t size = entries * dw_value_width(&leaf->type);
+    if (page->type != PAGE_DICTIONARY && size > LONGEST_PAGE)
+        size = leaf->repetition_level ? LONGEST_PAGE : SPLIT_PAGE_BYTES;
+    return OUTPUT_COPIES * size;
+}
+
+/* Waits until there is memory for the page whose header has just been read. */
+static void admit_page(void *context)
+{
+    dw_rewrite *rewrite = context;
+    const dw_chunk_reader *reader = &rewrite->reader;
+    const dw_page *page = &reader->page;
+    size_t needed = output_memory(rewrite) + reader->window.stride;
+    if (reader->is_streamed) /* its levels stay, at a few bits each */
+        needed += STREAM_BYTES + (size_t)page->entry_count / 4;
+    else /* a page that is kept is copied to the output */
+        needed += 2 * page->body.size + (size_t)page->uncompressed_size;
+    size_t *most =
+        page->type == PAGE_DICTIONARY ? &rewrite->dictionary_memory : &rewrite->page_memory;
+    *most = needed > *most ? needed : *most;
+    dw_budget_claim(&rewrite->claimed, rewrite->dictionary_memory + rewrite->page_memory);
+}
+
+void dw_rewrite_release_pages(dw_rewrite *rewrite)
+{
+    dw_window window = {.file = rewrite->sink.source, .stride = rewrite->reader.window.stride};
+    dw_chunk_reader_free(&rewrite->reader);
+    rewrite->reader = (dw_chunk_reader){.window = window};
+    dw_column_free(&rewrite->column);
+    rewrite->page_memory = rewrite->dictionary_memory = 0;
+    dw_budget_release(&rewrite->claimed);
+}
 
 /* Passes finished pages on, so that a chunk is never held whole. */
 static dw_code drain(dw_rewrite *rewrite, dw_error *err)
@@ -73,7 +118,11 @@ static dw_code keep_page(dw_rewrite *rewrite, const dw_converter *converter, dw_
         DW_TRY(dw_rewrite_advance(rewrite, 0, err));
     }
     dw_column_add_page(&rewrite->column, &reader->page, &tally);
-    return DW_OK;
+    if (!reader->is_streamed)
+        return DW_OK;
+    DW_TRY(drain(rewrite, err));
+    return dw_sink_copy(&rewrite->sink, reader->page.body_offset, (int64_t)reader->page.body.size,
+                        err);
 }
 
 static dw_code append_batch(dw_parquet_column *column, const dw_converter *converter,
@@ -198,6 +247,9 @@ dw_code dw_rewrite_pages(dw_rewrite *rewrite, size_t group, size_t leaf_index, d
     const dw_parquet_footer *footer = rewrite->plan.footer;
     const dw_leaf_plan *leaf = &rewrite->plan.leaves[leaf_index];
     bool is_added = leaf_index >= footer->leaf_count;
+    rewrite->reader.may_stream = true;
+    rewrite->reader.admit = admit_page;
+    rewrite->reader.context = rewrite;
     if (!is_added)
         dw_chunk_reader_start(&rewrite->reader, footer, group, leaf_index);
     dw_column_start(&rewrite->column, &leaf->target,

@@ -37,6 +37,8 @@ typedef struct {
     int64_t reported, unreported, steps;
     dw_chunk_reader reader;
     dw_parquet_column column;
+    size_t page_memory, dictionary_memory; /* the most that `reader` and `column` have needed */
+    size_t claimed;                        /* from the budget, for those two */
 } dw_rewrite;
 
 static inline dw_placed_chunk *dw_rewrite_chunk(const dw_rewrite *rewrite, size_t group,
@@ -55,6 +57,9 @@ dw_code dw_rewrite_copy(dw_rewrite *rewrite, int64_t offset, int64_t size, int64
 
 /* Writes the pages of a changed or filled chunk. `rewrite->column` then describes them. */
 dw_code dw_rewrite_pages(dw_rewrite *rewrite, size_t group, size_t leaf, dw_error *err) DW_CHECKED;
+
+/* Frees what pages have needed, and returns it to the budget. Only between chunks. */
+void dw_rewrite_release_pages(dw_rewrite *rewrite);
 
 /* Sets `indexes` and `uncompressed_size` to those of the source's chunk. */
 void dw_indexes_find(const dw_parquet_chunk *source, dw_placed_chunk *chunk);

@@ -1,3 +1,4 @@
+#include "budget.h"
 #include "metadata.h"
 #include "rewrite.h"
 #include "schema.h"
@@ -49,8 +50,11 @@ static dw_code write_file(dw_rewrite *rewrite, dw_error *err)
                        sizeof *rewrite->chunks);
     DW_TRY(dw_sink_write(&rewrite->sink, DW_STR(DW_PARQUET_MAGIC), err));
     for (size_t group = 0; group < footer->row_group_count; group++) {
-        for (size_t leaf = 0; leaf < rewrite->plan.leaf_count; leaf++)
+        for (size_t leaf = 0; leaf < rewrite->plan.leaf_count; leaf++) {
             DW_TRY(place_chunk(rewrite, group, leaf, err));
+            if (rewrite->claimed > 0 && dw_budget_is_short())
+                dw_rewrite_release_pages(rewrite);
+        }
         rewrite->first_row += footer->row_groups[group].row_count;
     }
     DW_TRY(dw_indexes_write(rewrite, err));
@@ -61,8 +65,7 @@ static dw_code write_file(dw_rewrite *rewrite, dw_error *err)
 
 static void rewrite_freep(dw_rewrite **rewrite)
 {
-    dw_chunk_reader_free(&(*rewrite)->reader);
-    dw_column_free(&(*rewrite)->column);
+    dw_rewrite_release_pages(*rewrite);
     dw_sink_free(&(*rewrite)->sink);
     dw_arena_free(&(*rewrite)->arena);
     free(*rewrite);

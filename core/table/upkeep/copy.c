@@ -8,8 +8,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-/* Each thread holds a few pages, and for a remote store also the part that it is uploading. */
-#define MAX_LOCAL_THREADS 8
+/* Pages come out of a shared budget. Besides them each thread holds a footer and some buffers, and
+ * for a remote store also the part that it is uploading. */
+#define MAX_LOCAL_THREADS 64
 #define MAX_REMOTE_THREADS 4
 
 #define NAME_PREFIX "part-"

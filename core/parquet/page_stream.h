@@ -1,0 +1,32 @@
+/* Decompresses a large page just ahead of its decoder, and forgets it just behind. The page has
+ * addresses for all of its bytes, so decoders see nothing unusual, but memory only for a few. */
+#pragma once
+
+#include "page.h"
+
+/* Empty when zeroed, and reusable from page to page. */
+typedef struct {
+    dw_window *window;
+    int32_t codec;
+    int64_t packed, next, end; /* in the file: where compression starts, what is unread, the end */
+    char *plain;               /* the whole page, version 2 levels included */
+    size_t size, stored;       /* of `plain`, and of its start that is not compressed */
+    size_t filled, forgotten;
+    bool frame_is_open;
+    struct ZSTD_DCtx_s *zstd;
+    dw_buf block;
+} dw_page_stream;
+
+bool dw_page_stream_knows(int32_t codec);
+
+/* Starts on a page whose body is unread. *space lends the addresses. */
+void dw_page_stream_start(dw_page_stream *stream, dw_window *window, const dw_page *page,
+                          int32_t codec, dw_buf *space);
+
+/* Makes the first `size` bytes readable, or all if there are fewer. */
+dw_code dw_page_stream_fill(dw_page_stream *stream, size_t size, dw_error *err) DW_CHECKED;
+
+/* Gives up the bytes from `start` to `end`. Only `end` may move, and only forward. */
+void dw_page_stream_forget(dw_page_stream *stream, size_t start, size_t end);
+
+void dw_page_stream_free(dw_page_stream *stream);

@@ -1,0 +1,86 @@
+"""Pages too large to hold are decoded piece by piece, and threads share their memory."""
+
+import subprocess
+import sys
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from harness import BINARY, BUILD, run, schema
+from harness.parquet import chunks, read, widen
+
+ROWS = 3_000_000
+ONE_PAGE = {"data_page_size": 1 << 30, "max_rows_per_page": 1 << 30, "row_group_size": 1 << 30}
+PEAK_KIB = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+@pytest.fixture(scope="module")
+def numbers():
+    random = np.random.default_rng(1)
+    values = random.integers(-50_000, 50_000, ROWS, dtype=np.int32)
+    values[1_000_000:1_200_000] = 7
+    return pa.array(values, mask=random.random(ROWS) < 0.05)
+
+
+def write(path, column, encoding="PLAIN", **options):
+    if encoding != "DICTIONARY":
+        options |= {"use_dictionary": False, "column_encoding": encoding}
+    pq.write_table(pa.table({"x": column}), path, **ONE_PAGE, **options)
+    assert len(list(chunks(path)[0][0].data_pages())) == 1
+    assert pq.read_metadata(path).row_group(0).column(0).total_uncompressed_size > 5 << 20
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+@pytest.mark.parametrize("codec", ["none", "snappy", "zstd"])
+@pytest.mark.parametrize("encoding", ["PLAIN", "DICTIONARY", "DELTA_BINARY_PACKED"])
+def test_a_large_page_keeps_its_values(tmp_path, numbers, encoding, codec, version):
+    lists = pa.ListArray.from_arrays(np.arange(0, ROWS + 1, 3, dtype=np.int32), numbers)
+    options = {"compression": codec, "data_page_version": version, "write_page_checksum": True}
+    write(tmp_path / "old", lists, encoding, write_page_index=True, **options)
+    assert "error" not in widen(tmp_path / "old", tmp_path / "new", {0: pa.int64()})
+    assert read(tmp_path / "new")["x"].chunk(0).equals(lists.cast(pa.list_(pa.int64())))
+
+
+@pytest.mark.parametrize("wider", [pa.decimal128(21, 0), pa.decimal128(30, 2)], ids=str)
+def test_a_large_page_of_decimals_keeps_its_values(tmp_path, numbers, wider):
+    decimals = numbers[:700_000].cast(pa.decimal128(20, 0))
+    write(tmp_path / "old", decimals)
+    assert "error" not in widen(tmp_path / "old", tmp_path / "new", {0: wider})
+    assert read(tmp_path / "new")["x"].combine_chunks().equals(decimals.cast(wider))
+
+
+@pytest.mark.parametrize(("codec", "checksum"), [("none", True), ("snappy", False)])
+def test_damage_late_in_a_large_page_is_refused(tmp_path, numbers, codec, checksum):
+    write(tmp_path / "old", numbers, compression=codec, write_page_checksum=checksum)
+    content = bytearray((tmp_path / "old").read_bytes())
+    content[-200_000:-100_000] = b"\xff" * 100_000
+    (tmp_path / "old").write_bytes(content)
+    reply = widen(tmp_path / "old", tmp_path / "new", {0: pa.int64()})
+    assert ("checksum" if checksum else "does not decompress") in str(reply)
+
+
+@pytest.mark.parametrize(("codec", "rows"), [("snappy", 12_000_000), ("lz4", 6_000_000)])
+def test_files_with_duckdbs_large_pages_are_rewritten_in_128_mib(new_table, codec, rows):
+    table = new_table(schema(x="integer"), enable=True)
+    files = [table.path / f"{i}.parquet" for i in range(4)]
+    duckdb.sql(f"""COPY (SELECT (hash(i) % 2000000000)::INT AS x FROM range({rows}) t(i))
+        TO '{files[0]}' (ROW_GROUP_SIZE {rows}, COMPRESSION {codec})""")
+    for path in files[1:]:
+        path.hardlink_to(files[0])
+    run("append", table, *files)
+    run("widen", table, "x", "long")
+
+    command = [sys.executable, "-c", PEAK_KIB, BINARY, "rewrite", table.path]
+    peak = int(subprocess.run(command, check=True, capture_output=True).stdout)
+    assert peak < 128 * 1024 or BUILD.name != "release"  # sanitizers add memory of their own
+    expected = read(files[0])["x"].cast(pa.int64())
+    assert [read(table.path / add["path"])["x"].equals(expected) for add in table.live_files()] == [
+        True
+    ] * 4
+    for path in table.path.glob("*.parquet"):
+        path.unlink()
