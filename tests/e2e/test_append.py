@@ -248,3 +248,15 @@ def test_an_evolution_that_committed_a_copy_is_a_duplicate_when_sent_again(new_t
     assert run(*command).json["duplicate"]
     run("widen", table, "price", "decimal(20,4)")
     assert run(*command).json["duplicate"]
+
+
+@pytest.mark.parametrize("flags", [[], ["--upcast"], ["--policy-evolve", "never"]], ids=str)
+def test_a_file_that_was_committed_before_has_no_say_in_an_evolution(table, flags):
+    old = put(table, id=int32(1))
+    append(table, old)
+    table.commit({"remove": {"path": old.name, "deletionTimestamp": 2**42, "dataChange": True}})
+    put(table, old.name, id=[2**40], extra=["a"])
+    reply = append(table, old, put(table, id=int32(2)), "--evolve", *flags)
+    assert (reply["added_files"], reply["skipped_files"]) == (1, 1)
+    assert types(table) == {"id": "integer"}
+    assert duckdb_rows(table) == [{"id": 2}]

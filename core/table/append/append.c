@@ -33,6 +33,8 @@ static dw_code stage(dw_table *table, dw_pending_append *append, dw_error *err)
         DW_TRY(dw_table_inspect(table, look_for_duplicate, &(early_look){table, append}, err));
     if (append->state == DW_APPEND_DUPLICATE)
         return DW_OK;
+    for (size_t i = 0; i < incoming->file_count; i++)
+        incoming->files[i].left_out = incoming->files[i].repeated || append->committed_before[i];
     dw_shape shape = dw_table_shape(table);
     while (!shape.metadata) {
         DW_TRY(dw_table_refresh(table, err));

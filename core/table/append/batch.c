@@ -71,6 +71,20 @@ static void gather_findings(dw_pending_append *append)
     dw_report_finish(&report);
 }
 
+/* Whether staging left out a file that is due after all, or let a committed one shape the schema or
+ * fail the request. */
+static bool staged_other_files(const dw_pending_append *append)
+{
+    const dw_incoming *incoming = append->incoming;
+    bool files_mattered =
+        incoming->evolved || incoming->findings.list.count > 0 || incoming->failure.code != DW_OK;
+    for (size_t i = 0; i < incoming->file_count; i++)
+        if (incoming->files[i].left_out != append->committed_before[i] &&
+            (incoming->files[i].left_out || files_mattered))
+            return true;
+    return false;
+}
+
 static void decide(batch *work, const dw_snapshot *base, dw_pending_append *append, bool full)
 {
     const dw_incoming *incoming = append->incoming;
@@ -79,7 +93,7 @@ static void decide(batch *work, const dw_snapshot *base, dw_pending_append *appe
     if (dw_find_duplicate(work->table, base, append, append->err) != DW_OK ||
         append->state == DW_APPEND_DUPLICATE)
         return;
-    if (!dw_shape_is_current(&incoming->shape, base)) {
+    if (!dw_shape_is_current(&incoming->shape, base) || staged_other_files(append)) {
         append->state = DW_APPEND_STALE;
     } else if (full || has_twin(work, incoming, false)) {
         append->state = DW_APPEND_DEFERRED;

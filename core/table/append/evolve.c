@@ -141,9 +141,9 @@ static dw_code make_room(evolution *work, const dw_parquet_footer *footer, dw_er
 static dw_code read_footer(void *context, size_t index, dw_error *err)
 {
     const evolution *work = context;
+    dw_incoming_file *file = &work->incoming->files[work->first_file + index];
     dw_error fault; /* staging meets it again, and reports it */
-    return dw_incoming_load_footer(work->incoming, &work->incoming->files[work->first_file + index],
-                                   &fault, err);
+    return file->left_out ? DW_OK : dw_incoming_load_footer(work->incoming, file, &fault, err);
 }
 
 /* In order, so that new columns come in the order of the request. */

@@ -13,6 +13,7 @@ typedef struct {
     bool repeated;    /* the request named it before */
 
     /* The rest belongs to one staging. */
+    bool left_out; /* repeated, or known to be committed: it has no say in the schema */
     dw_file_info info;
     dw_parquet_footer *footer; /* held only while it is needed, unless the request is small */
     char *copy_key;            /* of a copy that we wrote, and that is committed in its place */

@@ -148,7 +148,7 @@ static dw_code stage_file(void *context, size_t index, dw_error *err)
 {
     const staging *work = context;
     dw_incoming_file *file = &work->incoming->files[index];
-    if (file->repeated)
+    if (file->left_out)
         return DW_OK;
     file->report = (dw_report){.findings = &file->findings, .version = -1};
     dw_code code = judge_file(work, file, &file->report, err);
@@ -161,7 +161,7 @@ static dw_code secure_file(void *context, size_t index, dw_error *err)
 {
     const dw_incoming *incoming = context;
     const dw_incoming_file *file = &incoming->files[index];
-    if (file->repeated || file->upcast || dw_findings_first_error(&file->findings))
+    if (file->left_out || file->upcast || dw_findings_first_error(&file->findings))
         return DW_OK;
     if (file->given->source)
         return dw_copy_in(incoming, file, err);
