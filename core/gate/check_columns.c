@@ -28,6 +28,21 @@ static const char *describe(dw_add_check *check, const dw_file_column *column)
     return dw_arena_copy(&check->arena, dw_buf_str(&text));
 }
 
+/* As one word for a shell, to which parentheses, backticks and spaces mean something else. */
+static const char *shell_word(dw_add_check *check, const char *text)
+{
+    static const char safe[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.";
+    if (text[strspn(text, safe)] == '\0')
+        return text;
+    dw_cleanup(dw_buf_free) dw_buf word = {0};
+    for (; *text; text++)
+        if (*text == '\'')
+            dw_buf_puts(&word, "'\\''");
+        else
+            dw_buf_putc(&word, *text);
+    return dw_arena_printf(&check->arena, "'%s'", dw_buf_cstr(&word));
+}
+
 static const char *widening_hint(dw_add_check *check, const dw_file_column *column)
 {
     if (column->stored->shape != DW_PQ_FIELD_LEAF)
@@ -36,7 +51,8 @@ static const char *widening_hint(dw_add_check *check, const dw_file_column *colu
     return dw_arena_printf(&check->arena,
                            "The values fit %s. Run `deltawarden widen TABLE %s %s` first, or let "
                            "`deltawarden append --evolve` do it.",
-                           type.text, path_of(check, column), type.text);
+                           type.text, shell_word(check, path_of(check, column)),
+                           shell_word(check, type.text));
 }
 
 static const char *mismatch_hint(dw_add_check *check, const dw_file_column *column)

@@ -2,6 +2,8 @@
 
 import datetime
 import json
+import re
+import subprocess
 import uuid
 from decimal import Decimal
 
@@ -9,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from harness import array, deltars_rows, duckdb_rows, field, run, schema, struct
+from harness import BINARY, array, deltars_rows, duckdb_rows, field, run, schema, struct
 
 
 def put(folder, name=None, **columns):
@@ -260,3 +262,12 @@ def test_a_file_that_was_committed_before_has_no_say_in_an_evolution(table, flag
     assert (reply["added_files"], reply["skipped_files"]) == (1, 1)
     assert types(table) == {"id": "integer"}
     assert duckdb_rows(table) == [{"id": 2}]
+
+
+@pytest.mark.parametrize("name", ["price", "it's $HOME"])
+def test_the_widen_command_in_a_hint_works_in_a_shell(new_table, name):
+    table = new_table(schema(**{name: "decimal(4,1)"}), enable=True)
+    path = put(table, **{name: [Decimal("12345.67")]})
+    command = re.search("`deltawarden widen TABLE (.*)` first", append(table, path, code=1)["hint"])
+    subprocess.run(["sh", "-c", f'"$0" widen "$1" {command[1]}', BINARY, table.path], check=True)
+    assert append(table, path)["added_files"] == 1
