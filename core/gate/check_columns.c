@@ -65,6 +65,12 @@ static const char *mismatch_hint(dw_add_check *check, const dw_file_column *colu
                                "Delta's %s holds microseconds. Write those, or let `deltawarden "
                                "append --upcast` commit a copy.",
                                wanted.text);
+    dw_parquet_type leaf;
+    if (stored->kind == DW_TYPE_VOID && dw_parquet_type_for(&column->field->type, &leaf))
+        return dw_arena_printf(&check->arena,
+                               "Write the column as %s, or let `deltawarden append --upcast` "
+                               "commit a copy.",
+                               wanted.text);
     if (stored->kind <= DW_TYPE_VOID || column->stored->shape != DW_PQ_FIELD_LEAF)
         return dw_arena_printf(&check->arena, "Write the column as %s.", wanted.text);
     return dw_arena_printf(

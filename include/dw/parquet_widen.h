@@ -11,6 +11,7 @@
  *   decimal                 to a decimal of no smaller scale
  *   date                    to a microsecond timestamp that is not UTC
  *   timestamp               to microseconds, equally UTC or not; INT96 counts as UTC
+ *   always null             to any type
  * A value that does not fit, or nanoseconds that would be lost, fail the rewrite. */
 bool dw_parquet_can_widen(const dw_parquet_type *from, const dw_parquet_type *to);
 

@@ -7,6 +7,7 @@ import subprocess
 import uuid
 from decimal import Decimal
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -271,3 +272,17 @@ def test_the_widen_command_in_a_hint_works_in_a_shell(new_table, name):
     command = re.search("`deltawarden widen TABLE (.*)` first", append(table, path, code=1)["hint"])
     subprocess.run(["sh", "-c", f'"$0" widen "$1" {command[1]}', BINARY, table.path], check=True)
     assert append(table, path)["added_files"] == 1
+
+
+@pytest.mark.parametrize("write", [pq.write_table, lambda t, p: pl.from_arrow(t).write_parquet(p)])
+def test_upcast_gives_a_type_to_columns_that_hold_only_nulls(new_table, write):
+    kinds = ["string", "binary", "boolean", "byte", "long", "float", "double", "date", "timestamp"]
+    columns = {f"c{i}": kind for i, kind in enumerate([*kinds, "decimal(30,2)"])}
+    table = new_table(schema(id="long", tags=array("string"), **columns))
+    nulls = dict.fromkeys(columns)
+    rows = [{"id": 1, "tags": [], **nulls}, {"id": 2, "tags": [None], **nulls}]
+    path = table.path / "nulls.parquet"
+    write(pa.Table.from_pylist(rows), path)
+    assert "--upcast" in append(table, path, code=1)["hint"]
+    assert append(table, path, "--upcast")["upcast_files"] == 1
+    assert duckdb_rows(table, "c0 IS NULL") == deltars_rows(table, "c0 IS NULL") == rows

@@ -37,6 +37,8 @@ static bool is_writable_decimal(const dw_parquet_type *type)
 
 bool dw_parquet_can_widen(const dw_parquet_type *from, const dw_parquet_type *to)
 {
+    if (from->logical == DW_PQ_ALWAYS_NULL)
+        return true;
     if (is_integer(to))
         return is_integer(from) && !to->is_unsigned;
     if (is_plain(to, DW_PQ_DOUBLE))
@@ -60,6 +62,8 @@ static __int128 factor_between(const dw_parquet_type *from, const dw_parquet_typ
 dw_converter dw_converter_new(const dw_parquet_footer *footer, const dw_parquet_type *from,
                               const dw_parquet_type *to)
 {
+    if (from->logical == DW_PQ_ALWAYS_NULL)
+        return (dw_converter){.from = *from, .to = *to, .has_no_values = true};
     dw_converter converter = {.from = *from, .to = *to, .factor = factor_between(from, to)};
     bool is_legacy = dw_parquet_has_legacy_calendar(footer);
     converter.rebases_days = from->logical == DW_PQ_DATE && is_legacy;
@@ -189,6 +193,8 @@ static dw_code convert_bound(const dw_converter *converter, dw_parquet_value *bo
 static dw_code bound_values(const dw_converter *converter, const dw_parquet_batch *batch,
                             dw_parquet_stats *stats, dw_error *err)
 {
+    if (converter->has_no_values)
+        return dw_parquet_corrupt(err, "it holds values, though its type is always null");
     if (converter->from.physical == DW_PQ_FLOAT) {
         bound_floats(batch, stats);
         return DW_OK;

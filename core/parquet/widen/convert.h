@@ -10,7 +10,8 @@ typedef struct {
     bool rebases_days, drops_nanos;
     __int128 lowest, highest;
     __int128 factor;
-    bool keeps_bytes; /* the stored form is the same in both types */
+    bool keeps_bytes;   /* the stored form is the same in both types */
+    bool has_no_values; /* only its levels are written again */
 } dw_converter;
 
 /* dw_parquet_can_widen() must hold. */

@@ -156,7 +156,7 @@ static dw_code convert_page(dw_rewrite *rewrite, const dw_converter *converter, 
     dw_chunk_reader *reader = &rewrite->reader;
     dw_parquet_column *column = &rewrite->column;
     size_t width = dw_value_width(&converter->to);
-    bool splits = reader->left_in_page * width > LONGEST_PAGE;
+    bool splits = reader->left_in_page * (width ? width : 1) > LONGEST_PAGE;
     bool keeps_streams =
         reader->page.encoding == ENCODING_STREAM_SPLIT && converter->from.physical == DW_PQ_FLOAT;
     column->encoding = keeps_streams ? ENCODING_STREAM_SPLIT : ENCODING_PLAIN;
@@ -188,7 +188,9 @@ static dw_code widen_pages(dw_rewrite *rewrite, const dw_leaf_plan *leaf, dw_err
         DW_TRY(next_page(rewrite, &found, err));
         if (!found)
             return DW_OK;
-        if (reader->page.type == PAGE_DICTIONARY)
+        if (converter.has_no_values) /* a dictionary page has no entries to convert */
+            DW_TRY(convert_page(rewrite, &converter, err));
+        else if (reader->page.type == PAGE_DICTIONARY)
             DW_TRY(widen_dictionary(rewrite, &converter, err));
         else if (converter.keeps_bytes || dw_page_uses_dictionary(&reader->page))
             DW_TRY(keep_page(rewrite, &converter, err));

@@ -51,8 +51,9 @@ static dw_code adopt_evolution(staging *work, dw_error *err)
  * the types that the table had. */
 static bool needs_widening(const staging *work, const dw_file_column *column)
 {
+    bool is_untyped = column->fit == DW_FIT_INCOMPATIBLE && column->file_type.kind == DW_TYPE_VOID;
     if (column->is_partition ||
-        (column->fit != DW_FIT_NARROWER && column->fit != DW_FIT_NEEDS_COPY))
+        (column->fit != DW_FIT_NARROWER && column->fit != DW_FIT_NEEDS_COPY && !is_untyped))
         return false;
     return work->incoming->request->upcast ||
            (work->retyped && work->retyped[column->field->index] &&
