@@ -18,6 +18,7 @@ typedef struct {
     const dw_file_match *match;
     dw_mapping_mode mapping;
     const bool *indexed; /* by field index; a struct stands for all that is in it */
+    const bool *free_of_nan;
     int64_t string_prefix;
     dw_buf sections[DW_STAT_COUNT];
 } builder;
@@ -96,9 +97,7 @@ static bool put_string_bound(dw_buf *out, dw_str text, dw_stat which, int64_t pr
     return true;
 }
 
-/* Queries order NaN above all numbers, but most writers leave it out of a footer's maximum.
- * parquet-mr does not, so a maximum that it wrote shows that there is none. */
-static bool may_hide_nan(const dw_parquet_footer *footer, const dw_parquet_stats *stats)
+bool dw_may_hide_nan(const dw_parquet_footer *footer, const dw_parquet_stats *stats)
 {
     if (stats->nan_count >= 0)
         return stats->nan_count > 0;
@@ -135,7 +134,7 @@ static bool put_bound(builder *b, const dw_file_column *column, const dw_parquet
     if (value.kind == DW_TYPE_STRING)
         return put_string_bound(&b->sections[which], value.text, which, b->string_prefix);
     if (which == DW_STAT_MAX && dw_type_is_floating(&column->file_type) &&
-        may_hide_nan(b->footer, stats))
+        dw_may_hide_nan(b->footer, stats) && !(b->free_of_nan && b->free_of_nan[column->leaf]))
         return false;
     /* delta-kernel orders -0.0 below 0.0, and a footer's zero may be either. */
     if (dw_type_is_floating(&column->field->type) && value.real == 0)
@@ -217,6 +216,7 @@ void dw_stats_from_footer(dw_buf *out, const dw_parquet_footer *footer, const dw
         .match = match,
         .mapping = mapping,
         .indexed = indexed,
+        .free_of_nan = options->free_of_nan,
         .string_prefix = dw_property_int(options->metadata, "delta.dataSkippingStringPrefixLength",
                                          DEFAULT_STRING_PREFIX),
     };

@@ -11,13 +11,18 @@
 typedef struct {
     const dw_metadata *metadata;
     const dw_protocol *protocol;
-    dw_str clustering; /* the configuration of DW_CLUSTERING_DOMAIN, or absent */
-    bool wide;         /* the file has a deletion vector, so `tightBounds` is false */
+    dw_str clustering;       /* the configuration of DW_CLUSTERING_DOMAIN, or absent */
+    bool wide;               /* the file has a deletion vector, so `tightBounds` is false */
+    const bool *free_of_nan; /* by leaf: its values were read, and none is NaN. May be NULL */
 } dw_stats_options;
+
+/* Queries order NaN above all numbers, but most writers leave it out of a footer's maximum.
+ * parquet-mr does not, so a maximum that it wrote shows that there is none. */
+bool dw_may_hide_nan(const dw_parquet_footer *footer, const dw_parquet_stats *stats);
 
 /* Appends a file's statistics as JSON, for the columns that the table indexes or clusters by, in
  * the table's types. `match` is against the same metadata. A bound that could make a reader skip a
- * matching row is left out: a floating maximum, for one, unless the footer rules out NaN. */
+ * matching row is left out: a floating maximum, for one, unless NaN is ruled out. */
 void dw_stats_from_footer(dw_buf *out, const dw_parquet_footer *footer, const dw_file_match *match,
                           const dw_stats_options *options);
 

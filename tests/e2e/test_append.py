@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from deltalake import DeltaTable
 
 from harness import BINARY, array, deltars_rows, duckdb_rows, field, run, schema, struct
 
@@ -54,6 +55,20 @@ def test_an_add_has_the_size_the_encoded_path_and_statistics(new_table):
         {"id": 1},
     )
     assert deltars_rows(table, "id = 9") == [{"id": 9, "city": "New York/1"}]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_floating_column_has_a_maximum_unless_it_holds_nan(new_table):
+    table = new_table(schema(plain="double", odd="float"))
+    odd = pa.array([1.0] * 5000 + [float("nan")], pa.float32())
+    path = table.path / "a.parquet"
+    pq.write_table(pa.table({"plain": [0.5] * 5000 + [2.5], "odd": odd}), path, row_group_size=3000)
+    append(table, path)
+    assert json.loads(table.actions(kind="add")[0]["stats"])["maxValues"] == {"plain": 2.5}
+    found = DeltaTable(table.path).to_pyarrow_table(
+        columns=["plain"], filters=[("plain", ">", 1.0)]
+    )
+    assert found.to_pylist() == [{"plain": 2.5}]
 
 
 def test_partition_values_are_written_in_their_canonical_spelling(new_table):

@@ -3,6 +3,7 @@
 #include "dw/limits.h"
 #include "dw/text.h"
 #include "evidence.h"
+#include "nan_scan.h"
 
 #include <stdlib.h>
 
@@ -103,6 +104,7 @@ void dw_incoming_reset(dw_incoming *incoming)
     for (size_t i = 0; i < incoming->file_count; i++) {
         dw_incoming_file *file = &incoming->files[i];
         free(file->copy_key);
+        free(file->free_of_nan);
         dw_parquet_footer_freep(&file->footer);
         dw_buf_free(&file->line);
         dw_findings_free(&file->findings);
@@ -148,6 +150,8 @@ dw_code dw_incoming_load_footer(const dw_incoming *incoming, dw_incoming_file *f
         file->info = reader->info;
         code = dw_parquet_footer_read(reader, &file->footer, fault);
     }
+    if (code == DW_OK && !file->free_of_nan)
+        code = dw_scan_for_nan(reader, file->footer, &file->free_of_nan, fault);
     fault->code = code;
     if (code == DW_OK || dw_is_evidence(code))
         return DW_OK;

@@ -16,6 +16,7 @@ typedef struct {
     bool left_out; /* repeated, or known to be committed: it has no say in the schema */
     dw_file_info info;
     dw_parquet_footer *footer; /* held only while it is needed, unless the request is small */
+    bool *free_of_nan;         /* by leaf, from dw_scan_for_nan() */
     char *copy_key;            /* of a copy that we wrote, and that is committed in its place */
     bool upcast;
     dw_buf line;          /* the add action */

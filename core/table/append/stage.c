@@ -92,13 +92,14 @@ static dw_code widen_if_needed(const staging *work, dw_incoming_file *file,
     return dw_copy_widened(work->incoming, file, changes, count, err);
 }
 
-static void put_statistics(dw_buf *out, const staging *work, const dw_parquet_footer *footer)
+static void put_statistics(dw_buf *out, const staging *work, const dw_incoming_file *file)
 {
     const dw_add_rules *rules = &work->rules;
     dw_cleanup(dw_file_match_free) dw_file_match match =
-        dw_match_file(footer, rules->metadata, rules->protocol);
-    dw_stats_from_footer(out, footer, &match,
-                         &(dw_stats_options){rules->metadata, rules->protocol, rules->clustering});
+        dw_match_file(file->footer, rules->metadata, rules->protocol);
+    dw_stats_options options = {rules->metadata, rules->protocol, rules->clustering,
+                                .free_of_nan = file->free_of_nan};
+    dw_stats_from_footer(out, file->footer, &match, &options);
 }
 
 /* Findings name the file as the caller did, even if the commit will name a copy. */
@@ -113,7 +114,7 @@ static void describe(const staging *work, dw_incoming_file *file, const dw_parti
     add.timestamp_ms = file->copy_key ? dw_now_ms() : file->info.modified_ms;
     add.data_change = true;
     if (file->footer) {
-        put_statistics(&stats, work, file->footer);
+        put_statistics(&stats, work, file);
         dw_file_set_stats(&add, dw_buf_str(&stats));
     }
     dw_gate_check_add(&work->rules, &add, &(dw_evidence){file->footer, file->footer ? NULL : fault},
