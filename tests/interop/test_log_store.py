@@ -141,6 +141,11 @@ def test_a_commit_that_does_not_land_fails_with_the_reason(spark, log_store, ser
     fails("", "Set spark.hadoop.deltawarden.server")
     with relay(strict, lose_request) as url:
         fails(url, "It is unknown whether")
+    ahead = (
+        b'{"kind": "conflict", "code": "version_ahead", "detail": "nobody won", "hint": "Look."}'
+    )
+    with relay(strict, lambda forward: Reply(409, None, ahead)) as url:
+        fails(url, r"nobody won \[version_ahead\]")
     strict.stop()
     fails(strict.url, "Nothing was committed.*no reply", passThrough="true")
 

@@ -123,7 +123,7 @@ public final class WardenLogStore extends LogStore {
       if (unsure && hasLanded(path, bytes, conf)) {
         return;
       }
-      if (reply.status() == 409) {
+      if (reply.body().path("code").asText().equals("version_taken")) {
         throw new FileAlreadyExistsException(path.toString());
       }
       if (!reply.isWorthRepeating() || retry >= retries(conf)) {
