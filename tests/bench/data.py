@@ -7,6 +7,7 @@ import os
 import random
 import shutil
 import uuid
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +25,7 @@ STRINGS = [f"s{n}" for n in range(4)]
 
 
 def cached(build):
-    """Turns build(folder) into a function that returns the finished folder."""
+    """Turns build(folder) into a function that returns the finished folder, in the page cache."""
 
     @functools.wraps(build)
     def find():
@@ -34,6 +35,9 @@ def cached(build):
             unfinished.mkdir(parents=True)
             build(unfinished)
             unfinished.rename(folder)
+        for parent, _, names in os.walk(folder):
+            for name in names:
+                Path(parent, name).read_bytes()
         return folder
 
     return find

@@ -24,9 +24,10 @@ def _copy_and_sync(source, target):
 
 
 def _plain_copy_seconds(target):
+    source = data.wide_table()
     target.mkdir()
     os.sync()
-    return measure.timed(_copy_and_sync, data.wide_table(), target)[0]
+    return measure.timed(_copy_and_sync, source, target)[0]
 
 
 def _rewrite_once(folder, casts):
