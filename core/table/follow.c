@@ -116,8 +116,12 @@ static dw_code absorb(void *context, int64_t version, const dw_commit *commit, d
     dw_cleanup(dw_findings_free) dw_findings findings = {0};
     if (table->observed)
         judge_foreign(table, commit, &findings);
+    bool by_sibling = dw_json_member(commit->commit_info, DW_OUR_INFO).data != NULL;
     pthread_mutex_lock(&table->lock);
-    dw_pacer_note_foreign(&table->pacer, version);
+    if (by_sibling)
+        dw_pacer_note_sibling(&table->pacer, version, dw_monotonic_us());
+    else
+        dw_pacer_note_foreign(&table->pacer, version);
     pthread_mutex_unlock(&table->lock);
     apply(table, commit, (dw_commit_event){.requests = 1, .findings = &findings});
     dw_code code = dw_snapshot_check(table->snapshot, err);

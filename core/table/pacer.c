@@ -28,6 +28,13 @@ void dw_pacer_note_foreign(dw_pacer *pacer, int64_t version)
     pacer->streak = 0;
 }
 
+void dw_pacer_note_sibling(dw_pacer *pacer, int64_t version, int64_t now_us)
+{
+    pacer->last_version = version;
+    pacer->last_commit_us = now_us;
+    pacer->streak = 0;
+}
+
 void dw_pacer_note_ours(dw_pacer *pacer, int64_t version, int64_t write_us, int64_t now_us)
 {
     if (now_us - pacer->last_commit_us > LONGEST_GAP_US + write_us)

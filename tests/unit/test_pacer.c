@@ -31,6 +31,16 @@ TEST(gaps_double_while_a_rival_loses_and_end_when_it_wins)
     CHECK_INT(dw_pacer_delay_us(&pacer, START_US), 0);
 }
 
+TEST(a_rival_that_loses_to_another_daemon_gets_its_gap_from_both)
+{
+    dw_pacer pacer = dw_pacer_new(false);
+    dw_pacer_note_rival(&pacer, 1);
+    dw_pacer_note_sibling(&pacer, 1, START_US);
+    CHECK_INT(dw_pacer_delay_us(&pacer, START_US), 50 * MS);
+    dw_pacer_note_sibling(&pacer, 2, START_US + 60 * MS);
+    CHECK_INT(dw_pacer_delay_us(&pacer, START_US + 60 * MS), 50 * MS);
+}
+
 TEST(a_rival_that_falls_silent_is_forgotten)
 {
     dw_pacer pacer = dw_pacer_new(false);
