@@ -66,7 +66,7 @@ def kill_under_load(load, kills, chance):
         if kill == kills // 2:
             load.victim.post(f"{ORDERS}/widen", widening(), status=200)
         if kill > kills // 2 and kill % 4 == 0:
-            load.victim.post(f"{ORDERS}/rewrite", {})
+            load.victim.post(f"{ORDERS}/rewrite", {}, status=202)
         time.sleep(chance.uniform(0, 0.03))
         load.victim.kill()
         load.victim.start()
