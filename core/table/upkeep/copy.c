@@ -3,6 +3,7 @@
 #include "dw/file_schema.h"
 #include "dw/parquet_widen.h"
 #include "dw/system.h"
+#include "evidence.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -31,8 +32,7 @@ typedef struct {
 
 bool dw_is_file_fault(dw_code code)
 {
-    return code == DW_NOT_FOUND || code == DW_CORRUPT || code == DW_UNSUPPORTED ||
-           code == DW_TOO_LARGE || code == DW_INVALID || code == DW_REFUSED;
+    return dw_is_evidence(code) || code == DW_REFUSED;
 }
 
 size_t dw_copy_threads(const dw_store *store)
