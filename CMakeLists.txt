@@ -33,7 +33,7 @@ endif()
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 foreach(package jansson libcurl libcrypto expat libzstd snappy liblz4 libdeflate libbrotlidec
-                libbrotlienc libfyaml libmicrohttpd libsystemd)
+                libbrotlienc zlib libfyaml libmicrohttpd libsystemd)
   pkg_check_modules(${package} REQUIRED IMPORTED_TARGET ${package})
 endforeach()
 
@@ -55,7 +55,7 @@ dw_layer(dw_base core/base PkgConfig::jansson Threads::Threads m)
 dw_layer(dw_storage storage dw_base PkgConfig::libcurl PkgConfig::libcrypto PkgConfig::expat)
 dw_layer(dw_schema core/schema dw_base)
 dw_layer(dw_parquet core/parquet dw_base PkgConfig::libzstd PkgConfig::snappy PkgConfig::liblz4
-         PkgConfig::libdeflate PkgConfig::libbrotlidec PkgConfig::libbrotlienc
+         PkgConfig::libdeflate PkgConfig::libbrotlidec PkgConfig::libbrotlienc PkgConfig::zlib
          PkgConfig::libcrypto)
 dw_layer(dw_log core/log dw_schema dw_parquet)
 dw_layer(dw_gate core/gate dw_log)

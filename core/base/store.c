@@ -27,13 +27,24 @@ void dw_listing_free(dw_listing *listing)
     *listing = (dw_listing){0};
 }
 
+/* Large, because a remote read is a round trip. */
+#define LARGEST_COPIED_PIECE (4 << 20)
+
+size_t dw_writer_memory(const dw_store *store, int64_t size)
+{
+    if (!store->part_size)
+        return 0;
+    /* A copied piece is held by the reader, by the copy, and in the part. */
+    size_t most = store->part_size(size) + 2 * (size_t)LARGEST_COPIED_PIECE;
+    return (size_t)size < most / 3 ? 3 * (size_t)size : most;
+}
+
 dw_code dw_writer_copy_buffered(dw_writer *writer, dw_reader *from, int64_t offset, int64_t size,
                                 dw_error *err)
 {
-    const int64_t largest_piece = 8 << 20; /* large, because a remote read is a round trip */
     dw_cleanup(dw_buf_free) dw_buf space = {0};
     while (size > 0) {
-        size_t piece = (size_t)(size < largest_piece ? size : largest_piece);
+        size_t piece = (size_t)(size < LARGEST_COPIED_PIECE ? size : LARGEST_COPIED_PIECE);
         DW_TRY(from->read(from, offset, piece, dw_buf_reserve(&space, piece), err));
         DW_TRY(writer->write(writer, (dw_str){space.data, piece}, err));
         offset += (int64_t)piece;

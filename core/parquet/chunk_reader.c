@@ -9,13 +9,20 @@ enum {
     STREAM_LEAD = 128 * 1024 /* far more than a batch takes */
 };
 
+void dw_chunk_reader_narrow(dw_chunk_reader *reader, dw_page_run run)
+{
+    reader->run = run;
+    reader->offset = run.offset;
+    reader->entries_left = reader->chunk->entry_count - run.entries_before;
+}
+
 void dw_chunk_reader_start(dw_chunk_reader *reader, const dw_parquet_footer *footer,
                            size_t row_group, size_t leaf)
 {
     reader->leaf = footer->leaves[leaf];
     reader->chunk = &footer->row_groups[row_group].chunks[leaf];
-    reader->offset = reader->chunk->offset;
-    reader->entries_left = reader->chunk->entry_count;
+    const dw_parquet_chunk *chunk = reader->chunk;
+    dw_chunk_reader_narrow(reader, (dw_page_run){chunk->offset, chunk->offset + chunk->size});
     reader->row_count = footer->row_groups[row_group].row_count;
     reader->rows_seen = 0;
     reader->left_in_page = 0;
@@ -44,6 +51,23 @@ static dw_code decompress(const dw_chunk_reader *reader, dw_buf *space, dw_str *
     return DW_OK;
 }
 
+static dw_code fill_dictionary(dw_chunk_reader *reader, dw_buf *space, dw_error *err)
+{
+    space->size = 0;
+    if (reader->holding == DW_PAGE_WHOLE) {
+        dw_str plain = {0};
+        DW_TRY(decompress(reader, space, &plain, err));
+        if (space->size == 0)
+            dw_buf_put(space, plain);
+        return DW_OK;
+    }
+    dw_page_stream *stream = &reader->stream;
+    dw_page_stream_start(stream, &reader->window, &reader->page, reader->chunk->codec, space);
+    DW_TRY(dw_page_stream_fill(stream, SIZE_MAX, err));
+    space->size = stream->size;
+    return DW_OK;
+}
+
 static dw_code open_dictionary(dw_chunk_reader *reader, dw_error *err)
 {
     dw_dictionary *dictionary = &reader->dictionary;
@@ -53,11 +77,7 @@ static dw_code open_dictionary(dw_chunk_reader *reader, dw_error *err)
     if (page->encoding != ENCODING_PLAIN && page->encoding != ENCODING_PLAIN_DICTIONARY)
         return dw_parquet_unsupported(err, "dictionary encoding %d is not supported",
                                       page->encoding);
-    dw_str plain = {0};
-    dictionary->plain.size = 0;
-    DW_TRY(decompress(reader, &dictionary->plain, &plain, err));
-    if (dictionary->plain.size == 0)
-        dw_buf_put(&dictionary->plain, plain);
+    DW_TRY(fill_dictionary(reader, &dictionary->plain, err));
     return dw_dictionary_load(dictionary, &reader->leaf->type, (size_t)page->entry_count, err);
 }
 
@@ -87,7 +107,7 @@ static dw_code stream_v1_levels(dw_chunk_reader *reader, dw_error *err)
     }
 }
 
-/* As decompress(), but only the levels and the first values can be read yet. */
+/* As decompress(), but of a streamed page only the levels and the first values can be read yet. */
 static dw_code start_stream(dw_chunk_reader *reader, dw_str *out, dw_error *err)
 {
     const dw_page *page = &reader->page;
@@ -95,6 +115,8 @@ static dw_code start_stream(dw_chunk_reader *reader, dw_str *out, dw_error *err)
     size_t levels = (size_t)page->repetition_size + (size_t)page->definition_size;
     dw_page_stream_start(stream, &reader->window, page, reader->chunk->codec, &reader->plain);
     *out = (dw_str){stream->plain + levels, stream->size - levels};
+    if (reader->holding == DW_PAGE_UNPACKED)
+        return dw_page_stream_fill(stream, SIZE_MAX, err);
     return page->type == PAGE_DATA ? stream_v1_levels(reader, err)
                                    : dw_page_stream_fill(stream, levels + STREAM_LEAD, err);
 }
@@ -122,10 +144,11 @@ static dw_code open_data(dw_chunk_reader *reader, dw_error *err)
     if (page->entry_count > reader->entries_left)
         return dw_parquet_corrupt(err, "its pages hold more values than the footer states");
     dw_str plain = {0};
-    DW_TRY(reader->is_streamed ? start_stream(reader, &plain, err)
-                               : decompress(reader, &reader->plain, &plain, err));
+    bool is_whole = reader->holding == DW_PAGE_WHOLE;
+    DW_TRY(is_whole ? decompress(reader, &reader->plain, &plain, err)
+                    : start_stream(reader, &plain, err));
     if (page->type == PAGE_DATA_V2) {
-        dw_str repetition = {reader->is_streamed ? reader->stream.plain : page->body.data,
+        dw_str repetition = {is_whole ? page->body.data : reader->stream.plain,
                              (size_t)page->repetition_size};
         dw_str definition = {repetition.data + repetition.size, (size_t)page->definition_size};
         reader->repetition_levels = dw_rle_start(repetition, dw_bit_width(leaf->repetition_level));
@@ -144,57 +167,65 @@ static dw_code open_data(dw_chunk_reader *reader, dw_error *err)
                             plain, err));
     reader->entries_left -= page->entry_count;
     reader->left_in_page = count;
-    if (!reader->is_streamed)
+    if (reader->holding != DW_PAGE_STREAMED)
         return DW_OK;
     reader->values_start = reader->stream.size - plain.size;
     return follow_decoder(reader, err);
 }
 
-static bool should_stream(const dw_chunk_reader *reader)
+static dw_page_holding choose_holding(const dw_chunk_reader *reader)
 {
     const dw_page *page = &reader->page;
+    if (!reader->may_stream || page->uncompressed_size <= LARGEST_WHOLE_PAGE ||
+        !dw_page_stream_knows(reader->chunk->codec))
+        return DW_PAGE_WHOLE;
     bool has_legacy_levels =
-        page->repetition_encoding == ENCODING_BIT_PACKED && reader->leaf->repetition_level > 0;
-    has_legacy_levels |=
-        page->definition_encoding == ENCODING_BIT_PACKED && reader->leaf->definition > 0;
-    return reader->may_stream && page->uncompressed_size > LARGEST_WHOLE_PAGE &&
-           (page->type == PAGE_DATA_V2 || (page->type == PAGE_DATA && !has_legacy_levels)) &&
-           dw_page_stream_knows(reader->chunk->codec) &&
-           dw_decoder_is_sequential(&reader->leaf->type, page->encoding);
+        (page->repetition_encoding == ENCODING_BIT_PACKED && reader->leaf->repetition_level > 0) ||
+        (page->definition_encoding == ENCODING_BIT_PACKED && reader->leaf->definition > 0);
+    bool is_in_order =
+        (page->type == PAGE_DATA_V2 || (page->type == PAGE_DATA && !has_legacy_levels)) &&
+        dw_decoder_is_sequential(&reader->leaf->type, page->encoding);
+    return is_in_order ? DW_PAGE_STREAMED : DW_PAGE_UNPACKED;
 }
 
-static dw_code read_page(dw_chunk_reader *reader, int64_t end, dw_error *err)
+static dw_code read_page(dw_chunk_reader *reader, dw_error *err)
 {
+    int64_t end = reader->run.end;
     DW_TRY(dw_page_read_header(&reader->window, &reader->offset, end, &reader->page, err));
-    reader->is_streamed = should_stream(reader);
+    reader->holding = choose_holding(reader);
     if (reader->admit)
-        reader->admit(reader->context);
-    if (!reader->is_streamed)
+        DW_TRY(reader->admit(reader->context, err));
+    if (reader->holding == DW_PAGE_WHOLE)
         DW_TRY(dw_page_read_body(&reader->window, &reader->page, end, err));
     return dw_page_verify(&reader->window, &reader->page, err);
 }
 
-static dw_code refuse_row_count(const dw_chunk_reader *reader, dw_error *err)
+dw_code dw_chunk_check_rows(int64_t rows, int64_t expected, dw_error *err)
 {
+    if (rows == expected)
+        return DW_OK;
     return dw_parquet_corrupt(err, "its pages do not hold the row group's %" PRId64 " rows",
-                              reader->row_count);
+                              expected);
 }
 
 dw_code dw_chunk_next_page(dw_chunk_reader *reader, bool *found, dw_error *err)
 {
-    int64_t end = reader->chunk->offset + reader->chunk->size;
-    dw_page *page = &reader->page;
-    *found = reader->entries_left > 0;
-    while (*found) {
-        if (reader->offset == end)
-            return dw_parquet_corrupt(err, "its pages hold fewer values than the footer states");
-        DW_TRY(read_page(reader, end, err));
+    const dw_page *page = &reader->page;
+    bool ends_early = reader->run.end < reader->chunk->offset + reader->chunk->size;
+    *found = true;
+    while (reader->entries_left > 0 && reader->offset < reader->run.end) {
+        DW_TRY(read_page(reader, err));
         if (page->type == PAGE_DICTIONARY)
             return open_dictionary(reader, err);
         if (page->type != PAGE_INDEX && page->entry_count > 0)
             return open_data(reader, err);
     }
-    return reader->rows_seen == reader->row_count ? DW_OK : refuse_row_count(reader, err);
+    *found = false;
+    if (reader->entries_left > 0 && !ends_early)
+        return dw_parquet_corrupt(err, "its pages hold fewer values than the footer states");
+    if (ends_early || reader->run.entries_before > 0)
+        return DW_OK;
+    return dw_chunk_check_rows(reader->rows_seen, reader->row_count, err);
 }
 
 dw_code dw_chunk_read(dw_chunk_reader *reader, dw_parquet_batch *out, dw_error *err)
@@ -209,17 +240,18 @@ dw_code dw_chunk_read(dw_chunk_reader *reader, dw_parquet_batch *out, dw_error *
          !dw_rle_read_levels(&reader->definition_levels, reader->definition, count,
                              leaf->definition, leaf->definition, &values)))
         return dw_parquet_corrupt(err, "a page's levels are malformed");
-    if (count > 0 && reader->rows_seen == 0 && reader->repetition[0] != 0)
+    if (count > 0 && reader->rows_seen == 0 && reader->run.entries_before == 0 &&
+        reader->repetition[0] != 0)
         return dw_parquet_corrupt(err, "a row group starts in the middle of a row");
     reader->rows_seen += (int64_t)rows;
     if (reader->rows_seen > reader->row_count)
-        return refuse_row_count(reader, err);
+        return dw_chunk_check_rows(reader->rows_seen, reader->row_count, err);
     if (values > 0 && !reader->decoder.read(&reader->decoder, &reader->values, values))
         return dw_parquet_corrupt(err, "a page's values are malformed");
     reader->left_in_page -= count;
     *out = (dw_parquet_batch){count, values, reader->repetition, reader->definition,
                               .values = &reader->values};
-    return reader->is_streamed ? follow_decoder(reader, err) : DW_OK;
+    return reader->holding == DW_PAGE_STREAMED ? follow_decoder(reader, err) : DW_OK;
 }
 
 void dw_chunk_reader_free(dw_chunk_reader *reader)

@@ -134,6 +134,28 @@ void dw_column_close_page(dw_parquet_column *column)
         dw_column_pack(column, &column->open);
 }
 
+void dw_column_absorb(dw_parquet_column *column, const dw_parquet_column *part)
+{
+    dw_chunk_summary *chunk = &column->chunk;
+    for (size_t i = 0; i < part->index.count; i++) {
+        dw_page_summary page = part->index.items[i];
+        page.offset += chunk->size;
+        page.first_row += chunk->row_count;
+        *dw_vector_push(&column->index) = page;
+    }
+    chunk->size += part->chunk.size;
+    chunk->uncompressed_size += part->chunk.uncompressed_size;
+    chunk->dictionary_size += part->chunk.dictionary_size;
+    chunk->row_count += part->chunk.row_count;
+    chunk->splits_a_row |= part->chunk.splits_a_row;
+    if (part->chunk.largest_page > chunk->largest_page)
+        chunk->largest_page = part->chunk.largest_page;
+    for (int type = 0; type < PAGE_TYPE_COUNT; type++)
+        for (int encoding = 0; encoding < ENCODING_COUNT; encoding++)
+            chunk->page_counts[type][encoding] += part->chunk.page_counts[type][encoding];
+    dw_stats_merge(&chunk->stats, &part->chunk.stats, &column->leaf->type);
+}
+
 dw_code dw_column_check(const dw_parquet_column *column, dw_error *err)
 {
     if (column->chunk.largest_page <= DW_MAX_PAGE_BYTES)

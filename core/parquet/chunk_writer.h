@@ -80,6 +80,10 @@ void dw_column_add_page(dw_parquet_column *column, const dw_page *page, const dw
 void dw_column_add_dictionary(dw_parquet_column *column, dw_str plain, size_t count,
                               int32_t encoding);
 
+/* Counts the pages of `part`, which was started for the same leaf, as the next ones of the chunk.
+ * The owner writes their bytes. */
+void dw_column_absorb(dw_parquet_column *column, const dw_parquet_column *part);
+
 /* Refuses a finished chunk that our own reader would refuse. */
 dw_code dw_column_check(const dw_parquet_column *column, dw_error *err) DW_CHECKED;
 

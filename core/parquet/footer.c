@@ -287,6 +287,19 @@ dw_code dw_parquet_footer_read(dw_reader *reader, dw_parquet_footer **out, dw_er
     return DW_OK;
 }
 
+size_t dw_parquet_footer_size(dw_reader *reader)
+{
+    char trailer[TRAILER_SIZE];
+    size_t size = 0;
+    dw_error left_to_the_read;
+    int64_t file_size = reader->info.size;
+    if (file_size >= MAGIC_SIZE + TRAILER_SIZE &&
+        reader->read(reader, file_size - TRAILER_SIZE, TRAILER_SIZE, trailer, &left_to_the_read) ==
+            DW_OK)
+        read_trailer(trailer, file_size, &size, &left_to_the_read);
+    return size;
+}
+
 void dw_parquet_footer_free(dw_parquet_footer *footer)
 {
     if (!footer)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "page.h"
+#include "unpacker.h"
 
 /* Empty when zeroed, and reusable from page to page. */
 typedef struct {
@@ -12,9 +13,7 @@ typedef struct {
     char *plain;               /* the whole page, version 2 levels included */
     size_t size, stored;       /* of `plain`, and of its start that is not compressed */
     size_t filled, forgotten;
-    bool frame_is_open;
-    struct ZSTD_DCtx_s *zstd;
-    dw_buf block;
+    dw_unpacker *unpacker; /* NULL if nothing is left to decompress */
 } dw_page_stream;
 
 bool dw_page_stream_knows(int32_t codec);
@@ -26,7 +25,8 @@ void dw_page_stream_start(dw_page_stream *stream, dw_window *window, const dw_pa
 /* Makes the first `size` bytes readable, or all if there are fewer. */
 dw_code dw_page_stream_fill(dw_page_stream *stream, size_t size, dw_error *err) DW_CHECKED;
 
-/* Gives up the bytes from `start` to `end`. Only `end` may move, and only forward. */
+/* Gives up the bytes from `start` to `end`. Only `end` may move, and only forward. It must stay
+ * 64 KiB behind what is filled, which a codec may still refer to. */
 void dw_page_stream_forget(dw_page_stream *stream, size_t start, size_t end);
 
 void dw_page_stream_free(dw_page_stream *stream);

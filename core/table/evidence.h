@@ -1,12 +1,15 @@
 /* Reads data files for the gate, many at a time and holding few footers. */
 #pragma once
 
+#include "dw/budget.h"
 #include "dw/gate.h"
 
-/* A data file's footer, or why it has none. Empty when zeroed. */
+/* A data file's footer, or why it has none. Empty when zeroed.
+ * Threads wait for each other's large footers: hold only one probe, or one and those beside it. */
 typedef struct {
     dw_parquet_footer *footer;
     dw_error failure;
+    dw_claim memory;
 } dw_probe;
 
 /* Whether a failure to read a footer is the file's fault, and not the store's. */
@@ -16,6 +19,9 @@ bool dw_is_evidence(dw_code code);
  * evidence. With `make_durable`, a readable file is synced as well. */
 dw_code dw_probe_file(dw_store *store, const dw_file_action *file, bool make_durable, dw_probe *out,
                       dw_error *err) DW_CHECKED;
+/* The same for a second file. Free *out before `first`, which answers for the memory of both. */
+dw_code dw_probe_beside(dw_probe *first, dw_store *store, const dw_file_action *file,
+                        bool make_durable, dw_probe *out, dw_error *err) DW_CHECKED;
 dw_evidence dw_probe_evidence(const dw_probe *probe); /* borrows */
 void dw_probe_free(dw_probe *probe);
 

@@ -5,6 +5,7 @@
 
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -71,10 +72,23 @@ static void raise_descriptor_limit(void)
     }
 }
 
+/* Left to itself, glibc raises this threshold to 32 MiB, and then keeps what each thread frees. */
+static void return_large_blocks(void)
+{
+#ifdef M_MMAP_THRESHOLD
+    enum {
+        LARGE_BLOCK = 2 * 1024 * 1024
+    };
+    mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK);
+    mallopt(M_TRIM_THRESHOLD, 2 * LARGE_BLOCK);
+#endif
+}
+
 void dw_process_prepare(void)
 {
     occupy_standard_descriptors();
     raise_descriptor_limit();
+    return_large_blocks();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     dw_on_out_of_memory(exit_out_of_memory);

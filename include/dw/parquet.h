@@ -156,6 +156,10 @@ dw_code dw_parquet_footer_read(dw_reader *reader, dw_parquet_footer **out, dw_er
 void dw_parquet_footer_free(dw_parquet_footer *footer); /* accepts NULL */
 void dw_parquet_footer_freep(dw_parquet_footer **footer);
 
+/* The stored size of the footer, for those who must plan memory before they read it. It is 0 for a
+ * file that dw_parquet_footer_read() will refuse. */
+size_t dw_parquet_footer_size(dw_reader *reader);
+
 dw_str dw_parquet_metadata(const dw_parquet_footer *footer, const char *key); /* or absent */
 
 /* The child with exactly this name, or NULL; also if `field` is NULL. A linear search. */

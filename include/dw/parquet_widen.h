@@ -1,6 +1,6 @@
 /* Copies a Parquet file with some leaves in a wider type. Only those are decoded; levels and row
- * order stay. It holds a few pages and the footer, and runs on the calling thread, which
- * waits while others hold all of DW_MAX_REWRITE_PAGE_MEMORY. */
+ * order stay. Each thread holds a few pages, and waits while others hold all of
+ * DW_MAX_REWRITE_PAGE_MEMORY. The copy's bytes do not depend on the number of threads. */
 #pragma once
 
 #include "dw/parquet.h"
@@ -36,8 +36,10 @@ typedef struct {
     size_t change_count;
     const dw_parquet_fill *fills;
     size_t fill_count;
-    /* May be NULL. Called every few MiB with the source bytes done since the last call; they add
-     * up to the file's size. Returning false ends the rewrite with DW_CANCELLED. */
+    size_t threads;       /* others help the caller's while the process has fewer at this work */
+    bool has_cheap_reads; /* so threads can share a chunk, at the cost of a read for each page */
+    /* May be NULL. Called every few MiB, by one thread at a time, with the source bytes done since;
+     * they add up to the file's size. Returning false ends the rewrite with DW_CANCELLED. */
     bool (*progress)(void *context, int64_t bytes);
     void *context;
 } dw_parquet_widening;
@@ -49,3 +51,6 @@ typedef struct {
 dw_code dw_parquet_widen(dw_reader *file, const dw_parquet_footer *footer,
                          const dw_parquet_widening *widening, dw_writer *out, dw_error *err)
     DW_CHECKED;
+
+/* About how much that holds besides pages, the source's footer included. */
+size_t dw_parquet_widen_memory(int64_t file_size, size_t footer_size);

@@ -85,14 +85,18 @@ typedef struct {
 
 struct dw_store {
     const dw_store_ops *ops;
-    const char *uri;        /* canonical, without secrets or a trailing slash */
-    const char *local_path; /* the root folder, or NULL if the store is remote */
-    size_t parallelism;     /* how many reads are worth having in flight */
+    const char *uri;                     /* canonical, without secrets or a trailing slash */
+    const char *local_path;              /* the root folder, or NULL if the store is remote */
+    size_t parallelism;                  /* how many reads are worth having in flight */
+    size_t (*part_size)(int64_t offset); /* of an upload, which is held in memory; NULL for none */
 };
 
 void dw_listing_add(dw_listing *listing, dw_str name, dw_file_info info, bool is_folder);
 void dw_listing_sort(dw_listing *listing);
 void dw_listing_free(dw_listing *listing);
+
+/* About the most that one of the store's writers holds while it copies a file of `size` bytes. */
+size_t dw_writer_memory(const dw_store *store, int64_t size);
 
 /* Implements dw_writer.copy with read and write. */
 dw_code dw_writer_copy_buffered(dw_writer *writer, dw_reader *from, int64_t offset, int64_t size,

@@ -28,4 +28,5 @@ dw_code dw_remote_put_if_absent(dw_store *store, const char *key, dw_str body, d
 dw_code dw_remote_replace(dw_store *store, const char *key, dw_str body, dw_error *err);
 dw_code dw_remote_remove(dw_store *store, const char *key, dw_error *err);
 
+size_t dw_remote_part_size(int64_t offset); /* of the part that starts there */
 dw_code dw_remote_create_writer(dw_store *store, const char *key, dw_writer **out, dw_error *err);

@@ -111,7 +111,8 @@ dw_code dw_remote_open(const dw_location *location, const dw_store_options *opti
 {
     const dw_cloud *cloud = location->cloud;
     dw_remote *remote = dw_alloc(1, sizeof *remote);
-    remote->base = (dw_store){.ops = &remote_ops, .parallelism = PARALLEL_REQUESTS};
+    remote->base = (dw_store){
+        .ops = &remote_ops, .parallelism = PARALLEL_REQUESTS, .part_size = dw_remote_part_size};
     remote->cloud = cloud;
     remote->read_only = options->read_only;
     pthread_mutex_init(&remote->proof_lock, NULL);

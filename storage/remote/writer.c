@@ -24,6 +24,14 @@ typedef struct {
     char key[];
 } remote_writer;
 
+size_t dw_remote_part_size(int64_t offset)
+{
+    int64_t size = PART_BYTES;
+    for (; offset >= size * PARTS_OF_ONE_SIZE; size += PART_BYTES)
+        offset -= size * PARTS_OF_ONE_SIZE;
+    return (size_t)size;
+}
+
 static dw_str summarize_pending(remote_writer *writer)
 {
     dw_str part = dw_buf_str(&writer->pending);
@@ -49,8 +57,7 @@ static dw_code writer_write(dw_writer *base, dw_str bytes, dw_error *err)
 {
     remote_writer *writer = (remote_writer *)base;
     for (size_t done = 0; done < bytes.size;) {
-        size_t full = PART_BYTES * (1 + writer->upload.parts / PARTS_OF_ONE_SIZE);
-        size_t room = full - writer->pending.size;
+        size_t room = dw_remote_part_size(writer->upload.offset) - writer->pending.size;
         size_t piece = bytes.size - done < room ? bytes.size - done : room;
         if (piece == 0)
             DW_TRY(send_pending(writer, err));

@@ -36,11 +36,15 @@ def write(path, column, encoding="PLAIN", **options):
 
 
 @pytest.mark.parametrize("version", ["1.0", "2.0"])
-@pytest.mark.parametrize("codec", ["none", "snappy", "zstd"])
-@pytest.mark.parametrize("encoding", ["PLAIN", "DICTIONARY", "DELTA_BINARY_PACKED"])
+@pytest.mark.parametrize("codec", ["none", "snappy", "zstd", "gzip", "brotli", "lz4"])
+@pytest.mark.parametrize(
+    "encoding", ["PLAIN", "DICTIONARY", "DELTA_BINARY_PACKED", "BYTE_STREAM_SPLIT"]
+)
 def test_a_large_page_keeps_its_values(tmp_path, numbers, encoding, codec, version):
     lists = pa.ListArray.from_arrays(np.arange(0, ROWS + 1, 3, dtype=np.int32), numbers)
     options = {"compression": codec, "data_page_version": version, "write_page_checksum": True}
+    if codec in ("gzip", "brotli"):
+        options["compression_level"] = 1
     write(tmp_path / "old", lists, encoding, write_page_index=True, **options)
     assert "error" not in widen(tmp_path / "old", tmp_path / "new", {0: pa.int64()})
     assert read(tmp_path / "new")["x"].chunk(0).equals(lists.cast(pa.list_(pa.int64())))
@@ -52,6 +56,42 @@ def test_a_large_page_of_decimals_keeps_its_values(tmp_path, numbers, wider):
     write(tmp_path / "old", decimals)
     assert "error" not in widen(tmp_path / "old", tmp_path / "new", {0: wider})
     assert read(tmp_path / "new")["x"].combine_chunks().equals(decimals.cast(wider))
+
+
+@pytest.mark.parametrize("period", [1, 3, 1000, 20_000])
+def test_a_large_lz4_page_of_long_matches_keeps_its_values(tmp_path, period):
+    values = pa.array(np.arange(ROWS, dtype=np.int32) % period * 40_503)
+    write(tmp_path / "old", values, compression="lz4")
+    assert "error" not in widen(tmp_path / "old", tmp_path / "new", {0: pa.int64()})
+    assert read(tmp_path / "new")["x"].combine_chunks().equals(values.cast(pa.int64()))
+
+
+@pytest.mark.parametrize(("wider", "stays"), [(pa.int64(), True), (pa.decimal128(30, 2), False)])
+def test_a_large_dictionary_gives_way_only_past_16_mib(tmp_path, wider, stays):
+    values = pa.array(np.random.default_rng(2).permutation(ROWS).astype(np.int32) % 1_500_000)
+    pq.write_table(
+        pa.table({"x": values}),
+        tmp_path / "old",
+        row_group_size=ROWS,
+        dictionary_pagesize_limit=1 << 30,
+        write_page_index=True,
+    )
+    assert "error" not in widen(tmp_path / "old", tmp_path / "new", {0: wider})
+    assert read(tmp_path / "new")["x"].combine_chunks().equals(values.cast(wider))
+    column = pq.read_metadata(tmp_path / "new").row_group(0).column(0)
+    assert column.has_dictionary_page == stays == ("RLE_DICTIONARY" in column.encodings)
+    assert (column.statistics.min, column.statistics.max) == (0, 1_499_999)
+
+
+@pytest.mark.parametrize("codec", ["zstd", "gzip", "brotli", "lz4"])
+def test_a_large_page_that_is_shorter_than_stated_is_refused(tmp_path, numbers, codec):
+    write(tmp_path / "old", numbers, compression=codec, compression_level=1)
+    content = bytearray((tmp_path / "old").read_bytes())
+    assert content[4:7] == b"\x15\x00\x15"  # a data page; its size in memory comes next
+    content[9] |= 0x7F
+    (tmp_path / "old").write_bytes(content)
+    reply = widen(tmp_path / "old", tmp_path / "new", {0: pa.int64()})
+    assert "does not decompress" in str(reply)
 
 
 @pytest.mark.parametrize(("codec", "checksum"), [("none", True), ("snappy", False)])

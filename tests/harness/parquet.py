@@ -13,8 +13,8 @@ CODECS = {"none": 0, "snappy": 1, "gzip": 2, "brotli": 4, "lz4_hadoop": 5, "zstd
 EXACT = Context(prec=100)
 
 
-def tool(*args):
-    return run_tool("parquet_tool", *args).json
+def tool(*args, **options):
+    return run_tool("parquet_tool", *args, **options).json
 
 
 def type_name(target):
@@ -25,10 +25,10 @@ def type_name(target):
     return str(target)
 
 
-def widen(source, output, targets, *fills):
+def widen(source, output, targets, *fills, threads=None):
     """`targets` maps a leaf's index to its new Arrow type."""
     edits = [f"{leaf}={type_name(target)}" for leaf, target in targets.items()]
-    return tool("widen", source, output, *edits, *fills)
+    return tool("widen", source, output, *edits, *fills, env={"DW_THREADS": threads})
 
 
 def read(path):

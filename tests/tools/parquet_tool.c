@@ -3,6 +3,8 @@
  *     parquet_tool describe FILE
  *     parquet_tool copy FILE NEW CODEC     through the reader and the writer
  *     parquet_tool widen FILE NEW EDIT...  LEAF=TYPE, or a fill: NAME=BASE or NAME=BASE+row
+ *
+ * DW_THREADS sets the threads that widen.
  */
 #include "dw/json.h"
 #include "dw/parquet_read.h"
@@ -150,11 +152,18 @@ static dw_parquet_type parse_type(const char *text)
     return dw_parquet_decimal_type(precision, (int)strtol(rest + 1, NULL, 10));
 }
 
+static size_t thread_count(void)
+{
+    const char *given = getenv("DW_THREADS");
+    return given ? strtoul(given, NULL, 10) : 4;
+}
+
 static dw_code widen(job *work, char **edits, size_t count, dw_error *err)
 {
     dw_cleanup(dw_freep) dw_parquet_change *changes = dw_alloc(count, sizeof *changes);
     dw_cleanup(dw_freep) dw_parquet_fill *fills = dw_alloc(count, sizeof *fills);
-    dw_parquet_widening widening = {.changes = changes, .fills = fills};
+    dw_parquet_widening widening = {
+        .changes = changes, .fills = fills, .threads = thread_count(), .has_cheap_reads = true};
     for (size_t i = 0; i < count; i++) {
         char *value = edits[i];
         const char *name = strsep(&value, "=");

@@ -1,7 +1,6 @@
-/* Page indexes and bloom filters. Readers can do without them, so one that is damaged is left out
- * rather than failing the rewrite. */
+#include "indexes.h"
+
 #include "dw/limits.h"
-#include "rewrite.h"
 #include "stats.h"
 
 enum {
@@ -87,31 +86,33 @@ static void build_column_index(dw_buf *out, const dw_parquet_column *column)
     dw_thrift_end(&index);
 }
 
-static dw_index hold(dw_arena *arena, dw_buf *built)
+static dw_index hold(dw_rewrite *rewrite, dw_buf *built)
 {
     dw_index index = {.size = (int64_t)built->size,
-                      .rebuilt = dw_arena_copy(arena, dw_buf_str(built))};
+                      .rebuilt = dw_arena_copy(&rewrite->arena, dw_buf_str(built))};
+    rewrite->rebuilt_bytes += index.size;
     built->size = 0;
     return index;
 }
 
 void dw_indexes_rebuild(dw_rewrite *rewrite, dw_placed_chunk *chunk)
 {
-    const dw_parquet_column *column = &rewrite->column;
+    const dw_parquet_column *column = &rewrite->open;
     bool was_indexed = chunk->indexes[DW_OFFSET_INDEX].offset > 0;
     /* Filters must skip no differently than before: Spark 4.2 misreads a delta-encoded column when
      * another column's index makes it skip part of a page. For NaN, see dw_stats_write(). */
     bool keeps_bounds = chunk->indexes[DW_COLUMN_INDEX].offset > 0 &&
                         !rewrite->has_new_page_breaks && column->chunk.stats.nan_count == 0;
     memset(chunk->indexes, 0, sizeof chunk->indexes);
-    if (!was_indexed || column->chunk.splits_a_row || column->index.count == 0)
+    if (!was_indexed || column->chunk.splits_a_row || column->index.count == 0 ||
+        rewrite->rebuilt_bytes > DW_MAX_REBUILT_INDEX_MEMORY)
         return;
     dw_cleanup(dw_buf_free) dw_buf built = {0};
     build_offset_index(&built, column, chunk->offset);
-    chunk->indexes[DW_OFFSET_INDEX] = hold(&rewrite->arena, &built);
+    chunk->indexes[DW_OFFSET_INDEX] = hold(rewrite, &built);
     if (keeps_bounds) {
         build_column_index(&built, column);
-        chunk->indexes[DW_COLUMN_INDEX] = hold(&rewrite->arena, &built);
+        chunk->indexes[DW_COLUMN_INDEX] = hold(rewrite, &built);
     }
 }
 
@@ -119,6 +120,7 @@ typedef struct {
     dw_rewrite *rewrite;
     int64_t end;    /* where the source's footer starts */
     int64_t budget; /* bytes left to copy, which indexes that overlap would exceed */
+    dw_window window;
     dw_buf moved;
 } index_writer;
 
@@ -179,8 +181,8 @@ static dw_code write_offset_index(index_writer *writer, const dw_parquet_chunk *
 {
     dw_index *index = &chunk->indexes[DW_OFFSET_INDEX];
     dw_str encoded = {0};
-    DW_TRY(dw_window_get(&writer->rewrite->reader.window, index->offset, (size_t)index->size,
-                         writer->end, &encoded, err));
+    DW_TRY(dw_window_get(&writer->window, index->offset, (size_t)index->size, writer->end, &encoded,
+                         err));
     encoded.size = (size_t)index->size;
     writer->moved.size = 0;
     if (move_offset_index(encoded, source, chunk->offset, &writer->moved))
@@ -228,8 +230,8 @@ static dw_code write_index(index_writer *writer, dw_index_kind kind, size_t grou
     if (kind == DW_BLOOM_FILTER)
         return dw_rewrite_copy(rewrite, index->offset, index->size, &index->offset, err);
     dw_str held = {0};
-    DW_TRY(dw_window_get(&rewrite->reader.window, index->offset, (size_t)index->size, writer->end,
-                         &held, err));
+    DW_TRY(dw_window_get(&writer->window, index->offset, (size_t)index->size, writer->end, &held,
+                         err));
     return write_bytes(rewrite, (dw_str){held.data, (size_t)index->size}, index, err);
 }
 
@@ -247,8 +249,10 @@ dw_code dw_indexes_write(dw_rewrite *rewrite, dw_error *err)
 {
     const dw_parquet_footer *footer = rewrite->plan.footer;
     int64_t end = footer->file_size - TRAILER_SIZE - (int64_t)footer->encoded.size;
-    index_writer writer = {.rewrite = rewrite, .end = end, .budget = end};
+    index_writer writer = {
+        .rewrite = rewrite, .end = end, .budget = end, .window.file = rewrite->sink.source};
     dw_code code = write_all(&writer, err);
+    dw_window_free(&writer.window);
     dw_buf_free(&writer.moved);
     return code;
 }

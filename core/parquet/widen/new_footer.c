@@ -1,9 +1,8 @@
-/* The rewritten file's footer. Fields that we do not know are kept inside schema elements,
- * statistics and column orders. Elsewhere they could hold offsets, so they are left out. */
+#include "new_footer.h"
+
 #include "element.h"
 #include "embedded.h"
 #include "metadata.h"
-#include "rewrite.h"
 
 static size_t added_count(const dw_rewrite_plan *plan)
 {

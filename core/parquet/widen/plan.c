@@ -119,3 +119,12 @@ dw_code dw_rewrite_plan_make(const dw_parquet_footer *footer, const dw_parquet_w
     *out = plan;
     return DW_OK;
 }
+
+int32_t dw_rewrite_plan_codec(const dw_rewrite_plan *plan, size_t group, size_t leaf)
+{
+    const dw_parquet_footer *footer = plan->footer;
+    if (footer->leaf_count == 0)
+        return DW_PQ_SNAPPY;
+    int32_t codec = footer->row_groups[group].chunks[leaf < footer->leaf_count ? leaf : 0].codec;
+    return dw_codec_is_supported(codec) ? codec : DW_PQ_SNAPPY;
+}

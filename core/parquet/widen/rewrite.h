@@ -1,9 +1,10 @@
-/* One rewrite in progress. It writes the chunks, then their indexes, then the footer. */
+/* The new file in the making. It gets the chunks, then their indexes, then the footer.
+ * One thread at a time may use it. */
 #pragma once
 
-#include "chunk_reader.h"
 #include "chunk_writer.h"
-#include "plan.h"
+#include "pieces.h"
+#include "progress.h"
 #include "sink.h"
 
 typedef enum {
@@ -27,18 +28,15 @@ typedef struct {
 } dw_placed_chunk;
 
 typedef struct {
-    const dw_parquet_widening *widening;
     dw_rewrite_plan plan;
     dw_arena arena;
     dw_sink sink;
-    dw_placed_chunk *chunks;  /* by row group, then by leaf of the plan */
-    int64_t first_row;        /* of the current row group */
-    bool has_new_page_breaks; /* in the current chunk */
-    int64_t reported, unreported, steps;
-    dw_chunk_reader reader;
-    dw_parquet_column column;
-    size_t page_memory, dictionary_memory; /* the most that `reader` and `column` have needed */
-    size_t claimed;                        /* from the budget, for those two */
+    dw_pace pace;
+    dw_placed_chunk *chunks; /* by row group, then by leaf of the plan */
+    size_t placed;           /* how many of them are complete */
+    dw_parquet_column open;  /* describes the pieces that the next one has so far */
+    bool has_new_page_breaks;
+    int64_t rebuilt_bytes; /* of indexes, which are held until the end */
 } dw_rewrite;
 
 static inline dw_placed_chunk *dw_rewrite_chunk(const dw_rewrite *rewrite, size_t group,
@@ -47,26 +45,6 @@ static inline dw_placed_chunk *dw_rewrite_chunk(const dw_rewrite *rewrite, size_
     return &rewrite->chunks[group * rewrite->plan.leaf_count + leaf];
 }
 
-/* Notes a step of work that used `bytes` of the source, and now and then tells the caller. */
-dw_code dw_rewrite_advance(dw_rewrite *rewrite, int64_t bytes, dw_error *err) DW_CHECKED;
-dw_code dw_rewrite_report_end(dw_rewrite *rewrite, dw_error *err) DW_CHECKED;
-
 /* Copies a range of the source, with progress, and sets *placed to its new offset. */
 dw_code dw_rewrite_copy(dw_rewrite *rewrite, int64_t offset, int64_t size, int64_t *placed,
                         dw_error *err) DW_CHECKED;
-
-/* Writes the pages of a changed or filled chunk. `rewrite->column` then describes them. */
-dw_code dw_rewrite_pages(dw_rewrite *rewrite, size_t group, size_t leaf, dw_error *err) DW_CHECKED;
-
-/* Frees what pages have needed, and returns it to the budget. Only between chunks. */
-void dw_rewrite_release_pages(dw_rewrite *rewrite);
-
-/* Sets `indexes` and `uncompressed_size` to those of the source's chunk. */
-void dw_indexes_find(const dw_parquet_chunk *source, dw_placed_chunk *chunk);
-
-/* Replaces the indexes of a chunk that was just rewritten, if it had any. */
-void dw_indexes_rebuild(dw_rewrite *rewrite, dw_placed_chunk *chunk);
-
-dw_code dw_indexes_write(dw_rewrite *rewrite, dw_error *err) DW_CHECKED;
-
-dw_code dw_rewrite_footer(dw_rewrite *rewrite, dw_error *err) DW_CHECKED;

@@ -1,6 +1,7 @@
 #include "copy.h"
 
 #include "dw/file_schema.h"
+#include "dw/limits.h"
 #include "dw/parquet_widen.h"
 #include "dw/system.h"
 #include "evidence.h"
@@ -8,11 +9,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-
-/* Pages come out of a shared budget. Besides them each thread holds a footer and some buffers, and
- * for a remote store also the part that it is uploading. */
-#define MAX_LOCAL_THREADS 64
-#define MAX_REMOTE_THREADS 4
 
 #define NAME_PREFIX "part-"
 #define UUID_LENGTH (sizeof(dw_uuid) - 1)
@@ -35,12 +31,10 @@ bool dw_is_file_fault(dw_code code)
     return dw_is_evidence(code) || code == DW_REFUSED;
 }
 
-size_t dw_copy_threads(const dw_store *store)
+size_t dw_copy_threads(void)
 {
     /* Twice the cores, because a thread spends much of its time waiting for the store. */
-    size_t wanted = 2 * dw_cpu_count();
-    size_t most = store->local_path ? MAX_LOCAL_THREADS : MAX_REMOTE_THREADS;
-    return wanted < most ? wanted : most;
+    return 2 * dw_cpu_count();
 }
 
 bool dw_shape_tracks_rows(const dw_shape *shape)
@@ -171,6 +165,16 @@ static dw_code write_file(dw_store *store, const char *key, dw_reader *reader,
     return err->code = DW_STORAGE;
 }
 
+/* Waits until there is memory to copy one more file. */
+static void claim_file(dw_claim *memory, const dw_store *store, dw_reader *source)
+{
+    static dw_budget files = DW_BUDGET(DW_MAX_REWRITE_FILE_MEMORY);
+    int64_t size = source->info.size;
+    memory->budget = &files;
+    dw_claim_raise(memory, dw_parquet_widen_memory(size, dw_parquet_footer_size(source)) +
+                               dw_writer_memory(store, size));
+}
+
 static dw_code write_copy(copying *copy, dw_buf *path, dw_error *err)
 {
     dw_store *store = copy->store;
@@ -179,6 +183,8 @@ static dw_code write_copy(copying *copy, dw_buf *path, dw_error *err)
         return dw_fail(err, DW_INVALID, "path_outside_table", "it lies outside the table");
     dw_cleanup(dw_reader_closep) dw_reader *reader = NULL;
     DW_TRY(store->ops->open(store, dw_buf_cstr(&source_key), copy->source->size, &reader, err));
+    dw_cleanup(dw_claim_release) dw_claim memory = {0};
+    claim_file(&memory, store, reader);
     dw_cleanup(dw_parquet_footer_freep) dw_parquet_footer *footer = NULL;
     DW_TRY(dw_parquet_footer_read(reader, &footer, err));
 
@@ -188,6 +194,8 @@ static dw_code write_copy(copying *copy, dw_buf *path, dw_error *err)
     dw_parquet_widening widening = {.changes = changes,
                                     .fills = fills.items,
                                     .fill_count = fills.count,
+                                    .threads = dw_copy_threads(),
+                                    .has_cheap_reads = store->local_path != NULL,
                                     .progress = report_bytes,
                                     .context = copy};
     DW_TRY(list_changes(copy->shape, footer, changes, &widening.change_count, err));

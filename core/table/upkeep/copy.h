@@ -12,8 +12,8 @@
 /* Whether a failure lies with one file, so that work on the others can go on. */
 bool dw_is_file_fault(dw_code code);
 
-/* How many files to copy at once. */
-size_t dw_copy_threads(const dw_store *store);
+/* How many files to copy at once, memory allowing. Fewer files share as many threads. */
+size_t dw_copy_threads(void);
 
 /* Writes a durable copy of `source` in the shape's types, and appends its path, as the log would
  * hold it, to the empty *path. It writes nothing, and leaves *path empty, if no column is narrow.

@@ -101,7 +101,7 @@ dw_code dw_run_each_batch(const dw_run *run, const dw_map *wanted, dw_batch_visi
         if (count > 1)
             qsort(adds, count, sizeof *adds, by_falling_size);
         for (size_t at = 0, length; at < count; at += length) {
-            length = batch_length(adds + at, count - at, dw_copy_threads(store));
+            length = batch_length(adds + at, count - at, dw_copy_threads());
             DW_TRY(visit(context, adds + at, length, err));
         }
     }

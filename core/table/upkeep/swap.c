@@ -25,8 +25,8 @@ typedef struct {
 
 static void footers_free(footers *pair)
 {
-    dw_probe_free(&pair->original);
     dw_probe_free(&pair->copy);
+    dw_probe_free(&pair->original);
 }
 
 static void batch_free(batch *work)
@@ -77,7 +77,7 @@ dw_code dw_swap_write(dw_store *store, const dw_shape *shape, dw_swap *swaps, si
                       dw_meter *meter, dw_error *err)
 {
     writing work = {store, shape, swaps, meter};
-    DW_TRY(dw_parallel(count, dw_copy_threads(store), write_one, &work, err));
+    DW_TRY(dw_parallel(count, dw_copy_threads(), write_one, &work, err));
     return dw_meter_advance(meter, 0, 0, err);
 }
 
@@ -185,12 +185,23 @@ static dw_code print_actions(const batch *work, dw_swap *swap, const footers *pa
     return DW_OK;
 }
 
-static dw_code read_footer(dw_store *store, const dw_file_action *file, bool make_durable,
-                           dw_probe *out, dw_error *err)
+static dw_code require_footer(const dw_probe *probe, dw_error *err)
 {
-    DW_TRY(dw_probe_file(store, file, make_durable, out, err));
-    return out->footer ? DW_OK
-                       : dw_fail(err, DW_CORRUPT, "file_unreadable", "%s", out->failure.message);
+    return probe->footer
+               ? DW_OK
+               : dw_fail(err, DW_CORRUPT, "file_unreadable", "%s", probe->failure.message);
+}
+
+static dw_code read_footers(const batch *work, const dw_file_action *original,
+                            const dw_file_action *copy, footers *pair, dw_error *err)
+{
+    DW_TRY(dw_probe_file(work->store, original, false, &pair->original, err));
+    DW_TRY(require_footer(&pair->original, err));
+    if (dw_probe_beside(&pair->original, work->store, copy, work->foreign, &pair->copy, err) !=
+            DW_OK ||
+        require_footer(&pair->copy, err) != DW_OK)
+        return dw_error_context(err, "its copy");
+    return DW_OK;
 }
 
 static dw_code check_swap(const batch *work, dw_swap *swap, dw_error *err)
@@ -205,9 +216,7 @@ static dw_code check_swap(const batch *work, dw_swap *swap, dw_error *err)
         return DW_OK;
     }
     dw_cleanup(footers_free) footers pair = {0};
-    DW_TRY(read_footer(work->store, &swap->live, false, &pair.original, err));
-    if (read_footer(work->store, &copy, work->foreign, &pair.copy, err) != DW_OK)
-        return dw_error_context(err, "its copy");
+    DW_TRY(read_footers(work, &swap->live, &copy, &pair, err));
     DW_TRY(dw_copy_compare(&work->shape, &swap->live, pair.original.footer, pair.copy.footer, err));
 
     dw_cleanup(dw_buf_free) dw_buf space = {0};

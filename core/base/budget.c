@@ -1,0 +1,80 @@
+#include "dw/budget.h"
+
+static bool fits(const dw_claim *claim, size_t bytes)
+{
+    return claim->budget->claimed - claim->bytes + bytes <= claim->budget->size;
+}
+
+static void resize(dw_claim *claim, size_t bytes)
+{
+    claim->budget->claimed = claim->budget->claimed - claim->bytes + bytes;
+    claim->bytes = bytes;
+}
+
+static void stop_work(dw_claim *claim)
+{
+    claim->budget->working -= claim->is_working;
+    claim->is_working = false;
+    pthread_cond_broadcast(&claim->budget->changed);
+}
+
+static void await_room(dw_claim *claim, size_t bytes)
+{
+    dw_budget *budget = claim->budget;
+    budget->waiting++;
+    while (!fits(claim, bytes) && (budget->working > 0 || budget->is_overdrawn))
+        pthread_cond_wait(&budget->changed, &budget->lock);
+    budget->waiting--;
+    if (!fits(claim, bytes))
+        claim->overdraws = budget->is_overdrawn = true;
+}
+
+void dw_claim_raise(dw_claim *claim, size_t bytes)
+{
+    if (claim->is_working && bytes <= claim->bytes)
+        return;
+    dw_budget *budget = claim->budget;
+    pthread_mutex_lock(&budget->lock);
+    if (bytes > claim->bytes) {
+        if (!claim->overdraws && !fits(claim, bytes)) {
+            stop_work(claim);
+            await_room(claim, bytes);
+        }
+        resize(claim, bytes);
+    }
+    budget->working += !claim->is_working;
+    claim->is_working = true;
+    pthread_mutex_unlock(&budget->lock);
+}
+
+bool dw_claim_try(dw_claim *claim, size_t bytes)
+{
+    if (bytes <= claim->bytes)
+        return true;
+    pthread_mutex_lock(&claim->budget->lock);
+    bool granted = claim->budget->waiting == 0 && fits(claim, bytes);
+    if (granted)
+        resize(claim, bytes);
+    pthread_mutex_unlock(&claim->budget->lock);
+    return granted;
+}
+
+bool dw_claim_rest(dw_claim *claim)
+{
+    pthread_mutex_lock(&claim->budget->lock);
+    bool may_keep = claim->budget->waiting == 0 && !claim->budget->is_overdrawn;
+    if (may_keep)
+        stop_work(claim);
+    pthread_mutex_unlock(&claim->budget->lock);
+    return may_keep;
+}
+
+void dw_claim_release(dw_claim *claim)
+{
+    pthread_mutex_lock(&claim->budget->lock);
+    resize(claim, 0);
+    if (claim->overdraws)
+        claim->overdraws = claim->budget->is_overdrawn = false;
+    stop_work(claim);
+    pthread_mutex_unlock(&claim->budget->lock);
+}

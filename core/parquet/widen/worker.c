@@ -1,0 +1,210 @@
+#include "worker.h"
+
+#include "dw/limits.h"
+#include "layout.h"
+#include "schema.h"
+#include "value.h"
+
+#include <stdlib.h>
+
+enum {
+    OUTPUT_COPIES = 4, /* values, then with their levels, then compressed, then with a header */
+    DICTIONARY_COPIES = 3,
+    LARGEST_WIDENED_DICTIONARY = 16 * 1024 * 1024,
+    SPLIT_PAGE_BYTES = 512 * 1024,
+    UNPACKER_BYTES = 4 * 1024 * 1024, /* with a codec's usual window */
+    KEPT_PAGES_UNIT = 256 * 1024,     /* so that the claim seldom changes */
+};
+
+static dw_budget page_budget = DW_BUDGET(DW_MAX_REWRITE_PAGE_MEMORY);
+
+/* False if an earlier piece has failed. */
+static bool await_turn(const dw_worker *worker)
+{
+    dw_turns *turns = worker->turns;
+    pthread_mutex_lock(&turns->lock);
+    while (turns->current < worker->piece.number && turns->failure.code == DW_OK)
+        pthread_cond_wait(&turns->changed, &turns->lock);
+    bool has_come = turns->failure.code == DW_OK;
+    pthread_mutex_unlock(&turns->lock);
+    return has_come;
+}
+
+/* Whether await_turn() would return at once. */
+static bool is_next(const dw_worker *worker)
+{
+    dw_turns *turns = worker->turns;
+    pthread_mutex_lock(&turns->lock);
+    bool has_come = turns->current == worker->piece.number || turns->failure.code != DW_OK;
+    pthread_mutex_unlock(&turns->lock);
+    return has_come;
+}
+
+static dw_code take_turn(dw_worker *worker, dw_error *err)
+{
+    if (worker->has_turn)
+        return DW_OK;
+    if (!await_turn(worker))
+        return dw_fail(err, DW_CANCELLED, "cancelled", "an earlier piece failed");
+    worker->has_turn = true;
+    dw_claim_raise(&worker->claim, 0);
+    return dw_layout_begin_piece(worker->turns->rewrite, &worker->piece, err);
+}
+
+/* Only the piece whose turn it is may wait for memory: the others hold theirs until it is done. */
+static dw_code claim_memory(dw_worker *worker, dw_error *err)
+{
+    size_t kept = (worker->column.pages.size / KEPT_PAGES_UNIT + 1) * KEPT_PAGES_UNIT;
+    size_t needed = worker->dictionary_memory + worker->page_memory;
+    if (!worker->has_turn && !is_next(worker) && dw_claim_try(&worker->claim, needed + kept))
+        return DW_OK;
+    DW_TRY(take_turn(worker, err));
+    dw_claim_raise(&worker->claim, needed);
+    return DW_OK;
+}
+
+bool dw_worker_drops_dictionary(const dw_worker *worker, size_t entries)
+{
+    return entries * dw_value_width(&worker->column.leaf->type) > LARGEST_WIDENED_DICTIONARY;
+}
+
+static size_t input_memory(const dw_chunk_reader *reader, size_t entries)
+{
+    const dw_page *page = &reader->page;
+    size_t slices = page->type == PAGE_DICTIONARY && reader->leaf->type.physical == DW_PQ_BYTE_ARRAY
+                        ? entries * sizeof(dw_str)
+                        : 0;
+    switch (reader->holding) {
+    case DW_PAGE_WHOLE: /* a page that is kept is copied to the output */
+        return 2 * page->body.size + (size_t)page->uncompressed_size + slices;
+    case DW_PAGE_UNPACKED:
+        return UNPACKER_BYTES + (size_t)page->uncompressed_size + slices;
+    default: /* its levels stay, at a few bits each */
+        return UNPACKER_BYTES + entries / 4;
+    }
+}
+
+static size_t output_memory(const dw_worker *worker, size_t entries)
+{
+    const dw_parquet_node *leaf = worker->column.leaf;
+    size_t size = entries * dw_value_width(&leaf->type);
+    if (worker->reader.page.type == PAGE_DICTIONARY)
+        return dw_worker_drops_dictionary(worker, entries) ? 0 : DICTIONARY_COPIES * size;
+    if (size > DW_LONGEST_PAGE)
+        size = leaf->repetition_level ? DW_LONGEST_PAGE : SPLIT_PAGE_BYTES;
+    return OUTPUT_COPIES * size;
+}
+
+static dw_code admit_page(void *context, dw_error *err)
+{
+    dw_worker *worker = context;
+    const dw_chunk_reader *reader = &worker->reader;
+    size_t entries = reader->page.entry_count > 0 ? (size_t)reader->page.entry_count : 0;
+    size_t needed =
+        input_memory(reader, entries) + output_memory(worker, entries) + reader->window.stride;
+    size_t *most =
+        reader->page.type == PAGE_DICTIONARY ? &worker->dictionary_memory : &worker->page_memory;
+    *most = needed > *most ? needed : *most;
+    return claim_memory(worker, err);
+}
+
+dw_worker *dw_worker_new(dw_turns *turns)
+{
+    dw_worker *worker = dw_alloc(1, sizeof *worker);
+    worker->turns = turns;
+    worker->plan = &turns->rewrite->plan;
+    worker->pace.reporter = turns->rewrite->pace.reporter;
+    worker->claim.budget = &page_budget;
+    worker->reader.window.file = turns->rewrite->sink.source;
+    return worker;
+}
+
+static void release_memory(dw_worker *worker)
+{
+    dw_window window = {.file = worker->reader.window.file, .stride = worker->reader.window.stride};
+    dw_chunk_reader_free(&worker->reader);
+    worker->reader = (dw_chunk_reader){.window = window};
+    dw_column_free(&worker->column);
+    worker->page_memory = worker->dictionary_memory = 0;
+    dw_claim_release(&worker->claim);
+}
+
+void dw_worker_freep(dw_worker **worker)
+{
+    release_memory(*worker);
+    free(*worker);
+    *worker = NULL;
+}
+
+void dw_worker_begin(dw_worker *worker, const dw_piece *piece)
+{
+    const dw_rewrite_plan *plan = worker->plan;
+    worker->piece = *piece;
+    worker->has_turn = worker->has_new_page_breaks = false;
+    worker->reader.may_stream = true;
+    worker->reader.admit = admit_page;
+    worker->reader.context = worker;
+    if (piece->leaf < plan->footer->leaf_count)
+        dw_chunk_reader_start(&worker->reader, plan->footer, piece->group, piece->leaf);
+    dw_column_start(&worker->column, &plan->leaves[piece->leaf].target,
+                    dw_rewrite_plan_codec(plan, piece->group, piece->leaf));
+}
+
+dw_code dw_worker_next_page(dw_worker *worker, bool *found, dw_error *err)
+{
+    int64_t before = worker->reader.offset;
+    DW_TRY(dw_chunk_next_page(&worker->reader, found, err));
+    return dw_pace_advance(&worker->pace, worker->reader.offset - before, err);
+}
+
+dw_code dw_worker_drain(dw_worker *worker, dw_error *err)
+{
+    dw_buf *pages = &worker->column.pages;
+    if (pages->size > 0)
+        DW_TRY(claim_memory(worker, err));
+    if (worker->has_turn) {
+        DW_TRY(dw_sink_write(&worker->turns->rewrite->sink, dw_buf_str(pages), err));
+        pages->size = 0;
+    }
+    return dw_pace_advance(&worker->pace, 0, err);
+}
+
+dw_code dw_worker_copy_body(dw_worker *worker, dw_error *err)
+{
+    const dw_page *page = &worker->reader.page;
+    DW_TRY(take_turn(worker, err));
+    DW_TRY(dw_worker_drain(worker, err));
+    return dw_sink_copy(&worker->turns->rewrite->sink, page->body_offset, (int64_t)page->body.size,
+                        err);
+}
+
+static dw_code place_piece(dw_worker *worker, dw_error *err)
+{
+    DW_TRY(take_turn(worker, err));
+    DW_TRY(dw_worker_drain(worker, err));
+    return dw_layout_end_piece(worker->turns->rewrite, &worker->piece, &worker->column,
+                               worker->has_new_page_breaks, err);
+}
+
+static void pass_turn(dw_turns *turns, const dw_error *failure)
+{
+    pthread_mutex_lock(&turns->lock);
+    if (failure)
+        turns->failure = *failure;
+    turns->current++;
+    pthread_cond_broadcast(&turns->changed);
+    pthread_mutex_unlock(&turns->lock);
+}
+
+bool dw_worker_end(dw_worker *worker, dw_code code, dw_error *err)
+{
+    if (code == DW_OK)
+        code = place_piece(worker, err);
+    if (code != DW_OK && code != DW_CANCELLED)
+        dw_parquet_blame(worker->column.leaf, err);
+    if (await_turn(worker))
+        pass_turn(worker->turns, code == DW_OK ? NULL : err);
+    if (!dw_claim_rest(&worker->claim))
+        release_memory(worker);
+    return code == DW_OK;
+}
