@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from bench import appends, chart, data, files, growth, idle, logs, widen
+from bench import appends, awkward, chart, data, files, growth, idle, logs, widen
 from bench.figures import HEADER, table_row
 from harness.environment import isolate
 
@@ -18,6 +18,8 @@ WORKLOADS = {
     "checkpoint": logs.checkpoint,
     "rewrite": files.rewrite,
     "rewrite-all": files.rewrite_all,
+    "rewrite-memory": awkward.memory,
+    "rewrite-cores": awkward.cores,
     "audit": files.audit,
     "widen": widen.widen,
     "idle": idle.idle,
