@@ -55,8 +55,7 @@ dw_layer(dw_base core/base PkgConfig::jansson Threads::Threads m)
 dw_layer(dw_storage storage dw_base PkgConfig::libcurl PkgConfig::libcrypto PkgConfig::expat)
 dw_layer(dw_schema core/schema dw_base)
 dw_layer(dw_parquet core/parquet dw_base PkgConfig::libzstd PkgConfig::snappy PkgConfig::liblz4
-         PkgConfig::libdeflate PkgConfig::libbrotlidec PkgConfig::libbrotlienc PkgConfig::zlib
-         PkgConfig::libcrypto)
+         PkgConfig::libdeflate PkgConfig::libbrotlidec PkgConfig::libbrotlienc PkgConfig::zlib)
 dw_layer(dw_log core/log dw_schema dw_parquet)
 dw_layer(dw_gate core/gate dw_log)
 dw_layer(dw_table core/table dw_gate)

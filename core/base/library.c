@@ -1,17 +1,39 @@
 #include "dw/library.h"
 
 #include <dlfcn.h>
+#include <pthread.h>
 #include <string.h>
 
-dw_code dw_library_open(const char *file, const dw_symbol *symbols, size_t count, dw_error *err)
+static dw_code refuse(const dw_library *library, const char *why, dw_error *err)
 {
-    void *library = dlopen(file, RTLD_NOW);
-    size_t found = 0;
-    for (void *address;
-         library && found < count && (address = dlsym(library, symbols[found].name));)
-        memcpy(symbols[found++].pointer, &address, sizeof address);
-    if (found == count)
+    dw_error_set(err, DW_STORAGE, "library_missing", "cannot load %s: %s", library->file, why);
+    return dw_error_hint(err, "Install the system package that provides %s.", library->file);
+}
+
+static dw_code load(dw_library *library, dw_error *err)
+{
+    void *handle = dlopen(library->file, RTLD_NOW);
+    if (!handle)
+        return refuse(library, dlerror(), err);
+    for (size_t i = 0; i < library->count; i++) {
+        void *address = dlsym(handle, library->symbols[i].name);
+        if (!address)
+            return refuse(library, dlerror(), err);
+        memcpy(library->symbols[i].pointer, &address, sizeof address);
+    }
+    if (library->start && !library->start())
+        return refuse(library, "it failed to start", err);
+    library->is_open = true;
+    return DW_OK;
+}
+
+dw_code dw_library_open(dw_library *library, dw_error *err)
+{
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    if (library->is_open)
         return DW_OK;
-    dw_error_set(err, DW_STORAGE, "library_missing", "cannot load %s: %s", file, dlerror());
-    return dw_error_hint(err, "Install the system package that provides %s.", file);
+    pthread_mutex_lock(&lock);
+    dw_code code = library->is_open ? DW_OK : load(library, err);
+    pthread_mutex_unlock(&lock);
+    return code;
 }

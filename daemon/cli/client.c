@@ -87,9 +87,7 @@ static dw_code read_address(dw_client *client, const char *address, dw_error *er
 
 dw_code dw_client_open(const dw_invocation *in, dw_client **out, dw_error *err)
 {
-    const dw_error *unavailable = dw_curl_start();
-    if (unavailable)
-        return (*err = *unavailable).code;
+    DW_TRY(dw_curl_load(err));
     dw_cleanup(dw_client_closep) dw_client *client = dw_alloc(1, sizeof *client);
     DW_TRY(read_address(client, dw_option_value(in, DW_OPT_SERVER), err));
     DW_TRY(read_token(client, dw_option_value(in, DW_OPT_TOKEN_FILE), err));

@@ -1,11 +1,10 @@
 #include "access.h"
 
+#include "dw/base64.h"
 #include "dw/text.h"
 
 #include <arpa/inet.h>
 #include <fnmatch.h>
-#include <openssl/crypto.h>
-#include <openssl/evp.h>
 #include <strings.h>
 
 static dw_str without_port(const char *authority)
@@ -75,21 +74,17 @@ static dw_str credentials_after(const char *authorization, const char *scheme)
 
 static dw_str basic_password(dw_str encoded, dw_buf *space)
 {
-    char *decoded = dw_buf_reserve(space, encoded.size + 1);
-    int size = EVP_DecodeBlock((unsigned char *)decoded, (const unsigned char *)encoded.data,
-                               (int)encoded.size);
-    decoded[size < 0 ? 0 : size] = '\0'; /* padding decodes to NULs as well */
-    const char *colon = strchr(decoded, ':');
+    const char *colon = dw_base64_decode(space, encoded) ? strchr(dw_buf_cstr(space), ':') : NULL;
     return dw_str_of(colon ? colon + 1 : "");
 }
 
 /* Compares digests, and all of them, so that time tells neither a length nor a position. */
 static const dw_config_token *find_token(const dw_settings *settings, dw_str secret)
 {
-    dw_digest digest = dw_digest_of(secret);
+    dw_digest digest = dw_sha256(secret);
     const dw_config_token *found = NULL;
     for (size_t i = 0; i < settings->config->tokens.count; i++)
-        if (CRYPTO_memcmp(&digest, &settings->token_digests[i], sizeof digest) == 0)
+        if (dw_digest_equal(&digest, &settings->token_digests[i]))
             found = &settings->config->tokens.items[i];
     return found;
 }

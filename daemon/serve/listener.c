@@ -1,5 +1,7 @@
 #include "listener.h"
 
+#include "sd.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <netdb.h>
@@ -9,7 +11,6 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
-#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #define SOCKET_FLAGS (SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK)
@@ -136,7 +137,7 @@ static dw_code adopt_passed(int count, dw_listeners *out, dw_error *err)
 {
     for (int descriptor = SD_LISTEN_FDS_START; descriptor < SD_LISTEN_FDS_START + count;
          descriptor++) {
-        if (sd_is_socket(descriptor, AF_UNSPEC, SOCK_STREAM, 1) <= 0) {
+        if (dw_sd.is_socket(descriptor, AF_UNSPEC, SOCK_STREAM, 1) <= 0) {
             dw_error_set(err, DW_INVALID, "cannot_listen", "systemd passed an unusable socket");
             return dw_error_hint(err, "use ListenStream= with Accept=no");
         }
@@ -148,7 +149,7 @@ static dw_code adopt_passed(int count, dw_listeners *out, dw_error *err)
 
 dw_code dw_listeners_open(const char *listen, dw_listeners *out, dw_error *err)
 {
-    int passed = sd_listen_fds(true);
+    int passed = dw_sd.listen_fds(true);
     if (passed > 0)
         return adopt_passed(passed, out, err);
     dw_listen_address where;

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "dw/error.h"
+#include "dw/library.h"
 
 #include <microhttpd.h>
 
@@ -13,12 +13,12 @@
     X(add_response_header) X(queue_response) X(destroy_response)
 // clang-format on
 
+#define DW_MHD_POINTER(name) DW_FUNCTION_POINTER(MHD_##name, name)
+
 typedef struct {
-#define DW_MHD_POINTER(name) __typeof__(MHD_##name) *name; // NOLINT(bugprone-macro-parentheses)
     DW_MHD_FUNCTIONS(DW_MHD_POINTER)
-#undef DW_MHD_POINTER
 } dw_mhd_functions;
 
 extern dw_mhd_functions dw_mhd;
 
-dw_code dw_mhd_load(dw_error *err) DW_CHECKED; /* from the main thread only */
+dw_code dw_mhd_load(dw_error *err) DW_CHECKED;

@@ -6,11 +6,11 @@
 #include "dw/system.h"
 #include "http.h"
 #include "journal.h"
+#include "sd.h"
 
 #include <inttypes.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #define TICK_US 5000000
@@ -122,7 +122,7 @@ static dw_code apply(daemon_state *state, dw_settings *settings, dw_error *err)
 
 static void reload(daemon_state *state)
 {
-    sd_notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, dw_monotonic_us());
+    dw_sd.notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, dw_monotonic_us());
     dw_cleanup(dw_settings_releasep) dw_settings *settings = NULL;
     dw_error err = {0};
     bool failed = dw_settings_load(state->options, &settings, &err) != DW_OK ||
@@ -130,7 +130,7 @@ static void reload(daemon_state *state)
     state->service.reload_failed = failed;
     if (failed) {
         dw_journal_error(NULL, "keeping the old configuration", &err);
-        sd_notify(false, "READY=1\nSTATUS=Serving; the last reload was refused");
+        dw_sd.notify(false, "READY=1\nSTATUS=Serving; the last reload was refused");
         return;
     }
     if (settings->config->dry_run)
@@ -140,19 +140,19 @@ static void reload(daemon_state *state)
         dw_journal(LOG_WARNING, NULL, "a new `listen` takes effect at the next restart");
     dw_journal(LOG_NOTICE, NULL, "reloaded the configuration%s",
                settings->config->dry_run ? "; dry run" : "");
-    sd_notify(false, "READY=1\nSTATUS=Serving");
+    dw_sd.notify(false, "READY=1\nSTATUS=Serving");
 }
 
 static void run_until_stopped(daemon_state *state, const sigset_t *signals)
 {
     uint64_t watchdog_us = 0;
-    bool has_watchdog = sd_watchdog_enabled(false, &watchdog_us) > 0;
+    bool has_watchdog = dw_sd.watchdog_enabled(false, &watchdog_us) > 0;
     uint64_t tick_us = has_watchdog && watchdog_us / 3 < TICK_US ? watchdog_us / 3 : TICK_US;
     struct timespec tick = {(time_t)(tick_us / 1000000), (long)(tick_us % 1000000) * 1000};
-    sd_notify(false, "READY=1\nSTATUS=Serving");
+    dw_sd.notify(false, "READY=1\nSTATUS=Serving");
     for (;;) {
         if (has_watchdog && dw_watcher_is_alive(state->service.watcher))
-            sd_notify(false, "WATCHDOG=1");
+            dw_sd.notify(false, "WATCHDOG=1");
         int received = sigtimedwait(signals, NULL, &tick);
         if (received == SIGHUP)
             reload(state);
@@ -165,7 +165,7 @@ static void run_until_stopped(daemon_state *state, const sigset_t *signals)
 /* False if requests are still being worked on when time is up, or when told to stop again. */
 static bool drain(daemon_state *state, const sigset_t *signals)
 {
-    sd_notify(false, "STOPPING=1\nSTATUS=Finishing commits in flight");
+    dw_sd.notify(false, "STOPPING=1\nSTATUS=Finishing commits in flight");
     dw_journal(LOG_NOTICE, NULL, "stopping: finishing commits in flight");
     dw_connections_begin_drain();
     retire_servers(state, &state->servers);
@@ -216,6 +216,7 @@ static sigset_t block_signals(void)
 
 dw_code dw_serve(const dw_serve_options *options, dw_error *err)
 {
+    DW_TRY(dw_sd_load(err));
     sigset_t signals = block_signals();
     dw_journal_configure(options->json_log);
     daemon_state state = {options, {.catalog = dw_catalog_new(), .jobs = dw_jobs_new()}};

@@ -4,19 +4,10 @@
 #include "dw/limits.h"
 #include "journal.h"
 
-#include <openssl/crypto.h>
-#include <openssl/sha.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #define MAX_PEM_BYTES DW_MIB
-
-dw_digest dw_digest_of(dw_str secret)
-{
-    dw_digest digest;
-    SHA256((const unsigned char *)secret.data, secret.size, digest.bytes);
-    return digest;
-}
 
 static dw_code read_config(const dw_serve_options *options, dw_config **out, dw_error *err)
 {
@@ -87,6 +78,7 @@ static dw_code apply_options(dw_config *config, const dw_serve_options *options,
 
 dw_code dw_settings_load(const dw_serve_options *options, dw_settings **out, dw_error *err)
 {
+    DW_TRY(dw_crypto_load(err));
     dw_cleanup(dw_settings_releasep) dw_settings *settings = dw_alloc(1, sizeof *settings);
     settings->references = 1;
     DW_TRY(read_config(options, &settings->config, err));
@@ -98,7 +90,7 @@ dw_code dw_settings_load(const dw_serve_options *options, dw_settings **out, dw_
     }
     settings->token_digests = dw_alloc(config->tokens.count + 1, sizeof(dw_digest));
     for (size_t i = 0; i < config->tokens.count; i++)
-        settings->token_digests[i] = dw_digest_of(dw_str_of(config->tokens.items[i].secret));
+        settings->token_digests[i] = dw_sha256(dw_str_of(config->tokens.items[i].secret));
     *out = dw_settings_hold(settings);
     return DW_OK;
 }
@@ -116,7 +108,7 @@ void dw_settings_releasep(dw_settings **pointer)
     if (!settings || --settings->references > 0)
         return;
     if (settings->key.data)
-        OPENSSL_cleanse(settings->key.data, settings->key.size);
+        explicit_bzero(settings->key.data, settings->key.size);
     dw_buf_free(&settings->key);
     dw_buf_free(&settings->certificate);
     dw_config_freep(&settings->config);

@@ -3,13 +3,10 @@
 #pragma once
 
 #include "dw/config.h"
+#include "dw/crypto.h"
 #include "serve.h"
 
 #include <stdatomic.h>
-
-typedef struct {
-    unsigned char bytes[32];
-} dw_digest;
 
 typedef struct {
     dw_config *config;
@@ -23,5 +20,3 @@ dw_code dw_settings_load(const dw_serve_options *options, dw_settings **out, dw_
     DW_CHECKED;
 dw_settings *dw_settings_hold(dw_settings *settings) DW_NONNULL;
 void dw_settings_releasep(dw_settings **settings);
-
-dw_digest dw_digest_of(dw_str secret);

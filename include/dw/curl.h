@@ -1,7 +1,7 @@
-/* libcurl's functions, without their prefix. They are set once dw_curl_start() has succeeded. */
+/* libcurl's functions, without their prefix. They are set once dw_curl_load() has succeeded. */
 #pragma once
 
-#include "dw/error.h"
+#include "dw/library.h"
 
 #include <curl/curl.h>
 
@@ -11,13 +11,12 @@
     X(easy_getinfo) X(easy_strerror) X(slist_append) X(slist_free_all)
 // clang-format on
 
+#define DW_CURL_POINTER(name) DW_FUNCTION_POINTER(curl_##name, name)
+
 typedef struct {
-#define DW_CURL_POINTER(name) __typeof__(curl_##name) *name; // NOLINT(bugprone-macro-parentheses)
     DW_CURL_FUNCTIONS(DW_CURL_POINTER)
-#undef DW_CURL_POINTER
 } dw_curl_functions;
 
 extern dw_curl_functions dw_curl;
 
-/* Loads and initialises libcurl, once, from any thread. NULL, or a lasting reason why it cannot. */
-const dw_error *dw_curl_start(void) DW_CHECKED;
+dw_code dw_curl_load(dw_error *err) DW_CHECKED;

@@ -2,9 +2,9 @@
  * are added in sorted order, which the signature needs. */
 #include "azure/account.h"
 
+#include "dw/base64.h"
 #include "dw/system.h"
 #include "dw/text.h"
-#include "remote/crypto.h"
 #include "remote/dates.h"
 #include "remote/xml.h"
 

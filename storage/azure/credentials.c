@@ -1,8 +1,8 @@
 /* The account's own secrets first, then Microsoft Entra in the order of the Azure SDKs. */
 #include "azure/account.h"
 
+#include "dw/base64.h"
 #include "dw/text.h"
-#include "remote/crypto.h"
 
 #define RESOURCE "https://storage.azure.com/"
 #define AUTHORITY "https://login.microsoftonline.com"

@@ -1,7 +1,8 @@
 #include "azure/account.h"
 
+#include "dw/base64.h"
+#include "dw/crypto.h"
 #include "dw/text.h"
-#include "remote/crypto.h"
 
 static void put_standard_headers(dw_buf *text, const dw_http_request *request)
 {

@@ -1,7 +1,8 @@
 #include "gcs/google.h"
 
+#include "dw/base64.h"
+#include "dw/crypto.h"
 #include "dw/system.h"
-#include "remote/crypto.h"
 
 #include <stdlib.h>
 

@@ -1,10 +1,10 @@
 /* Signing, sending and retrying one request to a store. */
 #include "remote/operations.h"
 
+#include "dw/crypto.h"
 #include "dw/limits.h"
 #include "dw/text.h"
 #include "remote/backoff.h"
-#include "remote/crypto.h"
 
 dw_call dw_call_begin(dw_remote *remote, dw_request_kind kind, const char *method, const char *key)
 {
@@ -35,10 +35,10 @@ void dw_call_put_object_url(dw_call *call)
 
 void dw_call_set_body(dw_call *call, dw_str body)
 {
-    dw_digest_text md5 = dw_md5_base64(body);
+    dw_cleanup(dw_buf_free) dw_buf md5 = {0};
     call->request.body = body;
-    if (*md5.text)
-        dw_headers_add(&call->request.headers, "content-md5", "%s", md5.text);
+    if (dw_md5_put_base64(&md5, body))
+        dw_headers_add(&call->request.headers, "content-md5", "%s", dw_buf_cstr(&md5));
 }
 
 static dw_code try_once(dw_call *call, dw_error *err)

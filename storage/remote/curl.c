@@ -1,25 +1,16 @@
 #include "dw/curl.h"
 
-#include "dw/library.h"
-
-#include <pthread.h>
-
 dw_curl_functions dw_curl;
-static dw_error failure;
 
-static void start(void)
+static bool start(void)
 {
-#define SYMBOL(name) {"curl_" #name, &dw_curl.name},
-    static const dw_symbol symbols[] = {DW_CURL_FUNCTIONS(SYMBOL)};
-#undef SYMBOL
-    if (dw_library_open("libcurl.so.4", symbols, DW_COUNT(symbols), &failure) == DW_OK &&
-        dw_curl.global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK)
-        dw_error_set(&failure, DW_STORAGE, "library_missing", "libcurl failed to start");
+    return dw_curl.global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK;
 }
 
-const dw_error *dw_curl_start(void)
+dw_code dw_curl_load(dw_error *err)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, start);
-    return failure.code == DW_OK ? NULL : &failure;
+#define SYMBOL(name) DW_SYMBOL(curl_##name, dw_curl.name)
+    static const dw_symbol symbols[] = {DW_CURL_FUNCTIONS(SYMBOL)};
+    static dw_library library = {"libcurl.so.4", symbols, DW_COUNT(symbols), start};
+    return dw_library_open(&library, err);
 }

@@ -257,12 +257,6 @@ void dw_http_exchange(dw_http *http, dw_http_request *request, dw_http_reply *re
         reply->trouble = "a setting or a token holds a line break";
         return;
     }
-    const dw_error *unavailable = dw_curl_start();
-    if (unavailable) {
-        reply->result = DW_HTTP_MALFORMED;
-        reply->trouble = unavailable->message;
-        return;
-    }
     size_t size_before = request->download ? request->download->size : 0;
     transfer state = {.handle = take_handle(http), .request = request, .reply = reply};
     state.started_us = state.moved_us = dw_monotonic_us();

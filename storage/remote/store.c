@@ -1,6 +1,9 @@
 /* Opening a store in a cloud. */
 #include "remote/operations.h"
 
+#include "dw/crypto.h"
+#include "dw/curl.h"
+
 #include <ctype.h>
 #include <stdlib.h>
 #include <strings.h>
@@ -109,6 +112,8 @@ static dw_code set_root(dw_remote *remote, const dw_location *location, dw_error
 dw_code dw_remote_open(const dw_location *location, const dw_store_options *options, dw_store **out,
                        dw_error *err)
 {
+    DW_TRY(dw_curl_load(err));
+    DW_TRY(dw_crypto_load(err));
     const dw_cloud *cloud = location->cloud;
     dw_remote *remote = dw_alloc(1, sizeof *remote);
     remote->base = (dw_store){

@@ -1,7 +1,7 @@
 #include "s3/aws.h"
 
+#include "dw/crypto.h"
 #include "dw/system.h"
-#include "remote/crypto.h"
 #include "remote/dates.h"
 
 #define DAY_DIGITS 8

@@ -82,7 +82,10 @@ def test_the_debian_package(tmp_path):
     tool("cpack", "-G", "DEB", "-B", tmp_path / "out", cwd=BUILD)
     (package,) = (tmp_path / "out").glob("deltawarden_*.deb")
     depends = tool("dpkg-deb", "--field", package, "Depends").out
-    assert all(name in depends for name in ("libcurl4", "libjansson4", "libmicrohttpd12"))
+    assert all(
+        name in depends
+        for name in ("libcurl4", "libjansson4", "libmicrohttpd12", "libssl3", "libsystemd0")
+    )
 
     root = tmp_path / "root"
     tool("dpkg-deb", "--raw-extract", package, root)

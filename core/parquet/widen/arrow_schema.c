@@ -1,12 +1,11 @@
 /* ARROW:schema is an Arrow IPC message in base64. The old message is kept whole, so that whatever
  * we do not understand survives. A new root goes in front of it, and new types and fields behind.
  */
+#include "dw/base64.h"
 #include "dw/limits.h"
 #include "embedded.h"
 #include "flatbuffer.h"
 #include "thrift.h"
-
-#include <openssl/evp.h>
 
 /* From Arrow's Message.fbs and Schema.fbs. */
 enum {
@@ -211,10 +210,11 @@ static bool edit_message(editor *edit, dw_str old)
 /* The message inside its framing, or absent. Old writers leave the continuation marker out. */
 static dw_str unwrap(dw_str base64, dw_buf *space)
 {
-    unsigned char *bytes = (unsigned char *)dw_buf_reserve(space, base64.size);
-    int size = EVP_DecodeBlock(bytes, (const unsigned char *)base64.data, (int)base64.size);
-    dw_cursor in = dw_cursor_of((dw_str){space->data, size > 0 ? (size_t)size : 0});
-    if (size >= DW_FLAT_WORD && memcmp(bytes, &(uint32_t){CONTINUATION}, DW_FLAT_WORD) == 0)
+    if (!dw_base64_decode(space, base64))
+        return (dw_str){0};
+    dw_cursor in = dw_cursor_of(dw_buf_str(space));
+    if (space->size >= DW_FLAT_WORD &&
+        memcmp(space->data, &(uint32_t){CONTINUATION}, DW_FLAT_WORD) == 0)
         dw_cursor_take(&in, DW_FLAT_WORD);
     return dw_cursor_sized(&in);
 }
@@ -225,9 +225,7 @@ static void wrap(dw_str message, dw_buf *out)
     const uint32_t frame[] = {CONTINUATION, (uint32_t)message.size};
     dw_buf_append(&framed, frame, sizeof frame);
     dw_buf_put(&framed, message);
-    unsigned char *text = (unsigned char *)dw_buf_reserve(out, (framed.size + 2) / 3 * 4 + 1);
-    out->size +=
-        (size_t)EVP_EncodeBlock(text, (const unsigned char *)framed.data, (int)framed.size);
+    dw_base64_put(out, dw_buf_str(&framed));
 }
 
 bool dw_arrow_schema_update(const dw_rewrite_plan *plan, dw_str base64, dw_buf *out)
