@@ -42,3 +42,9 @@ dw_code dw_error_context(dw_error *err, const char *format, ...)
     err->message[size] = '\0';
     return err->code;
 }
+
+bool dw_is_fault_of_file(dw_code code)
+{
+    return code == DW_CORRUPT || code == DW_NOT_FOUND || code == DW_UNSUPPORTED ||
+           code == DW_TOO_LARGE || code == DW_INVALID;
+}

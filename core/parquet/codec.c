@@ -1,7 +1,7 @@
 #include "codec.h"
 
+#include "cursor.h"
 #include "format.h"
-#include "thrift.h"
 
 #include <brotli/decode.h>
 #include <brotli/encode.h>

@@ -1,6 +1,7 @@
 #include "element.h"
 
 #include "format.h"
+#include "thrift.h"
 
 enum {
     LOGICAL_DECIMAL = 5,

@@ -1,8 +1,8 @@
 /* One SchemaElement, with its two generations of type annotation. */
 #pragma once
 
+#include "cursor.h"
 #include "dw/parquet.h"
-#include "thrift.h"
 
 /* Fills the members of *node that the element states. False if it is malformed. */
 bool dw_element_read(dw_cursor *in, dw_arena *arena, dw_parquet_node *node, size_t *child_count);

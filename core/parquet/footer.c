@@ -2,6 +2,7 @@
 #include "dw/parquet.h"
 #include "format.h"
 #include "schema.h"
+#include "thrift.h"
 
 #include <inttypes.h>
 

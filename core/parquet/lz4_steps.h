@@ -1,7 +1,7 @@
 /* Decodes an LZ4 block a part at a time, which liblz4 can do only for frames. */
 #pragma once
 
-#include "thrift.h"
+#include "cursor.h"
 
 /* Start zeroed. */
 typedef struct {

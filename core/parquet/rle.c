@@ -1,8 +1,9 @@
 #include "rle.h"
 
+/* Packed runs come in groups of eight numbers. */
 enum {
     GROUP = 8
-}; /* packed runs come in groups of eight numbers */
+};
 
 dw_rle dw_rle_start(dw_str bytes, unsigned width)
 {

@@ -3,11 +3,12 @@
 #pragma once
 
 #include "bits.h"
-#include "thrift.h"
+#include "cursor.h"
 
+/* No decoder is asked for more at once. */
 enum {
     DW_BATCH_SIZE = 1024
-}; /* no decoder is asked for more at once */
+};
 
 typedef struct {
     dw_cursor in;

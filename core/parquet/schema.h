@@ -1,8 +1,8 @@
 /* The schema of a footer: the stored tree, and the view of it as structs, lists and maps. */
 #pragma once
 
+#include "cursor.h"
 #include "dw/parquet.h"
-#include "thrift.h"
 
 /* Reads `count` SchemaElements, and sets the footer's nodes, leaves and root. */
 dw_code dw_parquet_schema_read(dw_cursor *in, size_t count, dw_parquet_footer *footer,

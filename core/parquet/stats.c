@@ -1,6 +1,7 @@
 #include "stats.h"
 
 #include "format.h"
+#include "thrift.h"
 #include "value.h"
 
 #include <math.h>

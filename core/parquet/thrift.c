@@ -5,42 +5,6 @@ enum {
     LONG_LIST = 15
 };
 
-inline uint64_t dw_cursor_varint(dw_cursor *in)
-{
-    if (in->next < in->end && (uint8_t)*in->next < 0x80)
-        return (uint8_t)*in->next++;
-    uint64_t value = 0;
-    for (int shift = 0; shift < 64; shift += 7) {
-        uint8_t byte = dw_cursor_byte(in);
-        value |= (uint64_t)(byte & 0x7f) << shift;
-        if (byte < 0x80)
-            return value;
-    }
-    dw_cursor_fail(in);
-    return 0;
-}
-
-int64_t dw_cursor_zigzag(dw_cursor *in)
-{
-    uint64_t value = dw_cursor_varint(in);
-    return (int64_t)((value >> 1) ^ -(value & 1));
-}
-
-void dw_put_varint(dw_buf *out, uint64_t value)
-{
-    uint8_t *bytes = (uint8_t *)dw_buf_reserve(out, 10);
-    size_t size = 0;
-    for (; value >= 0x80; value >>= 7)
-        bytes[size++] = (uint8_t)(value | 0x80);
-    bytes[size++] = (uint8_t)value;
-    out->size += size;
-}
-
-void dw_put_zigzag(dw_buf *out, int64_t value)
-{
-    dw_put_varint(out, ((uint64_t)value << 1) ^ (value < 0 ? UINT64_MAX : 0));
-}
-
 inline bool dw_thrift_next(dw_cursor *in, dw_thrift_field *field)
 {
     uint8_t header = dw_cursor_byte(in);

@@ -1,7 +1,7 @@
 /* Decompression in steps, for a page too large to hold beside its compressed form. */
 #pragma once
 
-#include "thrift.h"
+#include "cursor.h"
 
 typedef struct dw_unpacker dw_unpacker;
 

@@ -3,6 +3,7 @@
 #include "packer.h"
 #include "schema.h"
 #include "sink.h"
+#include "thrift.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

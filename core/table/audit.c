@@ -1,7 +1,10 @@
 #include "dw/audit.h"
 
 #include "dw/text.h"
-#include "evidence.h"
+#include "judge/each_file.h"
+#include "judge/gate_run.h"
+#include "judge/probe.h"
+#include "judge/vector_file.h"
 
 #include <inttypes.h>
 #include <stdatomic.h>
@@ -18,44 +21,43 @@ typedef struct {
     _Atomic int64_t narrow_files, narrow_bytes;
 } audit;
 
-static void audit_free(audit *a)
+static void audit_free(audit *work)
 {
-    dw_mender_freep(&a->mender);
-    dw_snapshot_freep(&a->snapshot);
-    dw_findings_free(&a->findings);
-    dw_map_free(&a->added_at);
+    dw_mender_freep(&work->mender);
+    dw_snapshot_freep(&work->snapshot);
+    dw_findings_free(&work->findings);
+    dw_map_free(&work->added_at);
 }
 
-static void note_origins(audit *a, int64_t version, const dw_commit *commit)
+static void note_origins(audit *work, int64_t version, const dw_commit *commit)
 {
-    const dw_metadata *before = dw_snapshot_metadata(a->snapshot);
-    const dw_protocol *protocol =
-        commit->protocol ? commit->protocol : dw_snapshot_protocol(a->snapshot);
+    const dw_metadata *before = dw_snapshot_metadata(work->snapshot);
+    const dw_protocol *protocol = dw_protocol_after(work->snapshot, commit);
 
-    for (size_t i = 0; a->request->deep && i < commit->adds.count; i++)
-        dw_map_put(&a->added_at, commit->adds.items[i].path, NULL)->number = version;
+    for (size_t i = 0; work->request->deep && i < commit->adds.count; i++)
+        dw_map_put(&work->added_at, commit->adds.items[i].path, NULL)->number = version;
     if (before && commit->metadata && protocol) {
         dw_cleanup(dw_mender_freep) dw_mender *mender =
             dw_mender_new(commit->metadata, protocol, before);
         if (mender)
-            a->widened_at = version;
+            work->widened_at = version;
     }
 }
 
 static dw_code replay_commit(void *context, int64_t version, const dw_commit *commit, dw_error *err)
 {
-    audit *a = context;
+    audit *work = context;
     const dw_gate_input input = {
-        .before = a->snapshot,
+        .before = work->snapshot,
         .commit = commit,
-        .policy = a->request->policy,
+        .policy = work->request->policy,
         .mode = DW_GATE_HISTORY,
         .skip_mending = true,
     };
 
-    DW_TRY(dw_gate_run(a->store, &input, DW_SKIP_FOOTERS, &a->findings, err));
-    note_origins(a, version, commit);
-    dw_snapshot_apply(a->snapshot, commit);
+    DW_TRY(dw_gate_run(work->store, &input, DW_SKIP_FOOTERS, &work->findings, err));
+    note_origins(work, version, commit);
+    dw_snapshot_apply(work->snapshot, commit);
     return DW_OK;
 }
 
@@ -85,87 +87,87 @@ static int64_t choose_base(const dw_log_listing *listing, int64_t newest, int64_
     return since > base + 1 ? since - 1 : base;
 }
 
-static dw_code replay_from(audit *a, int64_t base, int64_t newest, dw_error *err)
+static dw_code replay_from(audit *work, int64_t base, int64_t newest, dw_error *err)
 {
-    dw_snapshot_freep(&a->snapshot);
+    dw_snapshot_freep(&work->snapshot);
     if (base < 0)
-        a->snapshot = dw_snapshot_new(a->store);
+        work->snapshot = dw_snapshot_new(work->store);
     else
-        DW_TRY(dw_snapshot_load(a->store, base, &a->snapshot, err));
-    return dw_log_each_commit(a->store, base + 1, newest, replay_commit, a, err);
+        DW_TRY(dw_snapshot_load(work->store, base, &work->snapshot, err));
+    return dw_log_each_commit(work->store, base + 1, newest, replay_commit, work, err);
 }
 
 /* The newest version has loaded, so a damaged past is a finding: go on from the next checkpoint. */
-static dw_code replay_history(audit *a, int64_t newest, dw_error *err)
+static dw_code replay_history(audit *work, int64_t newest, dw_error *err)
 {
     dw_cleanup(dw_log_listing_free) dw_log_listing listing = {0};
-    dw_report report = {.findings = &a->findings, .in_history = true};
+    dw_report report = {.findings = &work->findings, .in_history = true};
 
-    DW_TRY(dw_log_list(a->store, 0, false, &listing, err));
-    for (int64_t base = choose_base(&listing, newest, a->request->since); base < newest;) {
-        dw_code code = replay_from(a, base, newest, err);
+    DW_TRY(dw_log_list(work->store, 0, false, &listing, err));
+    for (int64_t base = choose_base(&listing, newest, work->request->since); base < newest;) {
+        dw_code code = replay_from(work, base, newest, err);
         if (code == DW_OK)
             break;
         if (code != DW_CORRUPT && code != DW_NOT_FOUND && code != DW_UNSUPPORTED)
             return code;
-        report.version = (a->snapshot ? dw_snapshot_version(a->snapshot) : base) + 1;
+        report.version = (work->snapshot ? dw_snapshot_version(work->snapshot) : base) + 1;
         base = next_checkpoint(&listing, report.version, newest);
         dw_raise(&report, DW_RULE_HISTORY_UNREADABLE, NULL,
                  "versions %" PRId64 " to %" PRId64 " were not audited: %s", report.version, base,
                  err->message);
     }
     dw_report_finish(&report);
-    dw_snapshot_freep(&a->snapshot);
+    dw_snapshot_freep(&work->snapshot);
     return DW_OK;
 }
 
 static dw_code judge_live_file(void *context, const dw_file_action *file, dw_report *report,
                                dw_error *err)
 {
-    audit *a = context;
-    const dw_map_entry *origin = dw_map_find(&a->added_at, file->path);
+    audit *work = context;
+    const dw_map_entry *origin = dw_map_find(&work->added_at, file->path);
     dw_cleanup(dw_probe_free) dw_probe probe = {0};
 
-    if (a->request->deep || dw_mender_needs_footer(a->mender, file))
-        DW_TRY(dw_probe_file(a->store, file, false, &probe, err));
-    report->version = a->widened_at;
-    if (a->mender)
-        dw_mend(a->mender, file, probe.footer, NULL, report);
-    if (!a->request->deep)
+    if (work->request->deep || dw_mender_needs_footer(work->mender, file))
+        DW_TRY(dw_probe_file(work->store, file, false, &probe, err));
+    report->version = work->widened_at;
+    if (work->mender)
+        dw_mend(work->mender, file, probe.footer, NULL, report);
+    if (!work->request->deep)
         return DW_OK;
 
     dw_evidence evidence = dw_probe_evidence(&probe);
     evidence.was_live = true;
     report->version = origin ? origin->number : -1;
-    if (dw_gate_check_add(&a->rules, file, &evidence, report)) {
-        a->narrow_files++;
-        a->narrow_bytes += probe.footer ? probe.footer->file_size : 0;
+    if (dw_gate_check_add(&work->rules, file, &evidence, report)) {
+        work->narrow_files++;
+        work->narrow_bytes += probe.footer ? probe.footer->file_size : 0;
     }
-    return dw_check_vector_file(a->store, file, false, report, err);
+    return dw_check_vector_file(work->store, file, false, report, err);
 }
 
-static dw_code judge_newest(audit *a, const dw_snapshot *newest, dw_error *err)
+static dw_code judge_newest(audit *work, const dw_snapshot *newest, dw_error *err)
 {
     int64_t version = dw_snapshot_version(newest);
-    dw_report report = {.findings = &a->findings, .version = version, .in_history = true};
+    dw_report report = {.findings = &work->findings, .version = version, .in_history = true};
 
-    a->rules = (dw_add_rules){
+    work->rules = (dw_add_rules){
         .metadata = dw_snapshot_metadata(newest),
         .protocol = dw_snapshot_protocol(newest),
         .mode = DW_GATE_HISTORY,
         .skip_mending = true,
     };
-    a->mender = dw_mender_new(a->rules.metadata, a->rules.protocol, NULL);
+    work->mender = dw_mender_new(work->rules.metadata, work->rules.protocol, NULL);
     dw_gate_check_state(newest, &report);
-    if (a->request->deep || a->mender)
-        DW_TRY(dw_judge_live_files(a->store, newest, true, judge_live_file, a, &report, err));
+    if (work->request->deep || work->mender)
+        DW_TRY(dw_judge_live_files(work->store, newest, true, judge_live_file, work, &report, err));
     report.version = version;
-    if (a->narrow_files > 0)
+    if (work->narrow_files > 0)
         dw_raise(&report, DW_RULE_FILES_AWAIT_REWRITE, NULL,
                  "%" PRId64 " of %" PRId64
                  " live files (%s) still hold a column in its type from before a widening",
-                 (int64_t)a->narrow_files, dw_snapshot_file_count(newest),
-                 dw_format_size(a->narrow_bytes).text);
+                 (int64_t)work->narrow_files, dw_snapshot_file_count(newest),
+                 dw_format_size(work->narrow_bytes).text);
     dw_report_finish(&report);
     return DW_OK;
 }
@@ -187,14 +189,14 @@ static void append_unseen(dw_findings *out, const dw_findings *findings, size_t 
 dw_code dw_audit(dw_store *store, const dw_audit_request *request, dw_findings *out, dw_error *err)
 {
     dw_cleanup(dw_snapshot_freep) dw_snapshot *newest = NULL;
-    dw_cleanup(audit_free) audit a = {.store = store, .request = request, .widened_at = -1};
+    dw_cleanup(audit_free) audit work = {.store = store, .request = request, .widened_at = -1};
 
     DW_TRY(dw_snapshot_load(store, DW_NEWEST, &newest, err));
-    dw_findings_append(&a.findings, dw_snapshot_warnings(newest));
+    dw_findings_append(&work.findings, dw_snapshot_warnings(newest));
     if (!request->skip_history)
-        DW_TRY(replay_history(&a, dw_snapshot_version(newest), err));
-    size_t history_count = a.findings.list.count;
-    DW_TRY(judge_newest(&a, newest, err));
-    append_unseen(out, &a.findings, history_count);
+        DW_TRY(replay_history(&work, dw_snapshot_version(newest), err));
+    size_t history_count = work.findings.list.count;
+    DW_TRY(judge_newest(&work, newest, err));
+    append_unseen(out, &work.findings, history_count);
     return DW_OK;
 }

@@ -1,9 +1,9 @@
 /* `commit`: a job's own actions, either completed and moved to the newest version, or verbatim. */
-#include "complete.h"
 #include "conflicts.h"
 #include "dw/gate.h"
 #include "dw/limits.h"
 #include "dw/text.h"
+#include "engine/transaction.h"
 #include "saved_actions.h"
 #include "widening.h"
 

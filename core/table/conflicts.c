@@ -1,6 +1,6 @@
 #include "conflicts.h"
 
-#include "row_ids.h"
+#include "engine/row_ids.h"
 
 #include <inttypes.h>
 

@@ -1,4 +1,4 @@
-#include "engine.h"
+#include "engine/engine.h"
 
 typedef struct {
     dw_store *store;

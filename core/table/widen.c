@@ -1,8 +1,7 @@
 /* `enable` and `widen`. */
 #include "dw/report.h"
 #include "dw/rule_sets.h"
-#include "engine.h"
-#include "upkeep/checkpoint.h"
+#include "engine/engine.h"
 #include "widening.h"
 
 typedef struct {

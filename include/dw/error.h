@@ -50,3 +50,6 @@ void dw_error_set(dw_error *err, dw_code code, const char *id, const char *forma
 /* Both return err->code. The context goes in front of the message: "context: message". */
 dw_code dw_error_hint(dw_error *err, const char *format, ...) DW_PRINTF(2, 3);
 dw_code dw_error_context(dw_error *err, const char *format, ...) DW_PRINTF(2, 3);
+
+/* Whether a failure to read a file lies with the file, so that trying it again would not help. */
+bool dw_is_fault_of_file(dw_code code);

@@ -71,3 +71,14 @@ const dw_txn *dw_snapshot_find_txn(const dw_snapshot *snapshot, dw_str app_id);
 const dw_txn *dw_snapshot_next_txn(const dw_snapshot *snapshot, size_t *cursor);
 const dw_domain *dw_snapshot_find_domain(const dw_snapshot *snapshot, dw_str domain);
 const dw_domain *dw_snapshot_next_domain(const dw_snapshot *snapshot, size_t *cursor);
+
+/* The table as `commit` leaves it. Either is NULL if a new table's commit lacks it. */
+static inline const dw_metadata *dw_metadata_after(const dw_snapshot *base, const dw_commit *commit)
+{
+    return commit->metadata ? commit->metadata : dw_snapshot_metadata(base);
+}
+
+static inline const dw_protocol *dw_protocol_after(const dw_snapshot *base, const dw_commit *commit)
+{
+    return commit->protocol ? commit->protocol : dw_snapshot_protocol(base);
+}

@@ -22,7 +22,7 @@ typedef struct {
     const dw_findings *findings; /* the gate's */
 } dw_commit_event;
 
-/* Called with the table locked: they must not call back into it. Either may be NULL. */
+/* Called with the table's turn: they must not call back into it. Either may be NULL. */
 typedef struct {
     void *context;
     void (*on_commit)(void *context, const dw_commit_event *event);

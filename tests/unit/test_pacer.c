@@ -1,5 +1,5 @@
 #include "check.h"
-#include "core/table/pacer.h"
+#include "core/table/engine/pacer.h"
 
 enum {
     START_US = 100000000,

@@ -2,6 +2,7 @@
 #include "check.h"
 #include "core/parquet/element.h"
 #include "core/parquet/format.h"
+#include "core/parquet/thrift.h"
 #include "dw/limits.h"
 #include "parquet_files.h"
 

@@ -38,12 +38,6 @@ void dw_log_warn(dw_findings *warnings, const char *code, int64_t version, const
                     &(dw_finding){code, DW_WARNING, dw_buf_cstr(&message), hint, version, NULL});
 }
 
-bool dw_is_fault_of_file(dw_code code)
-{
-    return code == DW_CORRUPT || code == DW_NOT_FOUND || code == DW_UNSUPPORTED ||
-           code == DW_TOO_LARGE || code == DW_INVALID;
-}
-
 dw_code dw_fail_gap(int64_t version, dw_error *err)
 {
     dw_error_set(err, DW_CORRUPT, "log_gap",

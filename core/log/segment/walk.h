@@ -25,9 +25,6 @@ dw_code dw_walk_spans(const dw_walk *walk, const dw_span *spans, size_t count, d
 dw_code dw_log_read_json(dw_store *store, const char *key, dw_buf *bytes, dw_commit *out,
                          dw_error *err) DW_CHECKED;
 
-/* Whether a failure to read a file lies with the file, so that trying it again would not help. */
-bool dw_is_fault_of_file(dw_code code);
-
 dw_code dw_fail_gap(int64_t version, dw_error *err);
 
 /* Accepts NULL for `warnings`. */

@@ -1,11 +1,11 @@
 /* ARROW:schema is an Arrow IPC message in base64. The old message is kept whole, so that whatever
  * we do not understand survives. A new root goes in front of it, and new types and fields behind.
  */
+#include "cursor.h"
 #include "dw/base64.h"
 #include "dw/limits.h"
 #include "embedded.h"
 #include "flatbuffer.h"
-#include "thrift.h"
 
 /* From Arrow's Message.fbs and Schema.fbs. */
 enum {
@@ -47,8 +47,8 @@ enum {
 };
 enum {
     ALIGNMENT = 8,
-    ROOT_ROOM = 96
-}; /* room for a root, apart from its references to fields */
+    ROOT_ROOM = 96 /* apart from its references to fields */
+};
 
 #define CONTINUATION UINT32_MAX
 #define ALL_PRESENT (~0U)

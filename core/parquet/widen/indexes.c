@@ -2,6 +2,7 @@
 
 #include "dw/limits.h"
 #include "stats.h"
+#include "thrift.h"
 
 enum {
     BLOOM_HEADER_ROOM = 256,

@@ -3,6 +3,7 @@
 #include "element.h"
 #include "embedded.h"
 #include "metadata.h"
+#include "thrift.h"
 
 static size_t added_count(const dw_rewrite_plan *plan)
 {

@@ -1,8 +1,8 @@
 /* `append`: stage the files, queue them, and stage them again if the table changes meanwhile. */
-#include "duplicates.h"
-#include "queue.h"
-#include "stage.h"
-#include "transaction.h"
+#include "append/duplicates.h"
+#include "append/queue.h"
+#include "append/stage.h"
+#include "engine/transaction.h"
 
 typedef struct {
     dw_table *table;

@@ -1,11 +1,11 @@
-#include "batch.h"
+#include "append/batch.h"
 
-#include "duplicates.h"
+#include "append/duplicates.h"
+#include "append/evolve.h"
 #include "dw/limits.h"
 #include "dw/system.h"
-#include "evolve.h"
-#include "reply.h"
-#include "transaction.h"
+#include "engine/reply.h"
+#include "engine/transaction.h"
 #include "widening.h"
 
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 /* Commits staged appends, several at a time, each with its own verdict. */
 #pragma once
 
-#include "incoming.h"
+#include "append/incoming.h"
 
 #include <semaphore.h>
 

@@ -1,4 +1,4 @@
-#include "copies.h"
+#include "append/copies.h"
 
 #include "dw/limits.h"
 #include "dw/system.h"

@@ -1,8 +1,8 @@
 /* Copies of appended files: widened ones, and those that come from outside the table. */
 #pragma once
 
+#include "append/incoming.h"
 #include "dw/parquet_widen.h"
-#include "incoming.h"
 
 /* Writes the file with `changes` under its `copy_key`, and replaces its footer and size with the
  * copy's. A dry run does the same work and keeps only the footer. */

@@ -1,4 +1,4 @@
-#include "duplicates.h"
+#include "append/duplicates.h"
 
 void dw_put_upcast_key(dw_buf *out, const dw_incoming_file *file)
 {

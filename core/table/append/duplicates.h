@@ -1,7 +1,7 @@
 /* Exactly once: what makes an append a repeat of an earlier one. */
 #pragma once
 
-#include "batch.h"
+#include "append/batch.h"
 
 /* Appends the key under which an upcast file is remembered, since the log names only its copy. */
 void dw_put_upcast_key(dw_buf *out, const dw_incoming_file *file);

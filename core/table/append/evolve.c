@@ -1,4 +1,4 @@
-#include "evolve.h"
+#include "append/evolve.h"
 
 #include "dw/file_schema.h"
 #include "dw/rule_sets.h"

@@ -1,7 +1,7 @@
 /* The least change to a table's schema that makes room for some files. */
 #pragma once
 
-#include "incoming.h"
+#include "append/incoming.h"
 
 #define DW_MAX_COLUMN_ID "delta.columnMapping.maxColumnId"
 

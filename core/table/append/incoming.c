@@ -1,9 +1,8 @@
-#include "incoming.h"
+#include "append/incoming.h"
 
+#include "append/nan_scan.h"
 #include "dw/limits.h"
 #include "dw/text.h"
-#include "evidence.h"
-#include "nan_scan.h"
 
 #include <stdlib.h>
 
@@ -153,7 +152,7 @@ dw_code dw_incoming_load_footer(const dw_incoming *incoming, dw_incoming_file *f
     if (code == DW_OK && !file->free_of_nan)
         code = dw_scan_for_nan(reader, file->footer, &file->free_of_nan, fault);
     fault->code = code;
-    if (code == DW_OK || dw_is_evidence(code))
+    if (code == DW_OK || dw_is_fault_of_file(code))
         return DW_OK;
     *err = *fault;
     return code;

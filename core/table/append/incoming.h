@@ -2,9 +2,9 @@
  * table's turn. */
 #pragma once
 
-#include "../state.h"
 #include "dw/parquet.h"
 #include "dw/report.h"
+#include "engine/state.h"
 
 typedef struct {
     const dw_append_file *given;

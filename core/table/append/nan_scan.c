@@ -1,9 +1,8 @@
-#include "nan_scan.h"
+#include "append/nan_scan.h"
 
 #include "dw/file_stats.h"
 #include "dw/limits.h"
 #include "dw/parquet_read.h"
-#include "evidence.h"
 
 #include <math.h>
 
@@ -63,7 +62,7 @@ dw_code dw_scan_for_nan(dw_reader *file, const dw_parquet_footer *footer, bool *
         if (!*out)
             *out = dw_alloc(footer->leaf_count, sizeof **out);
         dw_code code = scan_leaf(file, footer, leaf, &(*out)[leaf], err);
-        if (code != DW_OK && !dw_is_evidence(code))
+        if (code != DW_OK && !dw_is_fault_of_file(code))
             return code;
     }
     return DW_OK;

@@ -1,4 +1,4 @@
-#include "partition_values.h"
+#include "append/partition_values.h"
 
 #include "dw/file_schema.h"
 #include "dw/text.h"

@@ -1,4 +1,4 @@
-#include "queue.h"
+#include "append/queue.h"
 
 #include "dw/limits.h"
 #include "dw/system.h"

@@ -2,7 +2,7 @@
  * it, and those who arrive meanwhile make up the next batch. */
 #pragma once
 
-#include "batch.h"
+#include "append/batch.h"
 
 /* Reserves a place, or fails with DW_BUSY. Give it back with dw_queue_leave(). */
 dw_code dw_queue_enter(dw_table *table, dw_error *err) DW_CHECKED;

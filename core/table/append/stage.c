@@ -1,17 +1,17 @@
-#include "stage.h"
+#include "append/stage.h"
 
-#include "copies.h"
+#include "append/copies.h"
+#include "append/evolve.h"
+#include "append/partition_values.h"
 #include "dw/gate.h"
 #include "dw/system.h"
-#include "evolve.h"
-#include "partition_values.h"
 #include "widening.h"
 
 #include <stdlib.h>
 
 enum {
-    SYNCS_AT_ONCE = 16
-}; /* a sync waits for the disk, not for a core */
+    SYNCS_AT_ONCE = 16 /* a sync waits for the disk, not for a core */
+};
 
 typedef struct {
     dw_incoming *incoming;

@@ -1,7 +1,7 @@
 /* All the work of an append that can be done outside the table's queue. */
 #pragma once
 
-#include "incoming.h"
+#include "append/incoming.h"
 
 /* Takes over `shape`, and leaves each file with its add action and its findings, durable and inside
  * the table unless it is refused. Whatever stops it is kept in `failure` rather than returned,

@@ -1,4 +1,4 @@
-#include "carry_stats.h"
+#include "upkeep/carry_stats.h"
 
 typedef struct {
     const dw_file_match *original;

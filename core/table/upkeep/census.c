@@ -1,8 +1,8 @@
-#include "census.h"
+#include "upkeep/census.h"
 
 #include "dw/system.h"
-#include "evidence.h"
-#include "meter.h"
+#include "judge/probe.h"
+#include "upkeep/meter.h"
 
 #include <stdlib.h>
 
@@ -14,7 +14,7 @@ typedef struct {
     uint32_t fit;
 } difference;
 
-/* Guarded by the table's lock. */
+/* Guarded by the table's turn. */
 typedef struct {
     dw_buf layout;   /* of the schema that the verdicts are against */
     dw_map verdicts; /* the distinct ones, as keys */

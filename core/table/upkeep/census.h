@@ -1,11 +1,11 @@
 /* Which live files do not have the schema's types, by their footers.
  *
  * A table's census remembers each footer's verdict until a column's type or identity changes. So
- * the bulk is read without the table's lock, and a commit reads only the files that came since. */
+ * the bulk is read without the table's turn, and a commit reads only the files that came since. */
 #pragma once
 
 #include "dw/upkeep.h"
-#include "step.h"
+#include "upkeep/step.h"
 
 /* Empty when zeroed. Release with dw_tally_free(). */
 typedef struct {
@@ -19,11 +19,11 @@ typedef struct {
     dw_arena text;
 } dw_tally;
 
-/* Overwrites *out for the newest version. It takes the table's lock only briefly. */
+/* Overwrites *out for the newest version. It takes the table's turn only briefly. */
 dw_code dw_census_take(dw_table *table, const dw_monitor *monitor, dw_tally *out, dw_error *err)
     DW_CHECKED;
 
-/* The same from within a plan or a look, where the table is locked. */
+/* The same from within a plan or a look, which has the turn. */
 dw_code dw_census_count(dw_table *table, const dw_snapshot *snapshot, dw_tally *out, dw_error *err)
     DW_CHECKED;
 

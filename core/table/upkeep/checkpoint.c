@@ -1,16 +1,5 @@
-#include "checkpoint.h"
-
 #include "dw/upkeep.h"
-#include "step.h"
-
-dw_code dw_table_checkpoint_at(dw_table *table, int64_t version, bool dry_run,
-                               dw_checkpoint_result *out, dw_error *err)
-{
-    DW_TRY(dw_checkpoint_write(dw_table_store(table), version, dry_run, out, err));
-    if (!dry_run)
-        dw_table_note_checkpoint(table, out->version);
-    return DW_OK;
-}
+#include "upkeep/step.h"
 
 dw_code dw_table_checkpoint(dw_table *table, const dw_call *call, dw_outcome *out, dw_error *err)
 {

@@ -3,10 +3,10 @@
  *   unit     {"table": ID, "bytes": N, "files": [PATH...]}
  *   result   {"table": ID, "remove": {"path": PATH}, "add": {"path": PATH}}
  *            {"table": ID, "refused": {"path": PATH, "reason": TEXT}} */
-#include "census.h"
-#include "copy.h"
 #include "dw/text.h"
-#include "run.h"
+#include "upkeep/census.h"
+#include "upkeep/copy.h"
+#include "upkeep/run.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-#include "cutoff.h"
+#include "upkeep/cutoff.h"
 
 #include "dw/checkpoint.h"
 #include "dw/snapshot.h"

@@ -1,11 +1,10 @@
 /* Drops type widening in Spark's steps. Each looks at the table afresh, and does nothing if its
  * work is done, so a run that stopped anywhere is finished by the next. */
-#include "census.h"
-#include "checkpoint.h"
-#include "cutoff.h"
 #include "dw/system.h"
 #include "dw/text.h"
-#include "meter.h"
+#include "upkeep/census.h"
+#include "upkeep/cutoff.h"
+#include "upkeep/meter.h"
 #include "widening.h"
 
 #include <inttypes.h>

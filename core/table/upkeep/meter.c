@@ -1,4 +1,4 @@
-#include "meter.h"
+#include "upkeep/meter.h"
 
 dw_code dw_meter_advance(dw_meter *meter, int64_t files, int64_t bytes, dw_error *err)
 {

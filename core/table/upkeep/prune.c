@@ -1,7 +1,7 @@
 /* Removes the history that no live file needs any more. */
-#include "census.h"
 #include "dw/report.h"
 #include "dw/text.h"
+#include "upkeep/census.h"
 
 #include <inttypes.h>
 

@@ -1,7 +1,7 @@
 /* A rewrite on this machine: plan, work and finish, a batch at a time. */
-#include "census.h"
-#include "copy.h"
-#include "run.h"
+#include "upkeep/census.h"
+#include "upkeep/copy.h"
+#include "upkeep/run.h"
 
 /* Later passes take the files that arrived or were overtaken during the one before. Jobs may go on
  * adding narrow files, so there must be a last. */

@@ -1,9 +1,9 @@
-#include "run.h"
+#include "upkeep/run.h"
 
-#include "census.h"
-#include "copy.h"
 #include "dw/limits.h"
 #include "dw/report.h"
+#include "upkeep/census.h"
+#include "upkeep/copy.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dw/upkeep.h"
-#include "swap.h"
+#include "upkeep/swap.h"
 
 /* Release with dw_run_free(). */
 typedef struct {

@@ -1,9 +1,10 @@
-#include "swap.h"
+#include "upkeep/swap.h"
 
-#include "carry_stats.h"
-#include "copy.h"
 #include "dw/system.h"
-#include "evidence.h"
+#include "judge/probe.h"
+#include "upkeep/carry_stats.h"
+#include "upkeep/copy.h"
+#include "upkeep/lineage.h"
 
 #include <stdlib.h>
 
@@ -40,7 +41,7 @@ static void batch_free(batch *work)
 /* Turns a file's own fault into its refusal, and passes any other code on. */
 static dw_code settle(dw_swap *swap, dw_code code, const dw_error *why)
 {
-    if (!dw_is_file_fault(code))
+    if (!dw_spares_other_files(code))
         return code;
     swap->refusal = dw_strdup(why->message);
     swap->state = DW_SWAP_REFUSED;
@@ -273,7 +274,7 @@ dw_code dw_swap_commit(dw_table *table, const dw_call *call, dw_swap *swaps, siz
     dw_cleanup(batch_free)
         batch work = {dw_table_store(table), swaps, count, foreign && !call->dry_run,
                       dw_alloc(count + 1, sizeof(bool))};
-    /* Footers are read here, without the lock. The plan repeats only what was overtaken. */
+    /* Footers are read here, without the turn. The plan repeats only what was overtaken. */
     DW_TRY(dw_table_inspect(table, catch_up, &work, err));
     DW_TRY(check_all(&work, err));
     DW_TRY(dw_table_transact(table, call, "REORG", plan_swaps, &work, out, err));

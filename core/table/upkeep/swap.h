@@ -1,8 +1,8 @@
 /* Swaps live files for their widened copies, a batch in each commit. */
 #pragma once
 
-#include "meter.h"
-#include "step.h"
+#include "upkeep/meter.h"
+#include "upkeep/step.h"
 
 typedef enum {
     DW_SWAP_UNCHECKED,

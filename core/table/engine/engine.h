@@ -1,8 +1,10 @@
 /* The commit engine: every operation is a plan, and the engine turns a plan into a commit. */
 #pragma once
 
+#include "dw/checkpoint.h"
 #include "dw/snapshot.h"
 #include "dw/table.h"
+#include "engine/call.h"
 
 /* A commit in the making. */
 typedef struct {
@@ -21,7 +23,7 @@ typedef struct {
     bool needs_checkpoint;   /* partition values were re-spelled: checkpoint before answering */
 } dw_draft;
 
-/* Fills a fresh draft from the newest snapshot. It runs with the table locked, and again after
+/* Fills a fresh draft from the newest snapshot. It runs with the table's turn, and again after
  * each lost race, so it must start from nothing each time and must not call dw_table_*(). */
 typedef dw_code (*dw_plan)(void *context, const dw_snapshot *base, dw_draft *draft, dw_error *err);
 
@@ -33,19 +35,13 @@ typedef dw_code (*dw_plan)(void *context, const dw_snapshot *base, dw_draft *dra
 dw_code dw_table_transact(dw_table *table, const dw_call *call, const char *operation, dw_plan plan,
                           void *context, dw_outcome *out, dw_error *err) DW_CHECKED;
 
-/* Calls `look` with the newest snapshot and the table locked. Keep it short: for long work, load
- * a snapshot of your own from dw_table_store(). */
+/* Calls `look` with the newest snapshot, holding the table's turn. Keep it short: for long work,
+ * load a snapshot of your own from dw_table_store(). */
 typedef dw_code (*dw_look)(void *context, const dw_snapshot *snapshot, dw_error *err);
 dw_code dw_table_inspect(dw_table *table, dw_look look, void *context, dw_error *err) DW_CHECKED;
 
 /* What upkeep remembers between calls. The first call makes it, and closing the table frees it. */
 void *dw_table_memo(dw_table *table, void *(*make)(void), void (*release)(void *memo));
-
-/* Tells the table that a checkpoint of `version` exists, so that the next is due in its time. */
-void dw_table_note_checkpoint(dw_table *table, int64_t version);
-
-/* DW_FORBIDDEN if the caller may only append; for operations that work before they commit. */
-dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error *err) DW_CHECKED;
 
 /* DW_REFUSED, worded after the first error among `findings`; DW_OK if there is none. */
 dw_code dw_refuse_on_error(const dw_findings *findings, dw_error *err) DW_CHECKED;
@@ -53,3 +49,7 @@ dw_code dw_refuse_on_error(const dw_findings *findings, dw_error *err) DW_CHECKE
 /* For a success that rests on what was read, and not on a transaction: the commits that were read
  * may come from a writer that died before it had synced them. */
 dw_code dw_table_make_durable(dw_table *table, const dw_call *call, dw_error *err) DW_CHECKED;
+
+/* dw_checkpoint_write(), which also tells the table, so that its next one is due in its time. */
+dw_code dw_table_checkpoint_at(dw_table *table, int64_t version, bool dry_run,
+                               dw_checkpoint_result *out, dw_error *err) DW_CHECKED;

@@ -1,6 +1,5 @@
-#include "reply.h"
+#include "engine/reply.h"
 
-#include "complete.h"
 #include "dw/gate.h"
 
 json_t *dw_reply_new(int64_t version, bool committed, bool dry_run)

@@ -1,4 +1,4 @@
-#include "pacer.h"
+#include "engine/pacer.h"
 
 enum {
     FIRST_GAP_US = 50 * 1000,

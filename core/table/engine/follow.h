@@ -1,7 +1,7 @@
 /* Keeps a table's snapshot in step with its log. Each function needs the turn. */
 #pragma once
 
-#include "state.h"
+#include "engine/state.h"
 
 /* Loads the table or, if it is loaded, makes sure that its newest commit is still in the log: were
  * the log truncated or replaced, the next version would be free again, and a commit there lost. */

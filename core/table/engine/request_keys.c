@@ -1,4 +1,4 @@
-#include "request_keys.h"
+#include "engine/request_keys.h"
 
 #include "dw/limits.h"
 #include "dw/log.h"

@@ -1,7 +1,4 @@
-#include "state.h"
-
-#include "dw/file_stats.h"
-#include "engine.h"
+#include "engine/state.h"
 
 #include <stdlib.h>
 
@@ -79,63 +76,12 @@ dw_policy dw_table_policy(dw_table *table)
     return policy;
 }
 
-void *dw_table_memo(dw_table *table, void *(*make)(void), void (*release)(void *memo))
-{
-    pthread_mutex_lock(&table->lock);
-    if (!table->memo) {
-        table->memo = make();
-        table->release_memo = release;
-    }
-    void *memo = table->memo;
-    pthread_mutex_unlock(&table->lock);
-    return memo;
-}
-
-static dw_str clustering_of(const dw_snapshot *snapshot)
-{
-    const dw_domain *domain = dw_snapshot_find_domain(snapshot, DW_STR(DW_CLUSTERING_DOMAIN));
-    return domain ? domain->configuration : (dw_str){0};
-}
-
-static dw_shape new_shape(const dw_metadata *metadata, const dw_protocol *protocol,
-                          dw_str clustering)
-{
-    dw_shape shape = {dw_metadata_retain(metadata), dw_protocol_retain(protocol)};
-    dw_buf_put(&shape.clustering, clustering);
-    return shape;
-}
-
 dw_shape dw_table_shape(dw_table *table)
 {
     pthread_mutex_lock(&table->lock);
-    const dw_shape *shared = &table->shape;
-    dw_shape shape = new_shape(shared->metadata, shared->protocol, dw_buf_str(&shared->clustering));
+    dw_shape shape = dw_shape_copy(&table->shape);
     pthread_mutex_unlock(&table->lock);
     return shape;
-}
-
-bool dw_shape_is_current(const dw_shape *shape, const dw_snapshot *snapshot)
-{
-    return shape->metadata == dw_snapshot_metadata(snapshot) &&
-           shape->protocol == dw_snapshot_protocol(snapshot) &&
-           dw_str_equal(dw_buf_str(&shape->clustering), clustering_of(snapshot));
-}
-
-void dw_shape_free(dw_shape *shape)
-{
-    dw_metadata_releasep(&shape->metadata);
-    dw_protocol_releasep(&shape->protocol);
-    dw_buf_free(&shape->clustering);
-}
-
-bool dw_shape_update(dw_shape *shape, const dw_snapshot *snapshot)
-{
-    if (dw_shape_is_current(shape, snapshot))
-        return false;
-    dw_shape_free(shape);
-    *shape = new_shape(dw_snapshot_metadata(snapshot), dw_snapshot_protocol(snapshot),
-                       clustering_of(snapshot));
-    return true;
 }
 
 static void share_snapshot(dw_table *table, const dw_snapshot *snapshot)
@@ -161,14 +107,6 @@ void dw_table_share_state(dw_table *table)
         table->summary = (dw_table_summary){.version = -1};
         table->checkpoint_version = 0;
     }
-    pthread_mutex_unlock(&table->lock);
-}
-
-void dw_table_note_checkpoint(dw_table *table, int64_t version)
-{
-    pthread_mutex_lock(&table->lock);
-    if (version > table->checkpoint_version)
-        table->checkpoint_version = version;
     pthread_mutex_unlock(&table->lock);
 }
 

@@ -1,9 +1,9 @@
-#include "follow.h"
+#include "engine/follow.h"
 
 #include "dw/limits.h"
 #include "dw/system.h"
 #include "dw/text.h"
-#include "evidence.h"
+#include "judge/gate_run.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

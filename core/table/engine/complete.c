@@ -1,9 +1,9 @@
-#include "complete.h"
+#include "engine/complete.h"
 
-#include "commit_info.h"
 #include "dw/gate.h"
 #include "dw/system.h"
-#include "row_ids.h"
+#include "engine/commit_info.h"
+#include "engine/row_ids.h"
 
 #include <inttypes.h>
 

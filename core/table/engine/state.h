@@ -3,9 +3,9 @@
 
 #include "dw/snapshot.h"
 #include "dw/table.h"
-#include "pacer.h"
-#include "request_keys.h"
-#include "shape.h"
+#include "engine/pacer.h"
+#include "engine/request_keys.h"
+#include "engine/shape.h"
 
 #include <pthread.h>
 

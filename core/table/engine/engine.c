@@ -1,12 +1,11 @@
-#include "complete.h"
-#include "dw/checkpoint.h"
-#include "dw/limits.h"
+#include "engine/transaction.h"
+
 #include "dw/system.h"
-#include "dw/text.h"
-#include "evidence.h"
-#include "follow.h"
-#include "publish.h"
-#include "reply.h"
+#include "engine/complete.h"
+#include "engine/follow.h"
+#include "engine/publish.h"
+#include "engine/reply.h"
+#include "judge/gate_run.h"
 
 #include <inttypes.h>
 
@@ -35,25 +34,6 @@ static void attempt_free(attempt *try)
     dw_findings_free(&try->draft.findings);
     json_decref(try->draft.parameters);
     json_decref(try->draft.reply);
-}
-
-dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error *err)
-{
-    if (!call->append_only)
-        return DW_OK;
-    dw_error_set(err, DW_FORBIDDEN, "forbidden", "the append role may only add rows, and not %s",
-                 action);
-    return dw_error_hint(err, "Use a token with the admin role.");
-}
-
-dw_code dw_call_check(const dw_call *call, dw_error *err)
-{
-    dw_str key = dw_str_of(call->idempotency_key);
-    if (!key.data || (key.size > 0 && key.size <= DW_MAX_KEY_BYTES && dw_utf8_is_valid(key)))
-        return DW_OK;
-    dw_error_set(err, DW_INVALID, "invalid_idempotency_key",
-                 "an idempotency key must be 1 to %d bytes of UTF-8", DW_MAX_KEY_BYTES);
-    return dw_error_hint(err, "Use a UUID, and the same one for each retry of a request.");
 }
 
 dw_code dw_refuse_on_error(const dw_findings *findings, dw_error *err)
@@ -245,13 +225,29 @@ static dw_code race_in_turn(dw_table *table, const dw_transaction *transaction, 
     return code;
 }
 
+static void note_checkpoint(dw_table *table, int64_t version)
+{
+    pthread_mutex_lock(&table->lock);
+    if (version > table->checkpoint_version)
+        table->checkpoint_version = version;
+    pthread_mutex_unlock(&table->lock);
+}
+
+dw_code dw_table_checkpoint_at(dw_table *table, int64_t version, bool dry_run,
+                               dw_checkpoint_result *out, dw_error *err)
+{
+    DW_TRY(dw_checkpoint_write(table->store, version, dry_run, out, err));
+    if (!dry_run)
+        note_checkpoint(table, out->version);
+    return DW_OK;
+}
+
 /* The commit stands either way, so a failure here is a warning. */
 static void checkpoint_after(dw_table *table, attempt *try)
 {
     dw_checkpoint_result result;
     dw_error cause;
-    if (dw_checkpoint_write(table->store, try->version, false, &result, &cause) == DW_OK) {
-        dw_table_note_checkpoint(table, try->version);
+    if (dw_table_checkpoint_at(table, try->version, false, &result, &cause) == DW_OK) {
         json_object_set_new(try->draft.reply, "checkpoint_written", json_true());
         return;
     }
@@ -300,4 +296,16 @@ dw_code dw_table_make_durable(dw_table *table, const dw_call *call, dw_error *er
     if (!turn->snapshot)
         DW_TRY(dw_follow_log(turn, err));
     return make_newest_durable(turn, err);
+}
+
+void *dw_table_memo(dw_table *table, void *(*make)(void), void (*release)(void *memo))
+{
+    pthread_mutex_lock(&table->lock);
+    if (!table->memo) {
+        table->memo = make();
+        table->release_memo = release;
+    }
+    void *memo = table->memo;
+    pthread_mutex_unlock(&table->lock);
+    return memo;
 }

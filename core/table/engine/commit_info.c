@@ -1,9 +1,8 @@
-#include "commit_info.h"
+#include "engine/commit_info.h"
 
-#include "complete.h"
 #include "dw/system.h"
-#include "request_keys.h"
-#include "row_ids.h"
+#include "engine/request_keys.h"
+#include "engine/row_ids.h"
 
 #define ROW_IDS_PRESERVED "delta.rowTracking.preserved"
 

@@ -1,7 +1,7 @@
 /* The engine's full interface, for the operations that need more than engine.h offers. */
 #pragma once
 
-#include "engine.h"
+#include "engine/engine.h"
 
 typedef struct {
     const dw_call *call;
@@ -23,6 +23,3 @@ dw_code dw_transaction_run(dw_table *table, const dw_transaction *transaction, d
 /* The gate's verdict on a plan against any snapshot, as in a dry run. It needs no turn. */
 dw_code dw_transaction_rehearse(dw_table *table, const dw_transaction *transaction,
                                 const dw_snapshot *base, dw_error *err) DW_CHECKED;
-
-/* Checks what a caller chose: the idempotency key. */
-dw_code dw_call_check(const dw_call *call, dw_error *err) DW_CHECKED;

@@ -1,4 +1,4 @@
-#include "publish.h"
+#include "engine/publish.h"
 
 #include "dw/actions.h"
 #include "dw/limits.h"

@@ -1,4 +1,4 @@
-#include "row_ids.h"
+#include "engine/row_ids.h"
 
 #include "dw/text.h"
 

@@ -1,7 +1,7 @@
 /* The commitInfo action of a commit that we complete. */
 #pragma once
 
-#include "transaction.h"
+#include "engine/transaction.h"
 
 /* Appends the action. `commit` is the parsed draft: what its own commitInfo says is kept, but for
  * the members that only the writer can know. `in_commit_timestamp` may be DW_NO_VALUE. */

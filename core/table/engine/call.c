@@ -1,0 +1,31 @@
+#include "engine/call.h"
+
+#include "dw/limits.h"
+#include "dw/text.h"
+
+dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error *err)
+{
+    if (!call->append_only)
+        return DW_OK;
+    dw_error_set(err, DW_FORBIDDEN, "forbidden", "the append role may only add rows, and not %s",
+                 action);
+    return dw_error_hint(err, "Use a token with the admin role.");
+}
+
+dw_code dw_call_check(const dw_call *call, dw_error *err)
+{
+    dw_str key = dw_str_of(call->idempotency_key);
+    if (!key.data || (key.size > 0 && key.size <= DW_MAX_KEY_BYTES && dw_utf8_is_valid(key)))
+        return DW_OK;
+    dw_error_set(err, DW_INVALID, "invalid_idempotency_key",
+                 "an idempotency key must be 1 to %d bytes of UTF-8", DW_MAX_KEY_BYTES);
+    return dw_error_hint(err, "Use a UUID, and the same one for each retry of a request.");
+}
+
+dw_call dw_call_for_step(const dw_call *call)
+{
+    dw_call step = *call;
+    step.idempotency_key = NULL;
+    step.constraints_enforced = true;
+    return step;
+}

@@ -1,0 +1,136 @@
+#include "judge/gate_run.h"
+
+#include "judge/each_file.h"
+#include "judge/probe.h"
+#include "judge/vector_file.h"
+
+typedef struct {
+    dw_store *store;
+    const dw_gate_input *input;
+    dw_add_rules rules;
+    bool sync;
+    int64_t *added_rows, *removed_rows;
+    const dw_survey *survey;
+} gate_run;
+
+static bool holds_live_rows(const gate_run *run, const dw_file_action *add)
+{
+    dw_file_action live;
+    return dw_snapshot_find_file(run->input->before, add->path, &live) &&
+           !dw_gate_is_overwritten(add, &live);
+}
+
+static dw_code judge_add(void *context, size_t index, dw_report *report, dw_error *err)
+{
+    const gate_run *run = context;
+    const dw_file_action *add = &run->input->commit->adds.items[index];
+    bool was_live = holds_live_rows(run, add);
+    dw_cleanup(dw_probe_free) dw_probe probe = {0};
+
+    DW_TRY(dw_probe_file(run->store, add, run->sync && !was_live, &probe, err));
+    run->added_rows[index] = probe.footer ? probe.footer->row_count : -1;
+    dw_evidence evidence = dw_probe_evidence(&probe);
+    evidence.was_live = was_live;
+    dw_gate_check_add(&run->rules, add, &evidence, report);
+    return dw_check_vector_file(run->store, add, run->sync, report, err);
+}
+
+static dw_code judge_change_file(void *context, size_t index, dw_report *report, dw_error *err)
+{
+    const gate_run *run = context;
+    const dw_file_action *cdc = &run->input->commit->cdcs.items[index];
+    dw_cleanup(dw_probe_free) dw_probe probe = {0};
+
+    DW_TRY(dw_probe_file(run->store, cdc, run->sync, &probe, err));
+    const dw_evidence evidence = dw_probe_evidence(&probe);
+    dw_gate_check_change_file(&run->rules, cdc, &evidence, report);
+    return DW_OK;
+}
+
+/* Only a commit that claims to change no data is held to the rows that it removes. */
+static dw_code count_removed_rows(void *context, size_t index, dw_report *report, dw_error *err)
+{
+    const gate_run *run = context;
+    const dw_file_action *remove = &run->input->commit->removes.items[index];
+    dw_cleanup(dw_probe_free) dw_probe probe = {0};
+
+    (void)report;
+    if (!remove->data_change && dw_snapshot_has_file(run->input->before, remove))
+        DW_TRY(dw_probe_file(run->store, remove, false, &probe, err));
+    run->removed_rows[index] = probe.footer ? probe.footer->row_count : -1;
+    return DW_OK;
+}
+
+static dw_code judge_by_footers(gate_run *run, dw_report *report, dw_error *err)
+{
+    const dw_commit *commit = run->input->commit;
+
+    DW_TRY(dw_judge_each(run->store, commit->adds.count, judge_add, run, report, err));
+    DW_TRY(dw_judge_each(run->store, commit->cdcs.count, judge_change_file, run, report, err));
+    return dw_judge_each(run->store, commit->removes.count, count_removed_rows, run, report, err);
+}
+
+static void judge_by_log(const gate_run *run, dw_report *report)
+{
+    for (size_t i = 0; i < run->input->commit->adds.count; i++) {
+        const dw_file_action *add = &run->input->commit->adds.items[i];
+        const dw_evidence evidence = {.was_live = holds_live_rows(run, add)};
+        dw_gate_check_add(&run->rules, add, &evidence, report);
+    }
+}
+
+static dw_code survey_file(void *context, const dw_file_action *file, dw_report *report,
+                           dw_error *err)
+{
+    const gate_run *run = context;
+    dw_cleanup(dw_probe_free) dw_probe probe = {0};
+
+    if (!dw_survey_covers(run->survey, file))
+        return DW_OK;
+    if (dw_survey_needs_footers(run->survey))
+        DW_TRY(dw_probe_file(run->store, file, false, &probe, err));
+    const dw_evidence evidence = dw_probe_evidence(&probe);
+    dw_survey_file(run->survey, file, &evidence, report);
+    return DW_OK;
+}
+
+static dw_code survey_live_files(gate_run run, dw_report *report, dw_error *err)
+{
+    dw_cleanup(dw_survey_freep) dw_survey *survey = dw_survey_new(run.input);
+
+    run.survey = survey;
+    if (!survey)
+        return DW_OK;
+    return dw_judge_live_files(run.store, run.input->before, dw_survey_needs_stats(survey),
+                               survey_file, &run, report, err);
+}
+
+dw_code dw_gate_run(dw_store *store, const dw_gate_input *input, unsigned options, dw_findings *out,
+                    dw_error *err)
+{
+    const dw_commit *commit = input->commit;
+    dw_cleanup(dw_findings_free) dw_findings on_files = {0};
+    dw_cleanup(dw_freep) int64_t *rows = NULL;
+    dw_report report = dw_gate_report(input, out), file_report = dw_gate_report(input, &on_files);
+    dw_gate_input counted = *input;
+    gate_run run = {.store = store,
+                    .input = input,
+                    .rules = dw_gate_add_rules(input),
+                    .sync = options & DW_SYNC_FILES};
+
+    if (!(options & (DW_SKIP_ADDS | DW_SKIP_FOOTERS))) {
+        rows = dw_alloc(commit->adds.count + commit->removes.count + 1, sizeof *rows);
+        counted.added_rows = run.added_rows = rows;
+        counted.removed_rows = run.removed_rows = rows + commit->adds.count;
+        DW_TRY(judge_by_footers(&run, &file_report, err));
+    } else if (!(options & DW_SKIP_ADDS)) {
+        judge_by_log(&run, &file_report);
+    }
+    /* The log's findings go first: a fault of the schema explains those of its files. */
+    dw_gate_check_log(&counted, &report);
+    dw_report_merge(&report, &file_report);
+    if (!(options & DW_SKIP_SURVEY))
+        DW_TRY(survey_live_files(run, &report, err));
+    dw_report_finish(&report);
+    return DW_OK;
+}
