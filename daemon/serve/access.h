@@ -10,7 +10,8 @@
 dw_code dw_access_check_browser(const dw_config *config, const dw_http_request *request,
                                 bool is_page, dw_error *err) DW_CHECKED;
 
-/* The page also takes a token as the password of Basic, which is what a browser can ask for. */
+/* The page also takes a token as the password of Basic, which is what a browser can ask for.
+ * *out lives as long as `settings`. */
 dw_code dw_access_identify(const dw_settings *settings, const char *authorization, bool is_page,
                            const dw_config_token **out, dw_error *err) DW_CHECKED;
 

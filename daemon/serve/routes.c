@@ -6,11 +6,9 @@
 #define TABLES "/v1/tables/"
 #define JOBS "/v1/jobs/"
 
-typedef void (*answer_function)(dw_admission *, dw_http_response *);
-
 static const struct {
     const char *path;
-    answer_function answer;
+    dw_answer_function answer;
 } fixed_routes[] = {
     {"/", dw_answer_page},
     {"/healthz", dw_answer_health},
@@ -112,7 +110,8 @@ static dw_code match_path(const char *path, dw_admission *out, const char **meth
     return decode_subject(dw_str_of(path + strlen(JOBS)), out, err);
 }
 
-static bool is_among(const char *method, const char *methods)
+/* `methods` holds one or two, spelled as in an Allow header. */
+static bool is_method_allowed(const char *method, const char *methods)
 {
     if (strcmp(method, "HEAD") == 0)
         method = "GET";
@@ -178,7 +177,7 @@ bool dw_route(const dw_service *service, const dw_http_request *request, dw_admi
     }
     if (match != DW_OK)
         return refuse(out, 0, &unmatched, response);
-    if (!is_among(request->method, methods)) {
+    if (!is_method_allowed(request->method, methods)) {
         dw_error_set(&err, DW_INVALID, "wrong_method", "%.200s takes no %.20s", path,
                      request->method);
         dw_error_hint(&err, "use %s", methods);

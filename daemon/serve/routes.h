@@ -11,14 +11,16 @@ typedef struct {
     atomic_bool reload_failed;
 } dw_service;
 
-/* A request that has been routed and allowed. Empty when zeroed. */
 typedef struct dw_admission dw_admission;
+typedef void (*dw_answer_function)(dw_admission *, dw_http_response *);
+
+/* A request that has been routed and allowed. Empty when zeroed. */
 struct dw_admission {
     const dw_service *service;
     const dw_http_request *request;
     dw_settings *settings;
     const dw_config_token *token;
-    void (*answer)(dw_admission *, dw_http_response *);
+    dw_answer_function answer;
     const dw_operation *operation; /* for a table's routes */
     dw_buf subject;                /* the table's name or the job's id, decoded */
     int64_t version;               /* of the verbatim route; else -1 */
@@ -41,5 +43,5 @@ void dw_answer_readiness(dw_admission *admission, dw_http_response *response);
 void dw_answer_metrics(dw_admission *admission, dw_http_response *response);
 void dw_answer_page(dw_admission *admission, dw_http_response *response);
 
-/* The tables that the caller's token covers. */
+/* The tables that the caller's token covers. Release *out with dw_served_list_free(). */
 void dw_visible_tables(const dw_admission *admission, dw_served_list *out);
