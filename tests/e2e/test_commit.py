@@ -7,8 +7,9 @@ import time
 import pytest
 
 from harness import deltars_rows, duckdb_rows, field, run, schema
+from harness.gate import history, removal
 
-INT_TO_LONG = {"delta.typeChanges": [{"fromType": "integer", "toType": "long"}]}
+INT_TO_LONG = history("integer", "long")
 
 
 def lines(*actions):
@@ -18,10 +19,6 @@ def lines(*actions):
 def commit(table, *actions, read=None, flags=(), code=0):
     flags = [*flags, *([] if read is None else ["--read-version", read])]
     return run("commit", table, "-", "--json", *flags, stdin=lines(*actions), code=code).json
-
-
-def removal(add):
-    return {"remove": {"path": add["add"]["path"], "dataChange": True, "deletionTimestamp": 1}}
 
 
 def writer_features(*names):

@@ -32,6 +32,7 @@ from harness import (
     struct,
 )
 from harness.clients import in_turn, lose_reply, lose_request, relay
+from harness.upkeep import data_files
 
 ONE = pa.table({"id": pa.array([1], pa.int32())})
 NTZ = ["timestampNtz"]
@@ -46,10 +47,6 @@ def served(new_table, serve):
         return table, Client(serve(table).url).table(table.name)
 
     return make
-
-
-def data_files(table):
-    return list(table.path.rglob("*.parquet"))
 
 
 def mapped(name, type, id, **more):
@@ -105,7 +102,7 @@ def test_wider_and_new_columns_are_for_the_daemon_to_judge(served):
         handle.write(data)
     assert "id" in {finding.column for finding in refusal.value.findings}
     assert handle.write(data, evolve=True, dry_run=True).dry_run
-    assert data_files(table) == []
+    assert data_files(table) == set()
     assert handle.write(data, evolve=True).version == 1
     assert duckdb_rows(table) == data.to_pylist()
 
@@ -129,7 +126,7 @@ def test_partition_values_read_back(served, column, values):
     rows = [{"id": id, "p": value} for id, value in enumerate([*values, None] * 2)]
     assert handle.write(pa.Table.from_pylist(rows)).details["added_files"] == len(values) + 1
     assert duckdb_rows(table) == rows
-    assert pq.read_schema(data_files(table)[0]).names == ["id"]
+    assert pq.read_schema(min(data_files(table))).names == ["id"]
 
 
 @pytest.mark.parametrize(
@@ -204,7 +201,7 @@ def test_column_mapping_at_any_depth(served, mode):
     }
     handle.write(pa.Table.from_pylist(rows, pa.schema(types)).slice(1), evolve=True)
     assert deltars_rows(table) == rows[1:]  # DuckDB reads a mapped partition column as null
-    inner = pq.read_schema(data_files(table)[0]).field("col-3").type.value_type.field("col-4")
+    inner = pq.read_schema(min(data_files(table))).field("col-3").type.value_type.field("col-4")
     assert inner.metadata[b"PARQUET:field_id"] == b"4"
 
 
@@ -223,7 +220,7 @@ def test_iceberg_compatible_files_hold_partition_columns_and_element_ids(served)
         **options,
     )
     handle.write(pa.table({"p": [7], "l": [[1]]}))
-    stored = pq.read_table(data_files(table)[0])
+    stored = pq.read_table(min(data_files(table)))
     assert stored.to_pylist() == [{"col-2": [1], "col-1": 7}]
     assert stored.schema.field("col-2").type.value_field.metadata[b"PARQUET:field_id"] == b"3"
 
@@ -254,7 +251,7 @@ def test_data_that_would_change_is_not_written(served, data, message):
     table, handle = served(columns, partition_by=["p"], **mapping("name", 3))
     with pytest.raises(DataError, match=message):
         handle.write(data, evolve=True)
-    assert (table.version, data_files(table)) == (0, [])
+    assert (table.version, data_files(table)) == (0, set())
 
 
 def test_a_stream_is_written_as_it_comes_and_committed_once(served, monkeypatch):
@@ -275,7 +272,7 @@ def test_a_stream_is_written_as_it_comes_and_committed_once(served, monkeypatch)
         handle.write(
             pa.RecordBatchReader.from_batches(batch.schema, stream(OSError("the source broke")))
         )
-    assert data_files(table) == []
+    assert data_files(table) == set()
     assert not handle.write(batch.slice(0, 0)).committed
     assert handle.write(pa.RecordBatchReader.from_batches(batch.schema, stream())).version == 1
     assert max(held) - held[0] < 10 * batch.nbytes
@@ -317,7 +314,7 @@ def test_files_stay_after_an_unknown_outcome_whatever_follows(new_table, serve):
         handle = Client(url, retries=1).table("t")
         with pytest.raises(Unavailable):
             handle.write(ONE)
-        assert data_files(table) == []
+        assert data_files(table) == set()
         with pytest.raises(OutcomeUnknown) as unknown:
             handle.write(ONE)
         assert handle.write(ONE, key=unknown.value.key).duplicate

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import duckdb_rows, field, run, schema, wait_until
+from harness import duckdb_rows, run, schema, wait_until
 from harness.serving import (
     ORDERS,
     await_version,
@@ -21,6 +21,7 @@ from harness.serving import (
     reload,
     widening,
 )
+from harness.upkeep import widen_as_spark_does
 
 ONLY_INOTIFY = {"watch": {"poll_seconds": 3600}}
 
@@ -34,11 +35,6 @@ def floats_table(new_table):
     table = new_table(schema(price="float"), name="orders", enable=True)
     table.append({"price": [0.1]}, stats={"minValues": {"price": 0.1}, "maxValues": {"price": 0.1}})
     return table
-
-
-def widen_as_spark_does(table):
-    history = {"delta.typeChanges": [{"fromType": "float", "toType": "double"}]}
-    return table.commit(table.metadata_action(schema(field("price", "double", metadata=history))))
 
 
 @pytest.mark.parametrize("draft", [".{}.0123.tmp", "{}#1"], ids=["Spark", "delta-rs"])
@@ -145,10 +141,10 @@ def test_findings_are_bounded_and_keep_the_newest(serve, orders):
 def test_unsafe_bounds_are_found_and_clear_after_repair(serve, new_table, widened):
     table = floats_table(new_table)
     if widened == "before the start":
-        widen_as_spark_does(table)
+        widen_as_spark_does(table, price="double")
     daemon = serve(table)
     if widened == "while watched":
-        widen_as_spark_does(table)
+        widen_as_spark_does(table, price="double")
     assert "repair" in wait_until(lambda: findings(daemon))[0]["hint"]
     assert table.version == 2
     run("repair", table)
@@ -161,10 +157,10 @@ def test_policy_follows_an_unsafe_widening_with_repair(serve, new_table, route):
     draft = floats_table(lambda *args, **more: new_table(*args, **more | {"name": "draft"}))
     daemon = serve(table, config={"policy": {"repair": "auto"}})
     if route == "verbatim":
-        widen_as_spark_does(draft)
+        widen_as_spark_does(draft, price="double")
         daemon.put(f"{ORDERS}/log/2", [table.metadata_action(draft.schema)], status=200)
     else:
-        widen_as_spark_does(table)
+        widen_as_spark_does(table, price="double")
     await_version(daemon, 3)
     assert table.actions(3, "add")[0]["dataChange"] is False
     wait_until(lambda: findings(daemon) == [], "the finding to clear")
