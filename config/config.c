@@ -1,5 +1,6 @@
 #include "loader.h"
 
+#include "dw/input.h"
 #include "dw/limits.h"
 
 #include <stdlib.h>
@@ -167,7 +168,7 @@ dw_code dw_config_load(const char *path, const dw_config_options *options, dw_co
                        dw_config_problems *problems, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf saved = {0};
-    int fault = dw_config_read_file(path, &saved);
+    int fault = dw_read_file(path, DW_MAX_CONFIG_BYTES, &saved);
     if (fault == 0)
         return dw_config_parse(dw_buf_str(&saved), path, options, out, problems, err);
     dw_cleanup(dw_config_problems_free) dw_config_problems unwanted = {0};

@@ -2,35 +2,13 @@
  * itself where its file's name belongs. */
 #include "loader.h"
 
+#include "dw/input.h"
 #include "dw/limits.h"
 #include "dw/text.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-int dw_config_read_file(const char *path, dw_buf *out)
-{
-    enum {
-        CHUNK = 16384
-    };
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return errno;
-    int fault = 0;
-    for (ssize_t got = 1; got != 0 && fault == 0;) {
-        got = read(fd, dw_buf_reserve(out, CHUNK), CHUNK);
-        if (got > 0)
-            out->size += (size_t)got;
-        if (got < 0 && errno != EINTR)
-            fault = errno;
-        else if (out->size > DW_MAX_CONFIG_BYTES)
-            fault = EFBIG;
-    }
-    close(fd);
-    return fault;
-}
 
 static const char *after_variable(const char *name)
 {
@@ -90,7 +68,7 @@ const char *dw_load_credential(dw_loader *loader, const dw_yaml *node)
     dw_cleanup(dw_buf_free) dw_buf saved = {0};
     dw_cleanup(dw_buf_free) dw_buf decoded = {0};
     dw_error err;
-    int fault = dw_config_read_file(path, &saved);
+    int fault = dw_read_file(path, DW_MAX_CONFIG_BYTES, &saved);
     if (fault != 0 || dw_decode_saved_text(dw_buf_str(&saved), &decoded, &err) != DW_OK) {
         report_unreadable(loader, node, fault != 0 ? strerror(fault) : err.message);
         return NULL;

@@ -44,9 +44,6 @@ void dw_load_each(dw_loader *loader, const dw_yaml *node, dw_item_loader load, v
 const char *dw_load_credential_path(dw_loader *loader, const dw_yaml *node);
 const char *dw_load_credential(dw_loader *loader, const dw_yaml *node);
 
-/* Appends a file's bytes. Returns 0 or an errno; EFBIG past the limit on a configuration. */
-int dw_config_read_file(const char *path, dw_buf *out);
-
 void dw_load_policy(dw_loader *loader, const dw_yaml *node, dw_policy *policy);
 void dw_load_tables(dw_loader *loader, const dw_yaml *node);
 void dw_load_roots(dw_loader *loader, const dw_yaml *node);

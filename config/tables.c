@@ -65,18 +65,11 @@ static void load_storage(dw_loader *loader, const dw_yaml *node, dw_config_table
     }
 }
 
-static bool has_control_character(const char *text)
-{
-    while (*text && (unsigned char)*text >= ' ' && *text != 0x7f)
-        text++;
-    return *text != '\0';
-}
-
 static const char *load_name(dw_loader *loader, const dw_yaml *node)
 {
     const char *name = dw_load_text(loader, node);
-    if (!name || !(has_control_character(name) || strchr(name, '/') || strcmp(name, ".") == 0 ||
-                   strcmp(name, "..") == 0))
+    if (!name || !(dw_has_control_byte(dw_str_of(name)) || strchr(name, '/') ||
+                   strcmp(name, ".") == 0 || strcmp(name, "..") == 0))
         return name;
     dw_config_report(loader->problems, node, "use letters, digits, dots, dashes and underscores",
                      "this cannot be part of a table's URL");
@@ -95,7 +88,7 @@ static const char *load_uri(dw_loader *loader, const dw_yaml *node)
         fault = "unknown kind of URL";
     else if (uri[0] == '~' || uri[0] == '$')
         fault = "~ and variables are not expanded";
-    else if (has_control_character(uri))
+    else if (dw_has_control_byte(dw_str_of(uri)))
         fault = "this holds a line break or a control character";
     if (fault)
         dw_config_report(loader->problems, node,

@@ -98,7 +98,7 @@ static int event_line(const yaml_reader *reader)
 {
     const struct fy_mark *mark = fy_event_start_mark(reader->event);
     int line = mark ? mark->line + 1 : 1;
-    return line < reader->last_line ? line : reader->last_line;
+    return dw_smaller(line, reader->last_line);
 }
 
 static void reject(yaml_reader *reader, dw_yaml *node, const char *message, const char *hint)

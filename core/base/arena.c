@@ -1,7 +1,6 @@
 #include "dw/memory.h"
 
 #include <stdalign.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 /* Under AddressSanitizer every allocation is its own block, so that overruns are caught. */
@@ -40,9 +39,7 @@ static char *take(dw_arena *arena, size_t size, size_t alignment)
     size_t padding = -(uintptr_t)arena->next & (alignment - 1);
     size_t room = (uintptr_t)arena->end - (uintptr_t)arena->next;
     if (!arena->next || padding > room || size > room - padding) {
-        size_t block_size = arena->total < FIRST_BLOCK     ? FIRST_BLOCK
-                            : arena->total > LARGEST_BLOCK ? LARGEST_BLOCK
-                                                           : arena->total;
+        size_t block_size = dw_smaller(dw_larger(arena->total, FIRST_BLOCK), LARGEST_BLOCK);
         if (!SHARE_BLOCKS || size > block_size / 2)
             return add_block(arena, size);
         arena->next = add_block(arena, block_size);
@@ -74,6 +71,16 @@ char *dw_arena_copy(dw_arena *arena, dw_str text)
         memcpy(copy, text.data, text.size);
     copy[text.size] = '\0';
     return copy;
+}
+
+dw_str dw_arena_keep(dw_arena *arena, dw_str text)
+{
+    return text.data ? (dw_str){dw_arena_copy(arena, text), text.size} : (dw_str){0};
+}
+
+const char *dw_arena_strdup(dw_arena *arena, const char *text)
+{
+    return dw_arena_keep(arena, dw_str_of(text)).data;
 }
 
 char *dw_arena_vprintf(dw_arena *arena, const char *format, va_list args)

@@ -2,8 +2,6 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 char *dw_buf_reserve(dw_buf *buf, size_t extra)
 {
@@ -11,18 +9,10 @@ char *dw_buf_reserve(dw_buf *buf, size_t extra)
         if (extra > SIZE_MAX / 4)
             dw_out_of_memory();
         size_t needed = buf->size + extra, grown = buf->capacity + buf->capacity / 2 + 128;
-        buf->capacity = needed > grown ? needed : grown;
+        buf->capacity = dw_larger(needed, grown);
         buf->data = dw_realloc(buf->data, buf->capacity, 1);
     }
     return buf->data + buf->size;
-}
-
-void dw_memory_forget(void *start, size_t size)
-{
-    size_t page = (size_t)sysconf(_SC_PAGESIZE);
-    size_t lead = (page - (uintptr_t)start % page) % page;
-    if (size >= lead + page)
-        madvise((char *)start + lead, (size - lead) / page * page, MADV_DONTNEED);
 }
 
 void dw_buf_give_back(dw_buf *buf)

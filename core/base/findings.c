@@ -15,7 +15,7 @@ void dw_findings_add(dw_findings *findings, const dw_finding *finding)
         .message = copy_text(findings, finding->message),
         .hint = copy_text(findings, finding->hint),
         .version = finding->version,
-        .column = finding->column ? copy_text(findings, finding->column) : NULL,
+        .column = dw_arena_strdup(&findings->text, finding->column),
     };
     *dw_vector_push(&findings->list) = copy;
 }

@@ -1,6 +1,8 @@
 #include "dw/memory.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 static void (*out_of_memory_handler)(void);
 
@@ -43,6 +45,14 @@ void dw_freep(void *pointer_to_block)
     void *block;
     memcpy(&block, pointer_to_block, sizeof block);
     free(block);
+}
+
+void dw_memory_forget(void *start, size_t size)
+{
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    size_t lead = (page - (uintptr_t)start % page) % page;
+    if (size >= lead + page)
+        madvise((char *)start + lead, (size - lead) / page * page, MADV_DONTNEED);
 }
 
 void *dw_vector_grow(void *items, size_t count, size_t *capacity, size_t size)

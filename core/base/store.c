@@ -44,7 +44,7 @@ dw_code dw_writer_copy_buffered(dw_writer *writer, dw_reader *from, int64_t offs
 {
     dw_cleanup(dw_buf_free) dw_buf space = {0};
     while (size > 0) {
-        size_t piece = (size_t)(size < LARGEST_COPIED_PIECE ? size : LARGEST_COPIED_PIECE);
+        size_t piece = (size_t)dw_smaller(size, LARGEST_COPIED_PIECE);
         DW_TRY(from->read(from, offset, piece, dw_buf_reserve(&space, piece), err));
         DW_TRY(writer->write(writer, (dw_str){space.data, piece}, err));
         offset += (int64_t)piece;

@@ -22,10 +22,18 @@ bool dw_parse_int(dw_str text, int64_t *out)
 
 int dw_hex_digit(char c)
 {
-    if (c >= '0' && c <= '9')
+    if (dw_is_digit(c))
         return c - '0';
     int lower = c | 0x20;
     return lower >= 'a' && lower <= 'f' ? lower - 'a' + 10 : -1;
+}
+
+bool dw_has_control_byte(dw_str text)
+{
+    for (size_t i = 0; i < text.size; i++)
+        if ((unsigned char)text.data[i] < ' ' || text.data[i] == 0x7f)
+            return true;
+    return false;
 }
 
 bool dw_next_line(dw_str *rest, dw_str *line)
@@ -35,7 +43,7 @@ bool dw_next_line(dw_str *rest, dw_str *line)
     const char *newline = memchr(rest->data, '\n', rest->size);
     *line = (dw_str){rest->data, newline ? (size_t)(newline - rest->data) : rest->size};
     size_t taken = line->size + (newline != NULL);
-    *rest = (dw_str){rest->data + taken, rest->size - taken};
+    *rest = dw_str_drop(*rest, taken);
     if (line->size > 0 && line->data[line->size - 1] == '\r')
         line->size--;
     return true;
@@ -49,7 +57,7 @@ static bool is_space(char c)
 dw_str dw_trim(dw_str text)
 {
     while (text.size > 0 && is_space(text.data[0]))
-        text = (dw_str){text.data + 1, text.size - 1};
+        text = dw_str_drop(text, 1);
     while (text.size > 0 && is_space(text.data[text.size - 1]))
         text.size--;
     return text;
@@ -58,7 +66,7 @@ dw_str dw_trim(dw_str text)
 static bool is_unreserved(unsigned char c)
 {
     unsigned char lower = c | 0x20;
-    return (lower >= 'a' && lower <= 'z') || (c >= '0' && c <= '9') || c == '-' || c == '.' ||
+    return (lower >= 'a' && lower <= 'z') || dw_is_digit((char)c) || c == '-' || c == '.' ||
            c == '_' || c == '~';
 }
 
@@ -107,12 +115,4 @@ dw_size_text dw_format_size(int64_t bytes)
         amount /= 1024;
     snprintf(size.text, sizeof size.text, "%.1f %s", amount, units[unit]);
     return size;
-}
-
-__int128 dw_power_of_ten(int exponent)
-{
-    __int128 power = 1;
-    while (exponent-- > 0)
-        power *= 10;
-    return power;
 }

@@ -162,7 +162,7 @@ dw_code dw_decode_saved_text(dw_str saved, dw_buf *out, dw_error *err)
     encoding form = detect_encoding(saved);
     if (form.unit_size == 1) {
         while (dw_str_starts(saved, "\xef\xbb\xbf"))
-            saved = (dw_str){saved.data + 3, saved.size - 3};
+            saved = dw_str_drop(saved, 3);
         dw_buf_put(out, saved);
     } else if (!convert_to_utf8(saved, form, out)) {
         dw_error_set(err, DW_INVALID, "bad_encoding",

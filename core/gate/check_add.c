@@ -106,7 +106,7 @@ static void check_column_rules(dw_add_check *check)
     static const struct {
         const char *key, *description;
     } kinds[] = {
-        {"delta.invariants", "has an invariant"},
+        {DW_INVARIANTS_KEY, "has an invariant"},
         {DW_GENERATION_KEY, "is a generated column"},
         {DW_IDENTITY_KEY, "is an identity column"},
     };

@@ -157,7 +157,7 @@ static void check_shredding(dw_add_check *check, const dw_file_column *column)
         return;
     if (!dw_protocol_has_any(rules->protocol, DW_SHREDDING_FEATURES) ||
         (rules->mode == DW_GATE_COMPLETED &&
-         !dw_property_bool(rules->metadata, "delta.enableVariantShredding", false)))
+         !dw_property_bool(rules->metadata, DW_ENABLE_SHREDDING, false)))
         dw_add_fault(check, DW_RULE_FILE_TYPE_MISMATCH, path_of(check, column),
                      "Write it unshredded, or set delta.enableVariantShredding with the table "
                      "feature variantShredding.",

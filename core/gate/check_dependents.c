@@ -36,11 +36,12 @@ static void collect(dw_gate *gate, const dw_diff *diff, expressions *all)
     }
     for (size_t i = 0; i < dw_schema_field_count(after->schema); i++) {
         const dw_field *field = dw_schema_field(after->schema, i), *before = diff->before[i];
-        const char *sql = dw_field_metadata_text(field, DW_GENERATION_KEY, arena);
+        const char *sql = dw_json_member_text(field->metadata, DW_GENERATION_KEY, arena);
         if (sql)
             note(all,
                  dw_arena_printf(arena, "the generated column %s", dw_field_path(field, arena)),
-                 before ? dw_field_metadata_text(before, DW_GENERATION_KEY, arena) : NULL, sql);
+                 before ? dw_json_member_text(before->metadata, DW_GENERATION_KEY, arena) : NULL,
+                 sql);
     }
 }
 
@@ -90,7 +91,7 @@ static void check_used_columns(dw_gate *gate, const dw_diff *diff, const express
 
 static void check_computed_column(dw_gate *gate, const dw_field *before, const dw_field *after)
 {
-    static const char *const fixed[] = {DW_IDENTITY_KEY, "delta.identity.step"};
+    static const char *const fixed[] = {DW_IDENTITY_KEY, DW_IDENTITY_STEP_KEY};
     bool retyped = !dw_type_equal(&before->type, &after->type);
     bool redefined = false;
 

@@ -71,7 +71,7 @@ static void check_vector_is_allowed(file_check *check, const dw_file_action *add
                  "the deletion vector of %.*s needs the table feature deletionVectors",
                  DW_STR_ARG(add->path));
     else if (!is_carried_over && !gate->reinstates && gate->input->mode != DW_GATE_HISTORY &&
-             !dw_property_bool(gate->after.metadata, "delta.enableDeletionVectors", false))
+             !dw_property_bool(gate->after.metadata, DW_ENABLE_DELETION_VECTORS, false))
         dw_raise(gate->report, DW_RULE_INVALID_DELETION_VECTOR, NULL,
                  "%.*s gets a new deletion vector, but delta.enableDeletionVectors is not true",
                  DW_STR_ARG(add->path));
@@ -129,7 +129,7 @@ static void check_add(file_check *check, const dw_file_action *add)
 static void check_append_only(const file_check *check)
 {
     const dw_gate *gate = check->gate;
-    const char *property = "delta.appendOnly";
+    const char *property = DW_APPEND_ONLY_PROPERTY;
 
     if (check->removes_rows && dw_state_enables(&gate->before, DW_FEATURE_APPEND_ONLY, property) &&
         (!gate->reinstates || dw_state_enables(&gate->after, DW_FEATURE_APPEND_ONLY, property)))
@@ -145,7 +145,7 @@ static void check_change_data(const file_check *check)
 
     if (gate->input->mode == DW_GATE_COMPLETED && check->removes_rows && check->adds_new_rows &&
         gate->commit->cdcs.count == 0 &&
-        dw_state_enables(&gate->after, DW_FEATURE_CHANGE_DATA_FEED, "delta.enableChangeDataFeed") &&
+        dw_state_enables(&gate->after, DW_FEATURE_CHANGE_DATA_FEED, DW_ENABLE_CHANGE_FEED) &&
         !dw_commit_overwrites(gate->commit) &&
         !(gate->commit->metadata && dw_gate_replaces_table(gate->input->before, gate->commit)))
         dw_raise(gate->report, DW_RULE_CHANGE_DATA_MISSING, NULL,

@@ -5,12 +5,12 @@
 
 static bool enables_v1(const dw_state *state)
 {
-    return dw_state_enables(state, DW_FEATURE_ICEBERG_COMPAT_V1, "delta.enableIcebergCompatV1");
+    return dw_state_enables(state, DW_FEATURE_ICEBERG_COMPAT_V1, DW_ENABLE_ICEBERG_V1);
 }
 
 bool dw_state_enables_iceberg_v2(const dw_state *state)
 {
-    return dw_state_enables(state, DW_FEATURE_ICEBERG_COMPAT_V2, "delta.enableIcebergCompatV2");
+    return dw_state_enables(state, DW_FEATURE_ICEBERG_COMPAT_V2, DW_ENABLE_ICEBERG_V2);
 }
 
 bool dw_state_enables_iceberg(const dw_state *state)
@@ -27,7 +27,7 @@ static void check_field(dw_state_check *check, const dw_field *field, bool is_v1
         dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, field,
                        "Iceberg compatibility does not allow %s", dw_type_name(&field->type).text);
     else if (is_collection && check->mode == DW_GATE_COMPLETED &&
-             !dw_field_has(field->member, "delta.columnMapping.nested.ids"))
+             !dw_field_has(field->member, DW_NESTED_IDS_KEY))
         dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, field,
                        "Iceberg compatibility needs delta.columnMapping.nested.ids");
 
@@ -54,7 +54,7 @@ void dw_check_iceberg(dw_state_check *check)
         dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, NULL,
                        "Iceberg compatibility needs column mapping");
     if (is_v1 ? dw_protocol_has(state->protocol, DW_FEATURE_DELETION_VECTORS)
-              : dw_state_enables(state, DW_FEATURE_DELETION_VECTORS, "delta.enableDeletionVectors"))
+              : dw_state_enables(state, DW_FEATURE_DELETION_VECTORS, DW_ENABLE_DELETION_VECTORS))
         dw_state_fault(check, DW_RULE_ICEBERG_INCOMPATIBLE, NULL,
                        "Iceberg compatibility does not allow deletion vectors");
     for (size_t i = 0; i < dw_schema_field_count(state->metadata->schema); i++)

@@ -73,7 +73,7 @@ static void check_added(const change *c, const dw_field *field, const char *path
 
     if (!field->nullable)
         dw_raise(report, DW_RULE_ADDED_COLUMN_NOT_NULLABLE, path, "%s is added as NOT NULL", path);
-    if (dw_field_has(field, "CURRENT_DEFAULT"))
+    if (dw_field_has(field, DW_DEFAULT_KEY))
         dw_raise(report, DW_RULE_ADDED_COLUMN_HAS_DEFAULT, path,
                  "%s is added with a default, which the existing rows would not get", path);
     if (dw_field_has(field, DW_IDENTITY_KEY))

@@ -12,41 +12,33 @@ static const struct {
     const char *key, *value;
     dw_feature_set features; /* any one will do */
 } properties[] = {
-    {"delta.appendOnly", "true", DW_FEATURE_BIT(DW_FEATURE_APPEND_ONLY)},
-    {"delta.enableChangeDataFeed", "true", DW_FEATURE_BIT(DW_FEATURE_CHANGE_DATA_FEED)},
-    {"delta.columnMapping.mode", "name", DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING)},
-    {"delta.columnMapping.mode", "id", DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING)},
-    {"delta.enableDeletionVectors", "true", DW_FEATURE_BIT(DW_FEATURE_DELETION_VECTORS)},
-    {"delta.enableRowTracking", "true", DW_FEATURE_BIT(DW_FEATURE_ROW_TRACKING)},
-    {"delta.checkpointPolicy", "v2", DW_FEATURE_BIT(DW_FEATURE_V2_CHECKPOINT)},
-    {"delta.enableIcebergCompatV1", "true", DW_FEATURE_BIT(DW_FEATURE_ICEBERG_COMPAT_V1)},
-    {"delta.enableIcebergCompatV2", "true", DW_FEATURE_BIT(DW_FEATURE_ICEBERG_COMPAT_V2)},
-    {"delta.enableInCommitTimestamps", "true", DW_FEATURE_BIT(DW_FEATURE_IN_COMMIT_TIMESTAMP)},
-    {"delta.enableTypeWidening", "true", DW_WIDENING_FEATURES},
-    {"delta.enableVariantShredding", "true", DW_SHREDDING_FEATURES},
+    {DW_APPEND_ONLY_PROPERTY, "true", DW_FEATURE_BIT(DW_FEATURE_APPEND_ONLY)},
+    {DW_ENABLE_CHANGE_FEED, "true", DW_FEATURE_BIT(DW_FEATURE_CHANGE_DATA_FEED)},
+    {DW_MAPPING_PROPERTY, "name", DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING)},
+    {DW_MAPPING_PROPERTY, "id", DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING)},
+    {DW_ENABLE_DELETION_VECTORS, "true", DW_FEATURE_BIT(DW_FEATURE_DELETION_VECTORS)},
+    {DW_ENABLE_ROW_TRACKING, "true", DW_FEATURE_BIT(DW_FEATURE_ROW_TRACKING)},
+    {DW_CHECKPOINT_POLICY_PROPERTY, "v2", DW_FEATURE_BIT(DW_FEATURE_V2_CHECKPOINT)},
+    {DW_ENABLE_ICEBERG_V1, "true", DW_FEATURE_BIT(DW_FEATURE_ICEBERG_COMPAT_V1)},
+    {DW_ENABLE_ICEBERG_V2, "true", DW_FEATURE_BIT(DW_FEATURE_ICEBERG_COMPAT_V2)},
+    {DW_ENABLE_COMMIT_TIMESTAMPS, "true", DW_FEATURE_BIT(DW_FEATURE_IN_COMMIT_TIMESTAMP)},
+    {DW_ENABLE_WIDENING, "true", DW_WIDENING_FEATURES},
+    {DW_ENABLE_SHREDDING, "true", DW_SHREDDING_FEATURES},
 };
 
 static const struct {
     const char *key;
     dw_feature feature;
 } column_keys[] = {
-    {"delta.invariants", DW_FEATURE_INVARIANTS},
+    {DW_INVARIANTS_KEY, DW_FEATURE_INVARIANTS},
     {DW_GENERATION_KEY, DW_FEATURE_GENERATED_COLUMNS},
     {DW_IDENTITY_KEY, DW_FEATURE_IDENTITY_COLUMNS},
-    {"CURRENT_DEFAULT", DW_FEATURE_COLUMN_DEFAULTS},
+    {DW_DEFAULT_KEY, DW_FEATURE_COLUMN_DEFAULTS},
 };
 
 static const char *first_name(dw_feature_set features)
 {
     return dw_feature_describe((dw_feature)__builtin_ctzll(features))->name;
-}
-
-bool dw_protocol_has_any(const dw_protocol *protocol, dw_feature_set features)
-{
-    for (; features; features &= features - 1)
-        if (dw_protocol_has_fully(protocol, (dw_feature)__builtin_ctzll(features)))
-            return true;
-    return false;
 }
 
 static void check_feature_lists(dw_state_check *check)

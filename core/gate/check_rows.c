@@ -131,13 +131,12 @@ void dw_check_rows_preserved(dw_gate *gate)
     dw_buf_free(&book.key);
 }
 
-static int64_t high_water_mark(const dw_domain *domain)
+int64_t dw_row_id_mark(const dw_domain *domain)
 {
     int64_t mark = -1;
-    return domain &&
-                   dw_parse_int(dw_json_member(domain->configuration, "rowIdHighWaterMark"), &mark)
-               ? mark
-               : -1;
+    if (domain)
+        dw_parse_int(dw_json_member(domain->configuration, "rowIdHighWaterMark"), &mark);
+    return mark;
 }
 
 static void raise_ids(dw_gate *gate, const dw_file_action *add, const char *problem)
@@ -188,14 +187,14 @@ static void check_add_ids(dw_gate *gate, size_t index, int64_t old_mark, id_rang
 static int compare_ranges(const void *a, const void *b)
 {
     const id_range *left = a, *right = b;
-    return (left->first > right->first) - (left->first < right->first);
+    return DW_ORDER(left->first, right->first);
 }
 
 static void check_assigned_ids(dw_gate *gate)
 {
-    int64_t highest = high_water_mark(
+    int64_t highest = dw_row_id_mark(
         dw_snapshot_find_domain(gate->input->before, DW_STR(DW_ROW_TRACKING_DOMAIN)));
-    int64_t mark = high_water_mark(dw_gate_domain(gate->input, DW_ROW_TRACKING_DOMAIN));
+    int64_t mark = dw_row_id_mark(dw_gate_domain(gate->input, DW_ROW_TRACKING_DOMAIN));
     id_ranges fresh = {0};
 
     for (size_t i = 0; i < gate->commit->adds.count; i++)
@@ -231,7 +230,7 @@ static void check_backfilled(dw_gate *gate)
 
 void dw_check_row_ids(dw_gate *gate)
 {
-    const char *enabled = "delta.enableRowTracking", *suspended = "delta.rowTrackingSuspended";
+    const char *enabled = DW_ENABLE_ROW_TRACKING, *suspended = DW_SUSPEND_ROW_TRACKING;
 
     if (!dw_protocol_has(gate->after.protocol, DW_FEATURE_ROW_TRACKING) ||
         dw_state_enables(&gate->after, DW_FEATURE_ROW_TRACKING, suspended))

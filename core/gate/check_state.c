@@ -139,12 +139,13 @@ static void check_clustering(dw_state_check *check)
 
 static void check_row_tracking(dw_state_check *check)
 {
-    static const char *const properties[] = {DW_ROW_ID_COLUMN, DW_ROW_VERSION_COLUMN};
+    static const char *const properties[] = {DW_ROW_ID_COLUMN_PROPERTY,
+                                             DW_ROW_VERSION_COLUMN_PROPERTY};
     const dw_metadata *metadata = check->state->metadata;
 
-    if (!dw_state_enables(check->state, DW_FEATURE_ROW_TRACKING, "delta.enableRowTracking"))
+    if (!dw_state_enables(check->state, DW_FEATURE_ROW_TRACKING, DW_ENABLE_ROW_TRACKING))
         return;
-    if (dw_property_bool(metadata, "delta.rowTrackingSuspended", false))
+    if (dw_property_bool(metadata, DW_SUSPEND_ROW_TRACKING, false))
         dw_state_fault(check, DW_RULE_INVALID_METADATA, NULL,
                        "row tracking is both enabled and suspended");
     for (size_t i = 0; i < DW_COUNT(properties); i++) {

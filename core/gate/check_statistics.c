@@ -6,8 +6,6 @@
 
 #include <inttypes.h>
 
-#define MICROS_PER_MILLI 1000
-
 typedef struct {
     dw_add_check *check;
     bool covers_all_rows; /* tight bounds leave out the rows of a deletion vector */
@@ -49,7 +47,7 @@ static bool excludes(const dw_value *bound, dw_stat which, const dw_value *value
     if (which == DW_STAT_MIN || order >= 0)
         return which == DW_STAT_MIN && order > 0;
     if (value->kind == DW_TYPE_TIMESTAMP || value->kind == DW_TYPE_TIMESTAMP_NTZ)
-        return (dw_int128)value->integer - bound->integer >= MICROS_PER_MILLI;
+        return (dw_int128)value->integer - bound->integer >= DW_MICROS_PER_MILLI;
     return true;
 }
 

@@ -62,7 +62,7 @@ static void check_retyped(dw_gate *gate, const dw_difference *change)
     if (!dw_protocol_has_any(gate->after.protocol, DW_WIDENING_FEATURES))
         dw_raise(gate->report, DW_RULE_WIDENING_NOT_ENABLED, path,
                  "%s, but the protocol lacks the table feature typeWidening", what);
-    else if (!dw_property_bool(gate->after.metadata, "delta.enableTypeWidening", false))
+    else if (!dw_property_bool(gate->after.metadata, DW_ENABLE_WIDENING, false))
         dw_raise(gate->report, DW_RULE_WIDENING_NOT_ENABLED, path,
                  "%s, but delta.enableTypeWidening is not true", what);
     if (dw_history_compare(before, after).unrecorded)

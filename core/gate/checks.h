@@ -4,11 +4,6 @@
 #include "dw/gate.h"
 #include "logged_stats.h"
 
-#define DW_ROW_TRACKING_DOMAIN "delta.rowTracking"
-#define DW_CONSTRAINT_PREFIX "delta.constraints."
-#define DW_GENERATION_KEY "delta.generationExpression"
-#define DW_IDENTITY_KEY "delta.identity.start"
-#define DW_MAX_ID_PROPERTY "delta.columnMapping.maxColumnId"
 #define DW_SHREDDING_FEATURES                                                                      \
     (DW_FEATURE_BIT(DW_FEATURE_VARIANT_SHREDDING) |                                                \
      DW_FEATURE_BIT(DW_FEATURE_VARIANT_SHREDDING_PREVIEW))
@@ -24,7 +19,6 @@ typedef struct {
 bool dw_state_enables(const dw_state *state, dw_feature feature, const char *property);
 bool dw_state_enables_iceberg(const dw_state *state);
 bool dw_state_enables_iceberg_v2(const dw_state *state);
-bool dw_protocol_has_any(const dw_protocol *protocol, dw_feature_set features); /* fully */
 bool dw_field_has(const dw_field *field, const char *metadata_key);
 
 /* One commit under judgement. */

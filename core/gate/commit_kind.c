@@ -28,7 +28,7 @@ static bool mark_only_advances(const dw_field *before, const dw_field *after)
         return true;
     if (!dw_field_has(before, DW_IDENTITY_KEY) || !dw_parse_int(new_text, &new_mark))
         return false;
-    bool descends = dw_str_starts(dw_json_member(before->metadata, "delta.identity.step"), "-");
+    bool descends = dw_str_starts(dw_json_member(before->metadata, DW_IDENTITY_STEP_KEY), "-");
     return !dw_parse_int(old_text, &old_mark) ||
            (descends ? new_mark <= old_mark : new_mark >= old_mark);
 }

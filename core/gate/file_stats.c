@@ -5,13 +5,11 @@
 
 #include <math.h>
 
-#define DEFAULT_INDEXED_COLUMNS 32
 #define DEFAULT_STRING_PREFIX 32
 #define LAST_CODE_POINT 0x10FFFF
 /* The years 1 to 9999. Readers disagree on how to spell any other. */
 #define FIRST_DAY (-719162)
 #define LAST_DAY 2932896
-#define MICROS_PER_DAY 86400000000LL
 
 typedef struct {
     const dw_parquet_footer *footer;
@@ -59,9 +57,9 @@ static bool *choose_columns(const dw_file_match *match, const dw_stats_options *
                             dw_mapping_mode mapping)
 {
     const dw_metadata *metadata = options->metadata;
-    const char *named = dw_property_text(metadata, "delta.dataSkippingStatsColumns");
+    const char *named = dw_property_text(metadata, DW_STATS_COLUMNS_PROPERTY);
     int64_t left =
-        dw_property_int(metadata, "delta.dataSkippingNumIndexedCols", DEFAULT_INDEXED_COLUMNS);
+        dw_property_int(metadata, DW_INDEXED_COLUMNS_PROPERTY, DW_DEFAULT_INDEXED_COLUMNS);
     bool *indexed = dw_alloc(dw_schema_field_count(metadata->schema) + 1, sizeof *indexed);
 
     if (named)
@@ -115,8 +113,8 @@ static bool is_spelled_alike_everywhere(const dw_value *value)
     case DW_TYPE_TIMESTAMP:
     case DW_TYPE_TIMESTAMP_NTZ:
         /* Readers add a millisecond to a maximum, and a session's zone may add hours. */
-        return value->integer >= (FIRST_DAY + 1) * MICROS_PER_DAY &&
-               value->integer < LAST_DAY * MICROS_PER_DAY;
+        return value->integer >= (FIRST_DAY + 1) * DW_MICROS_PER_DAY &&
+               value->integer < LAST_DAY * DW_MICROS_PER_DAY;
     default:
         return true;
     }

@@ -3,12 +3,9 @@
 
 #include <inttypes.h>
 
-#define COMMIT_TIMESTAMPS "delta.enableInCommitTimestamps"
-
 bool dw_state_enables(const dw_state *state, dw_feature feature, const char *property)
 {
-    return state->metadata && state->protocol && dw_protocol_has(state->protocol, feature) &&
-           dw_property_bool(state->metadata, property, false);
+    return dw_metadata_enables(state->metadata, state->protocol, feature, property);
 }
 
 bool dw_field_has(const dw_field *field, const char *metadata_key)
@@ -45,8 +42,8 @@ dw_add_rules dw_gate_add_rules(const dw_gate_input *input)
 {
     const dw_commit *commit = input->commit;
     return (dw_add_rules){
-        .metadata = commit->metadata ? commit->metadata : dw_snapshot_metadata(input->before),
-        .protocol = commit->protocol ? commit->protocol : dw_snapshot_protocol(input->before),
+        .metadata = dw_metadata_after(input->before, commit),
+        .protocol = dw_protocol_after(input->before, commit),
         .clustering = configuration_of(dw_gate_domain(input, DW_CLUSTERING_DOMAIN)),
         .mode = input->mode,
         .constraints_enforced = input->constraints_enforced,
@@ -140,8 +137,8 @@ static void check_timestamp_enablement(dw_gate *gate, int64_t version)
     const dw_metadata *metadata = gate->after.metadata;
     int64_t timestamp = gate->commit->in_commit_timestamp;
 
-    if (dw_property_int(metadata, "delta.inCommitTimestampEnablementVersion", -1) != version ||
-        dw_property_int(metadata, "delta.inCommitTimestampEnablementTimestamp", -1) != timestamp)
+    if (dw_property_int(metadata, DW_FIRST_STAMPED_VERSION_PROPERTY, -1) != version ||
+        dw_property_int(metadata, DW_FIRST_STAMP_PROPERTY, -1) != timestamp)
         dw_raise_with_hint(
             gate->report, DW_RULE_INVALID_COMMIT_TIMESTAMP, NULL,
             "Set delta.inCommitTimestampEnablementVersion and "
@@ -153,7 +150,8 @@ static void check_timestamp_enablement(dw_gate *gate, int64_t version)
 
 static void check_commit_timestamp(dw_gate *gate)
 {
-    if (!dw_state_enables(&gate->after, DW_FEATURE_IN_COMMIT_TIMESTAMP, COMMIT_TIMESTAMPS))
+    if (!dw_state_enables(&gate->after, DW_FEATURE_IN_COMMIT_TIMESTAMP,
+                          DW_ENABLE_COMMIT_TIMESTAMPS))
         return;
 
     const dw_commit *commit = gate->commit;
@@ -167,8 +165,8 @@ static void check_commit_timestamp(dw_gate *gate)
         dw_raise(gate->report, DW_RULE_INVALID_COMMIT_TIMESTAMP, NULL,
                  "inCommitTimestamp %" PRId64 " is not after the previous commit's, %" PRId64,
                  commit->in_commit_timestamp, previous);
-    else if (version > 0 &&
-             !dw_state_enables(&gate->before, DW_FEATURE_IN_COMMIT_TIMESTAMP, COMMIT_TIMESTAMPS))
+    else if (version > 0 && !dw_state_enables(&gate->before, DW_FEATURE_IN_COMMIT_TIMESTAMP,
+                                              DW_ENABLE_COMMIT_TIMESTAMPS))
         check_timestamp_enablement(gate, version);
 }
 

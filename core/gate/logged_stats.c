@@ -88,7 +88,7 @@ int64_t dw_stats_row_count(dw_str stats)
 static bool timestamp_value(const dw_parquet_footer *footer, const dw_parquet_type *type,
                             dw_int128 stored, int64_t *out)
 {
-    dw_int128 micros = type->unit == DW_PQ_MILLIS ? stored * 1000 : stored;
+    dw_int128 micros = type->unit == DW_PQ_MILLIS ? stored * DW_MICROS_PER_MILLI : stored;
     *out = (int64_t)micros;
     /* Rebasing an old timestamp needs its writer's time zone rules. */
     return micros == *out && (micros >= MICROS_AT_1900 || !dw_parquet_has_legacy_calendar(footer));

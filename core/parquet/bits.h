@@ -3,11 +3,6 @@
 
 #include "dw/memory.h"
 
-static inline size_t dw_smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
-}
-
 static inline unsigned dw_bit_width(uint64_t value)
 {
     return value ? 64 - (unsigned)__builtin_clzll(value) : 0;

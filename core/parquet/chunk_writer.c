@@ -47,7 +47,7 @@ static void compress_body(dw_parquet_column *column, dw_str plain, dw_page *page
 {
     column->packed.size = 0;
     dw_compress(column->chunk.codec, plain, &column->packed);
-    size_t larger = plain.size > column->packed.size ? plain.size : column->packed.size;
+    size_t larger = dw_larger(plain.size, column->packed.size);
     if (larger > column->chunk.largest_page)
         column->chunk.largest_page = larger;
     page->uncompressed_size = (int32_t)plain.size;

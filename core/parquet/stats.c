@@ -14,12 +14,10 @@ typedef struct {
 static int compare(dw_value_kind kind, const dw_parquet_value *a, const dw_parquet_value *b)
 {
     if (kind == DW_VALUE_INTEGER)
-        return (a->integer > b->integer) - (a->integer < b->integer);
+        return DW_ORDER(a->integer, b->integer);
     if (kind == DW_VALUE_REAL)
-        return (a->real > b->real) - (a->real < b->real);
-    size_t common = a->bytes.size < b->bytes.size ? a->bytes.size : b->bytes.size;
-    int order = common ? memcmp(a->bytes.data, b->bytes.data, common) : 0;
-    return order ? order : (a->bytes.size > b->bytes.size) - (a->bytes.size < b->bytes.size);
+        return DW_ORDER(a->real, b->real);
+    return dw_str_compare(a->bytes, b->bytes);
 }
 
 /* Types that every writer, however old, has ordered correctly. */

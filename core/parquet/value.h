@@ -4,7 +4,6 @@
 #include "dw/parquet.h"
 #include "dw/text.h"
 
-#define DW_MICROS_PER_DAY INT64_C(86400000000)
 enum {
     DW_MAX_DECIMAL_DIGITS = 38
 };

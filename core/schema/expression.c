@@ -41,7 +41,7 @@ static void skip_block_comment(dw_str *rest)
     do {
         bool opens = dw_str_starts(*rest, "/*"), closes = dw_str_starts(*rest, "*/");
         depth = depth + opens - closes;
-        *rest = dw_drop(*rest, opens || closes ? 2 : 1);
+        *rest = dw_str_drop(*rest, opens || closes ? 2 : 1);
     } while (depth > 0 && rest->size > 0);
 }
 
@@ -52,9 +52,9 @@ static void skip_blanks(dw_str *rest)
             skip_block_comment(rest);
         else if (dw_str_starts(*rest, "--"))
             while (rest->size > 0 && rest->data[0] != '\n' && rest->data[0] != '\r')
-                *rest = dw_drop(*rest, 1);
+                *rest = dw_str_drop(*rest, 1);
         else if ((unsigned char)rest->data[0] <= ' ')
-            *rest = dw_drop(*rest, 1);
+            *rest = dw_str_drop(*rest, 1);
         else
             return;
     }
@@ -74,8 +74,8 @@ static bool at_string(dw_str rest)
 static void skip_string(dw_str *rest, bool raw)
 {
     char quote = rest->data[0];
-    for (*rest = dw_drop(*rest, 1); rest->size > 0 && !dw_take_byte(rest, quote);)
-        *rest = dw_drop(*rest, !raw && rest->data[0] == '\\' && rest->size > 1 ? 2 : 1);
+    for (*rest = dw_str_drop(*rest, 1); rest->size > 0 && !dw_take_byte(rest, quote);)
+        *rest = dw_str_drop(*rest, !raw && rest->data[0] == '\\' && rest->size > 1 ? 2 : 1);
 }
 
 static bool take_name(dw_str *rest, dw_buf *name)
@@ -86,7 +86,7 @@ static bool take_name(dw_str *rest, dw_buf *name)
     if (name->size > 0 || !dw_str_starts(*rest, "`"))
         return name->size > 0;
     if (!dw_take_quoted(rest, '`', name))
-        *rest = dw_drop(*rest, rest->size);
+        *rest = dw_str_drop(*rest, rest->size);
     return true;
 }
 
@@ -98,7 +98,7 @@ static void skip_type(dw_str *rest)
     if (!is_one_of(word, (const char *const[]){"array", "map", "struct", NULL}) ||
         !accept(rest, '<'))
         return;
-    for (size_t depth = 1; depth > 0 && rest->size > 0; *rest = dw_drop(*rest, 1))
+    for (size_t depth = 1; depth > 0 && rest->size > 0; *rest = dw_str_drop(*rest, 1))
         depth = depth + (rest->data[0] == '<') - (rest->data[0] == '>');
 }
 
@@ -109,7 +109,7 @@ static bool is_number(dw_str word)
     while (at < word.size &&
            (dw_is_digit(word.data[at]) || (at > 0 && (word.data[at] | 32) == 'e')))
         at++;
-    return at > 0 && is_one_of(dw_drop(word, at), number_suffixes);
+    return at > 0 && is_one_of(dw_str_drop(word, at), number_suffixes);
 }
 
 /* `items.price` reads that member of every element. Any other step reads all of `field`. */
@@ -185,7 +185,7 @@ static void read_symbol(expression_reader *reader)
 {
     dw_cleanup(dw_buf_free) dw_buf skipped = {0};
     char c = reader->rest.data[0];
-    reader->rest = dw_drop(reader->rest, 1);
+    reader->rest = dw_str_drop(reader->rest, 1);
     bool was_after_operand = reader->after_operand;
     reader->after_operand = c == ')' || c == ']';
     if (c == ':' && dw_take_byte(&reader->rest, ':')) {

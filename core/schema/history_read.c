@@ -4,11 +4,6 @@
 #include "names.h"
 #include "tree.h"
 
-static const char *text_member(dw_str object, const char *key, dw_arena *arena)
-{
-    return dw_field_metadata_text(&(dw_field){.metadata = object}, key, arena);
-}
-
 /* Spark reads these names as SQL, so `int` passes as well as `integer`. */
 static dw_type entry_type(const char *name, dw_arena *arena)
 {
@@ -21,10 +16,10 @@ static dw_type entry_type(const char *name, dw_arena *arena)
 
 static bool read_change(dw_str json, dw_arena *arena, dw_type_change *out)
 {
-    const char *from = text_member(json, "fromType", arena);
-    const char *to = text_member(json, "toType", arena);
+    const char *from = dw_json_member_text(json, "fromType", arena);
+    const char *to = dw_json_member_text(json, "toType", arena);
     const char *path =
-        dw_json_member(json, "fieldPath").data ? text_member(json, "fieldPath", arena) : "";
+        dw_json_member(json, "fieldPath").data ? dw_json_member_text(json, "fieldPath", arena) : "";
     dw_str version = dw_json_member(json, "tableVersion");
     if (!from || !to || !path)
         return false;

@@ -65,7 +65,7 @@ bool dw_take_byte(dw_str *rest, char c)
 {
     if (rest->size == 0 || rest->data[0] != c)
         return false;
-    *rest = dw_drop(*rest, 1);
+    *rest = dw_str_drop(*rest, 1);
     return true;
 }
 
@@ -74,7 +74,7 @@ static dw_str take_while(dw_str *rest, bool (*belongs)(char))
     dw_str run = {rest->data, 0};
     while (run.size < rest->size && belongs(rest->data[run.size]))
         run.size++;
-    *rest = dw_drop(*rest, run.size);
+    *rest = dw_str_drop(*rest, run.size);
     return run;
 }
 
@@ -95,7 +95,7 @@ bool dw_take_quoted(dw_str *rest, char quote, dw_buf *name)
         return false;
     while (text.size > 0) {
         char c = text.data[0];
-        text = dw_drop(text, 1);
+        text = dw_str_drop(text, 1);
         if (c == quote && !dw_take_byte(&text, quote)) {
             *rest = text;
             return true;

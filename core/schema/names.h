@@ -2,21 +2,12 @@
 #pragma once
 
 #include "dw/schema.h"
-
-static inline bool dw_is_digit(char c)
-{
-    return c >= '0' && c <= '9';
-}
+#include "dw/text.h"
 
 static inline bool dw_is_name_byte(char c)
 {
     char lower = (char)(c | 0x20);
     return (lower >= 'a' && lower <= 'z') || dw_is_digit(c) || c == '_' || (c & 0x80);
-}
-
-static inline dw_str dw_drop(dw_str text, size_t count)
-{
-    return (dw_str){text.data + count, text.size - count};
 }
 
 /* These remove something from the front of *rest, or leave it and return false or nothing. */

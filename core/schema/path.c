@@ -43,7 +43,7 @@ static bool take_step(dw_str *rest, dw_buf *name)
     }
     const char *dot = memchr(rest->data, '.', rest->size);
     dw_str step = {rest->data, dot ? (size_t)(dot - rest->data) : rest->size};
-    *rest = dw_drop(*rest, step.size);
+    *rest = dw_str_drop(*rest, step.size);
     dw_buf_put(name, dw_trim(step));
     return name->size > 0 && !memchr(name->data, '`', name->size);
 }

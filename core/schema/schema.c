@@ -51,12 +51,6 @@ bool dw_schema_uses(const dw_schema *schema, dw_type_kind kind)
     return false;
 }
 
-const char *dw_field_metadata_text(const dw_field *field, const char *key, dw_arena *arena)
-{
-    dw_scan scan = dw_scan_begin(dw_json_member(field->metadata, key));
-    return dw_keep(arena, dw_scan_string(&scan, arena)).data;
-}
-
 dw_type dw_field_declared_type(const dw_field *field)
 {
     const dw_node *node = dw_node_of(field);
@@ -70,7 +64,7 @@ void dw_node_set_metadata(dw_arena *arena, dw_node *member, dw_str metadata)
 {
     dw_field *field = &member->field;
     field->metadata = metadata;
-    const char *physical_name = dw_field_metadata_text(field, DW_PHYSICAL_NAME_KEY, arena);
+    const char *physical_name = dw_json_member_text(field->metadata, DW_PHYSICAL_NAME_KEY, arena);
     field->has_physical_name = physical_name != NULL;
     field->physical_name = physical_name ? physical_name : field->name;
     if (!dw_parse_int(dw_json_member(metadata, DW_ID_KEY), &field->id) || field->id < 0)
@@ -105,7 +99,7 @@ static void apply_annotation(const dw_field *field, const dw_type *declared)
 static void read_annotation(const dw_field *member)
 {
     dw_cleanup(dw_arena_free) dw_arena scratch = {0};
-    const char *text = dw_field_metadata_text(member, DW_DECLARED_TYPE_KEY, &scratch);
+    const char *text = dw_json_member_text(member->metadata, DW_DECLARED_TYPE_KEY, &scratch);
     dw_type declared;
     dw_error ignored;
     if (text && dw_type_parse(text, &scratch, &declared, &ignored) == DW_OK)
@@ -139,9 +133,9 @@ static dw_type clone_type(dw_arena *arena, const dw_type *type)
     dw_type clone = *type;
     if (type->details) {
         clone = dw_type_nested(arena, type->kind);
-        clone.details->layout = dw_keep(arena, type->details->layout);
+        clone.details->layout = dw_arena_keep(arena, type->details->layout);
     }
-    clone.spelling = dw_keep(arena, dw_str_of(type->spelling)).data;
+    clone.spelling = dw_arena_strdup(arena, type->spelling);
     for (size_t i = 0; i < type->field_count; i++)
         dw_type_append(arena, &clone, clone_node(arena, type->fields[i]));
     return clone;
@@ -154,11 +148,11 @@ static dw_node *clone_node(dw_arena *arena, const dw_field *field)
     dw_node *clone =
         dw_node_new(arena, field->role, dw_str_of(field->name), &type, field->nullable);
     clone->field.index = field->index;
-    clone->layout = dw_keep(arena, node->layout);
+    clone->layout = dw_arena_keep(arena, node->layout);
     clone->declared_length = node->declared_length;
     clone->declared_padded = node->declared_padded;
     clone->annotation_outdated = node->annotation_outdated;
-    dw_node_set_metadata(arena, clone, dw_keep(arena, field->metadata));
+    dw_node_set_metadata(arena, clone, dw_arena_keep(arena, field->metadata));
     return clone;
 }
 
@@ -276,7 +270,7 @@ void dw_schema_set_metadata(dw_schema *schema, const dw_field *member, const cha
     dw_node *node = dw_schema_node(schema, member);
     dw_cleanup(dw_buf_free) dw_buf metadata = {0};
     dw_json_with_member(&metadata, node->field.metadata, key, value);
-    dw_node_set_metadata(arena, node, dw_keep(arena, dw_buf_str(&metadata)));
+    dw_node_set_metadata(arena, node, dw_arena_keep(arena, dw_buf_str(&metadata)));
     const dw_field *parent = node->field.parent;
     dw_lookup_add(arena, parent ? &parent->type : &schema->root, &node->field);
     if (strcmp(key, DW_HISTORY_KEY) == 0)
@@ -312,12 +306,12 @@ int64_t dw_schema_max_id(const dw_schema *schema)
     int64_t max_id = 0;
     for (size_t i = 0; i < schema->nodes.count; i++) {
         const dw_field *field = dw_schema_field(schema, i);
-        max_id = field->id > max_id ? field->id : max_id;
+        max_id = dw_larger(field->id, max_id);
         dw_scan scan = dw_scan_begin(dw_json_member(field->metadata, DW_NESTED_IDS_KEY));
         dw_str key;
         for (dw_scan_object(&scan); dw_scan_member(&scan, &key);) {
             int64_t id = dw_scan_int(&scan);
-            max_id = id > max_id ? id : max_id;
+            max_id = dw_larger(id, max_id);
         }
     }
     return max_id;

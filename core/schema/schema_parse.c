@@ -193,7 +193,7 @@ static dw_code read_object(schema_reader *reader, int depth, object_state *objec
         if (keys[which] && !(object->seen & 1U << which))
             return malformed(reader, keys[which], "is missing");
     dw_buf_append(&text, copied, (size_t)(scan->at - copied));
-    *layout = dw_keep(reader->arena, dw_buf_str(&text));
+    *layout = dw_arena_keep(reader->arena, dw_buf_str(&text));
     return DW_OK;
 }
 

@@ -4,11 +4,6 @@
 #include "dw/limits.h"
 #include "dw/schema.h"
 
-#define DW_ID_KEY "delta.columnMapping.id"
-#define DW_PHYSICAL_NAME_KEY "delta.columnMapping.physicalName"
-#define DW_NESTED_IDS_KEY "delta.columnMapping.nested.ids"
-#define DW_DECLARED_TYPE_KEY "__CHAR_VARCHAR_TYPE_STRING"
-
 typedef struct dw_node dw_node;
 
 typedef struct {
@@ -66,8 +61,6 @@ static inline dw_code dw_fail_too_wide(dw_error *err)
     dw_error_hint(err, "split the table, or keep sparse columns in a map");
     return DW_TOO_LARGE;
 }
-
-dw_str dw_keep(dw_arena *arena, dw_str text); /* a copy; absent if `text` is */
 
 dw_type dw_type_nested(dw_arena *arena, dw_type_kind kind); /* with no fields yet */
 dw_node *dw_node_new(dw_arena *arena, dw_field_role role, dw_str name, const dw_type *type,

@@ -18,11 +18,6 @@ struct dw_lookup_slot {
     const dw_field *member; /* NULL if the slot is empty */
 };
 
-dw_str dw_keep(dw_arena *arena, dw_str text)
-{
-    return text.data ? (dw_str){dw_arena_copy(arena, text), text.size} : (dw_str){0};
-}
-
 static dw_str id_key(const int64_t *id)
 {
     return (dw_str){(const char *)id, sizeof *id};
@@ -69,7 +64,7 @@ static void add_key(dw_arena *arena, struct dw_type_details *details, lookup_kin
         return;
     details->slots_used += !slot->member;
     bool is_lasting = kind == EXACT_NAME || kind == PHYSICAL_NAME;
-    *slot = (struct dw_lookup_slot){is_lasting ? key : dw_keep(arena, key), kind, member};
+    *slot = (struct dw_lookup_slot){is_lasting ? key : dw_arena_keep(arena, key), kind, member};
 }
 
 /* A key that would only repeat the exact name is left out, so most members take one slot. */

@@ -3,8 +3,6 @@
 
 #include "dw/snapshot.h"
 
-#define DW_ENABLE_WIDENING "delta.enableTypeWidening"
-
 /* A new reference to `protocol` with the features that the schema's types need and, with `enable`,
  * type widening. A table with the preview feature keeps that name alone. */
 const dw_protocol *dw_protocol_for(const dw_protocol *protocol, const dw_schema *schema,

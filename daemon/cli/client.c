@@ -34,14 +34,6 @@ typedef struct {
     char failure[CURL_ERROR_SIZE];
 } response;
 
-static bool fits_a_header(dw_str text)
-{
-    for (size_t i = 0; i < text.size; i++)
-        if ((unsigned char)text.data[i] < ' ' || text.data[i] == 0x7f)
-            return false;
-    return true;
-}
-
 static dw_code read_token(dw_client *client, const char *file, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf saved = {0};
@@ -50,7 +42,7 @@ static dw_code read_token(dw_client *client, const char *file, dw_error *err)
     else
         dw_buf_put(&saved, dw_str_of(getenv("DELTAWARDEN_TOKEN")));
     dw_str token = dw_trim(dw_buf_str(&saved));
-    if (!fits_a_header(token) || (file && token.size == 0)) {
+    if (dw_has_control_byte(token) || (file && token.size == 0)) {
         dw_error_set(err, DW_INVALID, "bad_token", "%s does not hold a token",
                      file ? file : "DELTAWARDEN_TOKEN");
         return dw_error_hint(err, "it should hold the token alone, on one line");
@@ -91,7 +83,7 @@ dw_code dw_client_open(const dw_invocation *in, dw_client **out, dw_error *err)
     dw_cleanup(dw_client_closep) dw_client *client = dw_alloc(1, sizeof *client);
     DW_TRY(read_address(client, dw_option_value(in, DW_OPT_SERVER), err));
     DW_TRY(read_token(client, dw_option_value(in, DW_OPT_TOKEN_FILE), err));
-    if (!fits_a_header(dw_str_of(dw_option_value(in, DW_OPT_IDEMPOTENCY_KEY))))
+    if (dw_has_control_byte(dw_str_of(dw_option_value(in, DW_OPT_IDEMPOTENCY_KEY))))
         return dw_fail_usage(in, err, "--idempotency-key holds a control character");
     client->ca_file = dw_option_value(in, DW_OPT_CA_FILE);
     *out = client;

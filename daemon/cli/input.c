@@ -1,12 +1,12 @@
 #include "cli/input.h"
 
+#include "dw/input.h"
 #include "dw/limits.h"
 #include "dw/storage.h"
 #include "dw/text.h"
 
 #include <ctype.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -18,34 +18,17 @@ static dw_code unreadable(const char *path, int cause, dw_error *err)
     return DW_INVALID;
 }
 
-static dw_code read_to_end(int fd, const char *name, dw_buf *out, dw_error *err)
+dw_code dw_input_read(const char *path, dw_buf *out, dw_error *err)
 {
-    struct stat file;
-    bool may_fit = fstat(fd, &file) != 0 || file.st_size <= DW_MAX_REQUEST_BYTES;
-    while (may_fit && out->size <= DW_MAX_REQUEST_BYTES) {
-        ssize_t size = read(fd, dw_buf_reserve(out, DW_MIB / 16), DW_MIB / 16);
-        if (size == 0)
-            return DW_OK;
-        if (size > 0)
-            out->size += (size_t)size;
-        else if (errno != EINTR)
-            return unreadable(name, errno, err);
-    }
+    bool is_piped = strcmp(path, "-") == 0;
+    const char *name = is_piped ? "standard input" : path;
+    int cause = is_piped ? dw_read_to_end(STDIN_FILENO, DW_MAX_REQUEST_BYTES, out)
+                         : dw_read_file(path, DW_MAX_REQUEST_BYTES, out);
+    if (cause != EFBIG)
+        return cause == 0 ? DW_OK : unreadable(name, cause, err);
     dw_error_set(err, DW_TOO_LARGE, "too_large", "%s is larger than %s", name,
                  dw_format_size(DW_MAX_REQUEST_BYTES).text);
     return dw_error_hint(err, "split it, and run the command for each part");
-}
-
-dw_code dw_input_read(const char *path, dw_buf *out, dw_error *err)
-{
-    if (strcmp(path, "-") == 0)
-        return read_to_end(STDIN_FILENO, "standard input", out, err);
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return unreadable(path, errno, err);
-    dw_code code = read_to_end(fd, path, out, err);
-    close(fd);
-    return code;
 }
 
 dw_code dw_input_read_text(const char *path, dw_buf *out, dw_error *err)

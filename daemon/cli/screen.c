@@ -21,7 +21,7 @@ int dw_screen_flush(dw_screen *screen)
     while (rest.size > 0) {
         ssize_t written = write(screen->fd, rest.data, rest.size);
         if (written >= 0)
-            rest = (dw_str){rest.data + written, rest.size - (size_t)written};
+            rest = dw_str_drop(rest, (size_t)written);
         else if (errno == EAGAIN)
             poll(&(struct pollfd){screen->fd, POLLOUT}, 1, -1);
         else if (errno != EINTR)

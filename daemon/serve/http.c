@@ -66,7 +66,7 @@ static dw_str decoded(exchange *current, const char *text)
 {
     dw_cleanup(dw_buf_free) dw_buf bytes = {0};
     dw_percent_decode(&bytes, dw_str_of(text));
-    return (dw_str){dw_arena_copy(&current->text, dw_buf_str(&bytes)), bytes.size};
+    return dw_arena_keep(&current->text, dw_buf_str(&bytes));
 }
 
 static enum MHD_Result add_parameter(void *context, enum MHD_ValueKind kind, const char *key,

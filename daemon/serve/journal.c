@@ -118,7 +118,7 @@ static void write_line(dw_str line)
             continue;
         if (written <= 0)
             break; /* a log that nobody reads is no reason to stop committing */
-        line = (dw_str){line.data + written, line.size - (size_t)written};
+        line = dw_str_drop(line, (size_t)written);
     }
     pthread_mutex_unlock(&lock);
 }

@@ -1,13 +1,11 @@
 #include "settings.h"
 
 #include "discover.h"
+#include "dw/input.h"
 #include "dw/limits.h"
 #include "journal.h"
 
-#include <stdio.h>
 #include <stdlib.h>
-
-#define MAX_PEM_BYTES DW_MIB
 
 static dw_code read_config(const dw_serve_options *options, dw_config **out, dw_error *err)
 {
@@ -52,11 +50,10 @@ static dw_code add_table_argument(dw_config *config, const char *typed, dw_error
 
 static dw_code read_pem(const char *path, dw_buf *out, dw_error *err)
 {
-    FILE *file = fopen(path, "rbe");
-    if (!file)
-        return dw_fail(err, DW_INVALID, "bad_certificate", "cannot read %s: %m", path);
-    out->size = fread(dw_buf_reserve(out, MAX_PEM_BYTES), 1, MAX_PEM_BYTES - 1, file);
-    fclose(file);
+    int cause = dw_read_file(path, DW_MAX_CREDENTIAL_BYTES, out);
+    if (cause != 0)
+        return dw_fail(err, DW_INVALID, "bad_certificate", "cannot read %s: %s", path,
+                       strerror(cause));
     if (!strstr(dw_buf_cstr(out), "-----BEGIN ")) {
         dw_error_set(err, DW_INVALID, "bad_certificate", "%s is not in PEM form", path);
         return dw_error_hint(err, "convert it with `openssl x509` or `openssl pkey`");

@@ -71,12 +71,7 @@ typedef struct search {
 static int64_t microseconds(double seconds)
 {
     int64_t us = (int64_t)(seconds * 1e6);
-    return us < ROUND_US ? ROUND_US : us;
-}
-
-static int64_t earlier(int64_t a, int64_t b)
-{
-    return a < b ? a : b;
+    return dw_larger(us, ROUND_US);
 }
 
 static bool is_local(const dw_served *served)
@@ -109,11 +104,11 @@ static void plan_next_look(dw_served *served, const dw_config *config, bool move
     if (is_local(served)) {
         least = most = microseconds(config->watch.poll_seconds);
         if (watch->descriptor < 0 || failed) {
-            least = earlier(least, UNWATCHED_POLL_US);
-            most = earlier(most, UNWATCHED_MAX_POLL_US);
+            least = dw_smaller(least, UNWATCHED_POLL_US);
+            most = dw_smaller(most, UNWATCHED_MAX_POLL_US);
         }
     }
-    int64_t doubled = earlier(watch->interval_us * 2, most);
+    int64_t doubled = dw_smaller(watch->interval_us * 2, most);
     watch->interval_us = moved || doubled < least ? least : doubled;
     watch->next_look_us = (dw_monotonic_us() / watch->interval_us + 1) * watch->interval_us;
 }
@@ -180,7 +175,7 @@ static void look(void *argument)
     plan_next_look(served, task->settings->config, is_awaited || version != watch->version_at_look,
                    failed);
     if (code == DW_CORRUPT) /* a large broken log is read from its start each time */
-        watch->next_look_us += earlier((dw_monotonic_us() - started) * 9, VERIFY_EVERY_US);
+        watch->next_look_us += dw_smaller((dw_monotonic_us() - started) * 9, VERIFY_EVERY_US);
     watch->version_at_look = version;
     watch->looking = false;
     pthread_mutex_unlock(&served->lock);
@@ -207,7 +202,7 @@ static int64_t look_due(dw_watch_state *watch, int64_t version, int64_t now)
     watch->newest_settled = watch->newest_seen;
     if (is_foreign || watch->has_suspect)
         return now;
-    return watch->newest_seen > version ? earlier(watch->next_look_us, now + 1)
+    return watch->newest_seen > version ? dw_smaller(watch->next_look_us, now + 1)
                                         : watch->next_look_us;
 }
 
@@ -226,7 +221,7 @@ static int64_t schedule_table(dw_watcher *watcher, dw_served *served, int64_t no
         send_errand(watcher, is_local(served) ? LOCAL_LOOKS : REMOTE_LOOKS, look, served);
     if (chores_at <= now)
         send_errand(watcher, is_local(served) ? LOCAL_CHORES : REMOTE_CHORES, do_chores, served);
-    return earlier(look_at > now ? look_at : INT64_MAX, chores_at > now ? chores_at : INT64_MAX);
+    return dw_smaller(look_at > now ? look_at : INT64_MAX, chores_at > now ? chores_at : INT64_MAX);
 }
 
 static void release_search(search *task)
@@ -259,7 +254,7 @@ static int64_t schedule_searches(dw_watcher *watcher, int64_t now)
             watcher->searches++;
             dw_pool_submit(watcher->pools[SEARCHES], search_root, task);
         }
-        next = earlier(next, task->due_us);
+        next = dw_smaller(next, task->due_us);
     }
     return next;
 }
@@ -313,10 +308,10 @@ static int64_t make_round(dw_watcher *watcher, int64_t now)
     dw_alarm_silence();
     bool settled = watcher->searches == 0;
     follow_catalog(watcher);
-    int64_t next = earlier(now + LONGEST_SLEEP_US, schedule_searches(watcher, now));
+    int64_t next = dw_smaller(now + LONGEST_SLEEP_US, schedule_searches(watcher, now));
     settled &= watcher->searches == 0;
     for (size_t i = 0; i < watcher->tables.count; i++)
-        next = earlier(next, schedule_table(watcher, watcher->tables.items[i], now, &settled));
+        next = dw_smaller(next, schedule_table(watcher, watcher->tables.items[i], now, &settled));
     for (size_t i = 0; i < POOL_COUNT; i++)
         if (dw_pool_tend(watcher->pools[i]))
             next = now;
@@ -330,7 +325,7 @@ static int64_t make_round(dw_watcher *watcher, int64_t now)
 static void await_round(dw_watcher *watcher, int64_t soonest, int64_t due)
 {
     struct pollfd sources[] = {{watcher->inotify, POLLIN}, {dw_alarm_descriptor(), POLLIN}};
-    due = due < soonest ? soonest : due;
+    due = dw_larger(due, soonest);
     for (int64_t left; (left = due - dw_monotonic_us()) > 0;) {
         if (poll(sources, due == soonest ? 1 : 2, (int)((left + 999) / 1000)) <= 0)
             continue;

@@ -4,10 +4,6 @@
 #include "dw/metadata.h"
 #include "dw/parquet.h"
 
-/* The properties that name the hidden columns of row tracking. */
-#define DW_ROW_ID_COLUMN "delta.rowTracking.materializedRowIdColumnName"
-#define DW_ROW_VERSION_COLUMN "delta.rowTracking.materializedRowCommitVersionColumnName"
-
 typedef struct {
     /* The narrowest that holds every value, so short for unsigned bytes. UNKNOWN if none does. */
     dw_type type;

@@ -6,8 +6,6 @@
 #include "dw/file_schema.h"
 #include "dw/report.h"
 
-#define DW_CLUSTERING_DOMAIN "delta.clustering"
-
 typedef struct {
     const dw_metadata *metadata;
     const dw_protocol *protocol;
@@ -25,6 +23,8 @@ bool dw_may_hide_nan(const dw_parquet_footer *footer, const dw_parquet_stats *st
  * matching row is left out: a floating maximum, for one, unless NaN is ruled out. */
 void dw_stats_from_footer(dw_buf *out, const dw_parquet_footer *footer, const dw_file_match *match,
                           const dw_stats_options *options);
+
+int64_t dw_stats_row_count(dw_str stats); /* `numRecords`; -1 if absent or no count */
 
 /* After a widening, readers parse old bounds and partition strings as the new type. A float bound
  * `0.1` is then not the value that the row holds, and `1.5` is no decimal(8,3) to delta-kernel.

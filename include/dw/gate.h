@@ -5,7 +5,7 @@
  *   dw_gate_check_add()   each add, against its footer; needs no snapshot
  *   dw_survey_file()      each file that stays live, for the few commits that ask
  *
- * core/table/evidence.h reads the files and calls all three. */
+ * core/table/judge reads the files and calls all three. */
 #pragma once
 
 #include "dw/file_stats.h"
@@ -24,8 +24,8 @@ typedef struct {
     dw_policy policy;
     dw_gate_mode mode;
     bool constraints_enforced;
-    bool
-        skip_mending; /* say nothing of what `repair` mends: the caller looks at the newest state */
+    /* Say nothing of what `repair` mends, because the caller looks at the newest state. */
+    bool skip_mending;
     /* For each add and each remove, the rows in its footer, or -1. Either may be NULL. */
     const int64_t *added_rows, *removed_rows;
 } dw_gate_input;
@@ -47,6 +47,9 @@ bool dw_gate_replaces_table(const dw_snapshot *before, const dw_commit *commit);
 /* How fields of the two schemas are paired, for dw_schema_diff() and dw_history_complete(). */
 dw_identity dw_gate_identity(const dw_metadata *before, const dw_metadata *after,
                              const dw_protocol *protocol);
+
+/* The highest row id that is taken, from DW_ROW_TRACKING_DOMAIN, which may be NULL; or -1. */
+int64_t dw_row_id_mark(const dw_domain *domain);
 
 /* What an add is held against: the table as the commit leaves it. Borrows everything. */
 typedef struct {

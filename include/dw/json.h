@@ -60,6 +60,13 @@ bool dw_json_is_valid(dw_str text, size_t *offset);
 /* The value of `key` in an object, as written; absent if it is missing, null or malformed. */
 dw_str dw_json_member(dw_str object, const char *key);
 
+/* The same member as a string, decoded into `arena`; NULL if it is absent or no string. */
+static inline const char *dw_json_member_text(dw_str object, const char *key, dw_arena *arena)
+{
+    dw_scan scan = dw_scan_begin(dw_json_member(object, key));
+    return dw_arena_keep(arena, dw_scan_string(&scan, arena)).data;
+}
+
 /* Appends `text` as a JSON string, with its quotes. */
 void dw_json_quote(dw_buf *out, dw_str text);
 

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "dw/error.h"
+#include "dw/numbers.h"
 
 #include <stdarg.h>
 #include <stddef.h>
@@ -54,6 +55,20 @@ static inline dw_str dw_str_of(const char *text)
     return (dw_str){text, text ? strlen(text) : 0};
 }
 
+/* Without its first `count` bytes, which it must have. */
+static inline dw_str dw_str_drop(dw_str text, size_t count)
+{
+    return (dw_str){text.data + count, text.size - count};
+}
+
+/* -1, 0 or 1: by unsigned bytes, with a prefix first. */
+static inline int dw_str_compare(dw_str a, dw_str b)
+{
+    size_t shared = dw_smaller(a.size, b.size);
+    int order = shared > 0 ? memcmp(a.data, b.data, shared) : 0;
+    return order != 0 ? DW_ORDER(order, 0) : DW_ORDER(a.size, b.size);
+}
+
 static inline bool dw_str_equal(dw_str a, dw_str b)
 {
     return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
@@ -87,6 +102,8 @@ typedef struct {
 void *dw_arena_alloc(dw_arena *arena, size_t count, size_t size) DW_NONNULL; /* zeroed, aligned */
 char *dw_arena_bytes(dw_arena *arena, size_t size) DW_NONNULL;               /* neither */
 char *dw_arena_copy(dw_arena *arena, dw_str text) DW_NONNULL;                /* adds a NUL */
+dw_str dw_arena_keep(dw_arena *arena, dw_str text);             /* the same; absent if `text` is */
+const char *dw_arena_strdup(dw_arena *arena, const char *text); /* NULL if `text` is */
 char *dw_arena_printf(dw_arena *arena, const char *format, ...) DW_PRINTF(2, 3) DW_NONNULL;
 char *dw_arena_vprintf(dw_arena *arena, const char *format, va_list args) DW_PRINTF(2, 0);
 void dw_arena_adopt(dw_arena *arena, dw_arena *other); /* takes other's memory, emptying it */
@@ -108,9 +125,9 @@ void dw_buf_int(dw_buf *buf, int64_t value);
 void dw_buf_printf(dw_buf *buf, const char *format, ...) DW_PRINTF(2, 3);
 void dw_buf_vprintf(dw_buf *buf, const char *format, va_list args) DW_PRINTF(2, 0);
 char *dw_buf_cstr(dw_buf *buf) DW_NONNULL; /* NUL-terminated view, valid until the next change */
-void dw_buf_free(dw_buf *buf);
-/* Frees it so that the process shrinks: malloc() would keep a large block for the same thread. */
-void dw_buf_give_back(dw_buf *buf); /* leaves it empty and usable */
+void dw_buf_free(dw_buf *buf);             /* leaves it empty and usable */
+/* The same, and the process shrinks: malloc() would keep a large block for the same thread. */
+void dw_buf_give_back(dw_buf *buf);
 
 static inline dw_str dw_buf_str(const dw_buf *buf)
 {

@@ -64,5 +64,13 @@ bool dw_property_bool(const dw_metadata *metadata, const char *key, bool fallbac
 int64_t dw_property_int(const dw_metadata *metadata, const char *key, int64_t fallback);
 int64_t dw_property_interval_ms(const dw_metadata *metadata, const char *key, int64_t fallback);
 
+/* Whether the protocol has the feature and the property is true. False if either is NULL. */
+static inline bool dw_metadata_enables(const dw_metadata *metadata, const dw_protocol *protocol,
+                                       dw_feature feature, const char *property)
+{
+    return metadata && protocol && dw_protocol_has(protocol, feature) &&
+           dw_property_bool(metadata, property, false);
+}
+
 /* "interval 1 week", "36 hours", "1 day 12 hours". Months and years have no fixed length. */
 bool dw_parse_interval_ms(const char *text, int64_t *out);

@@ -76,6 +76,7 @@ void dw_protocol_releasep(const dw_protocol **protocol);
 bool dw_protocol_has(const dw_protocol *protocol, dw_feature feature);
 /* The same, and for readers too if the feature binds them. */
 bool dw_protocol_has_fully(const dw_protocol *protocol, dw_feature feature);
+bool dw_protocol_has_any(const dw_protocol *protocol, dw_feature_set features); /* fully */
 bool dw_protocol_equal(const dw_protocol *a, const dw_protocol *b); /* lists in any order */
 
 /* A new protocol with `features` and those they need. If any is missing, it moves to writer 7, and

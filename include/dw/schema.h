@@ -6,9 +6,9 @@
 #pragma once
 
 #include "dw/json.h"
+#include "dw/log_keys.h"
 
 #define DW_MAX_PRECISION 38
-#define DW_HISTORY_KEY "delta.typeChanges"
 
 typedef enum {
     DW_TYPE_UNKNOWN, /* newer than we are; kept by its `spelling` */
@@ -138,9 +138,6 @@ typedef enum {
 const dw_field *dw_type_find(const dw_type *structure, dw_str name);
 const dw_field *dw_type_find_physical(const dw_type *structure, dw_str physical_name);
 const dw_field *dw_type_find_id(const dw_type *structure, int64_t id);
-
-/* A string in the field's metadata, decoded into `arena`; NULL if it is absent or no string. */
-const char *dw_field_metadata_text(const dw_field *field, const char *key, dw_arena *arena);
 
 /* The field's type, but char(n) or varchar(n) where Spark's annotation on a string says so. */
 dw_type dw_field_declared_type(const dw_field *field);

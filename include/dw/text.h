@@ -5,8 +5,13 @@
 
 bool dw_parse_int(dw_str text, int64_t *out); /* all of `text`: an optional '-' and digits */
 
-int dw_hex_digit(char c);               /* its value, or -1 */
-__int128 dw_power_of_ten(int exponent); /* 0 to 38 */
+static inline bool dw_is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+int dw_hex_digit(char c);              /* its value, or -1 */
+bool dw_has_control_byte(dw_str text); /* one of ASCII's, which no header or URL may hold */
 
 /* Removes the next line from *rest and returns it without its LF or CRLF. False at the end. */
 bool dw_next_line(dw_str *rest, dw_str *line);
@@ -48,8 +53,9 @@ typedef struct {
 } dw_size_text;
 dw_size_text dw_format_size(int64_t bytes);
 
-/* Appends a file that a person saved as UTF-8: without a byte-order mark, converted from UTF-16
- * or UTF-32. Bytes that are not UTF-8 stay, for the caller to judge where they stand. */
+/* Appends the text of a file that a person saved, in UTF-8 and without a byte-order mark. UTF-16
+ * and UTF-32 are converted. Bytes that are not UTF-8 stay, for the caller to judge where they
+ * stand. */
 dw_code dw_decode_saved_text(dw_str saved, dw_buf *out, dw_error *err) DW_CHECKED;
 
 /* The same, for text that must be UTF-8 throughout: fails with the line where it is not. A code

@@ -3,8 +3,6 @@
 
 #include "dw/schema.h"
 
-typedef __int128 dw_int128;
-
 /* Never null: an empty or absent partition string, or a JSON null, is the caller's to notice. */
 typedef struct {
     dw_type_kind kind;

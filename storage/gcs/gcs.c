@@ -41,11 +41,6 @@ static void authorize(dw_call *call)
                        call->credentials.token);
 }
 
-static const char *copy_of(dw_fault *fault, const char *text)
-{
-    return text ? dw_arena_copy(&fault->text, dw_str_of(text)) : NULL;
-}
-
 /* Downloads fail in plain text, and the rest in JSON. Only the prose tells a missing bucket. */
 static void read_fault(const dw_http_reply *reply, dw_fault *fault)
 {
@@ -55,8 +50,8 @@ static void read_fault(const dw_http_reply *reply, dw_fault *fault)
     if (error) {
         const json_t *first = json_array_get(json_object_get(error, "errors"), 0);
         const char *reason = dw_json_string_at(first, "reason");
-        fault->code = copy_of(fault, reason ? reason : "error");
-        fault->message = copy_of(fault, dw_json_string_at(error, "message"));
+        fault->code = dw_arena_strdup(&fault->text, reason ? reason : "error");
+        fault->message = dw_arena_strdup(&fault->text, dw_json_string_at(error, "message"));
     } else if (!dw_http_succeeded(reply) && !dw_str_starts(body, "<")) {
         fault->message = dw_arena_copy(&fault->text, body);
     }

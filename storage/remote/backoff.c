@@ -27,7 +27,7 @@ int64_t dw_retry_after_ms(const dw_http_reply *reply)
 bool dw_backoff_wait(dw_backoff *backoff, const dw_http_reply *reply)
 {
     int64_t half = backoff->step_ms / 2, asked = dw_retry_after_ms(reply);
-    int64_t wait_ms = (asked > half ? asked : half) + (int64_t)(dw_random() % (uint64_t)half);
+    int64_t wait_ms = dw_larger(asked, half) + (int64_t)(dw_random() % (uint64_t)half);
     if (backoff->retries_left <= 0 || dw_monotonic_us() + wait_ms * 1000 > backoff->deadline_us)
         return false;
     backoff->retries_left--;

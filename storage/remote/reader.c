@@ -88,7 +88,7 @@ static dw_code fetch(dw_remote *remote, dw_request_kind kind, const char *key, i
     dw_cleanup(dw_call_free) dw_call call = dw_call_begin(remote, kind, "GET", key);
     part->bytes.size = 0;
     call.request.download = &part->bytes;
-    call.request.limit = size > TAIL_BYTES ? size : TAIL_BYTES;
+    call.request.limit = dw_larger(size, TAIL_BYTES);
     remote->cloud->address_object(&call);
     if (offset < 0)
         dw_headers_add(&call.request.headers, "range", "bytes=-%" PRId64, size);
@@ -165,7 +165,7 @@ static dw_code reader_read(dw_reader *base, int64_t offset, size_t size, void *o
     DW_TRY(dw_range_check(base, reader->key, offset, size, err));
     int64_t end = offset + (int64_t)size;
     if (end > tail->offset && end <= end_of(tail) && size > 0) {
-        int64_t held_from = offset > tail->offset ? offset : tail->offset;
+        int64_t held_from = dw_larger(offset, tail->offset);
         memcpy((char *)out + (held_from - offset), tail->bytes.data + (held_from - tail->offset),
                (size_t)(end - held_from));
         end = held_from;

@@ -27,18 +27,13 @@ typedef struct shared_service {
 static pthread_mutex_t registry_lock = PTHREAD_MUTEX_INITIALIZER;
 static shared_service *registry;
 
-static const char *copy_of(dw_credentials *credentials, const char *text)
-{
-    return text ? dw_arena_copy(&credentials->text, dw_str_of(text)) : NULL;
-}
-
 void dw_credentials_set(dw_credentials *credentials, dw_auth_kind kind, const char *id,
                         const char *secret, const char *token)
 {
     credentials->kind = kind;
-    credentials->id = copy_of(credentials, id);
-    credentials->secret = copy_of(credentials, secret);
-    credentials->token = copy_of(credentials, token);
+    credentials->id = dw_arena_strdup(&credentials->text, id);
+    credentials->secret = dw_arena_strdup(&credentials->text, secret);
+    credentials->token = dw_arena_strdup(&credentials->text, token);
 }
 
 void dw_credentials_free(dw_credentials *credentials)
@@ -132,8 +127,7 @@ static void adopt(shared_service *service, dw_credentials *fresh, int64_t now_ms
     service->usable = true;
     int64_t expires_ms = service->current.expires_ms, half_life = (expires_ms - now_ms) / 2;
     service->renew_at_ms =
-        expires_ms == 0 ? INT64_MAX
-                        : expires_ms - (half_life < RENEW_AHEAD_MS ? half_life : RENEW_AHEAD_MS);
+        expires_ms == 0 ? INT64_MAX : expires_ms - dw_smaller(half_life, RENEW_AHEAD_MS);
 }
 
 /* Called with the lock held, which it lets go of while it waits for the source. */

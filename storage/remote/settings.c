@@ -1,5 +1,6 @@
 #include "remote/settings.h"
 
+#include "dw/input.h"
 #include "dw/limits.h"
 #include "dw/text.h"
 
@@ -255,13 +256,7 @@ dw_code dw_cloud_settings_read_file(const char *path, const char *what, dw_file_
                                     dw_buf *out, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf saved = {0};
-    const size_t limit = DW_MAX_CREDENTIAL_BYTES;
-    FILE *file = fopen(path, "re");
-    if (file)
-        saved.size = fread(dw_buf_reserve(&saved, limit + 1), 1, limit + 1, file);
-    int cause = !file || ferror(file) ? errno : saved.size > limit ? EFBIG : 0;
-    if (file)
-        fclose(file);
+    int cause = dw_read_file(path, DW_MAX_CREDENTIAL_BYTES, &saved);
     if (cause == 0)
         return dw_decode_saved_text(dw_buf_str(&saved), out, err);
     bool absent = (need != DW_FILE_REQUIRED && (cause == ENOENT || cause == ENOTDIR)) ||

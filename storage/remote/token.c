@@ -21,7 +21,7 @@ const char *dw_json_string_at(const json_t *object, const char *key)
 bool dw_is_free_of(const char *text, const char *secret)
 {
     size_t text_size = strlen(text), secret_size = secret ? strlen(secret) : 0;
-    size_t run = secret_size < SECRET_RUN ? secret_size : SECRET_RUN;
+    size_t run = dw_smaller(secret_size, SECRET_RUN);
     for (size_t at = 0; run > 0 && at + run <= text_size; at++)
         if (memmem(secret, secret_size, text + at, run))
             return false;
@@ -88,8 +88,7 @@ dw_code dw_token_call_send(dw_service *service, dw_token_call *call, dw_error *e
     }
     if (!request->method)
         request->method = call->form.size > 0 ? "POST" : "GET";
-    dw_backoff backoff =
-        dw_backoff_start(service->retries < MAX_RETRIES ? service->retries : MAX_RETRIES);
+    dw_backoff backoff = dw_backoff_start(dw_smaller(service->retries, MAX_RETRIES));
     do {
         dw_count_request(service->driver, DW_REQUEST_CREDENTIALS);
         dw_http_exchange(service->http, request, &call->reply);

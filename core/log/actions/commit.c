@@ -211,7 +211,7 @@ dw_code dw_commit_parse(dw_str bytes, dw_strictness strictness, dw_commit *out, 
     *out = (dw_commit){
         .bytes = bytes, .timestamp_ms = DW_NO_VALUE, .in_commit_timestamp = DW_NO_VALUE};
     if (strictness == DW_LENIENT && dw_str_starts(bytes, "\xef\xbb\xbf"))
-        bytes = (dw_str){bytes.data + 3, bytes.size - 3};
+        bytes = dw_str_drop(bytes, 3);
     dw_str line;
     for (size_t number = 1; dw_next_line(&bytes, &line); number++) {
         dw_scan blank = dw_scan_begin(line);

@@ -96,7 +96,7 @@ dw_code dw_metadata_parse(dw_str json, dw_strictness strictness, const dw_metada
     dw_metadata *metadata = &counted->metadata;
     dw_cleanup(dw_metadata_releasep) const dw_metadata *held = metadata;
 
-    metadata->json = (dw_str){dw_arena_copy(&counted->arena, json), json.size};
+    metadata->json = dw_arena_keep(&counted->arena, json);
     metadata_members members = {.id = DW_STR("")};
     dw_scan scan = dw_scan_begin(metadata->json);
     DW_TRY(dw_members_read(&scan, &rules, strictness, &counted->arena, &members, err));

@@ -63,11 +63,6 @@ static bool put_normal(dw_buf *out, dw_str path)
     return floor == start;
 }
 
-static dw_str skip(dw_str text, size_t size)
-{
-    return (dw_str){text.data + size, text.size - size};
-}
-
 /* Appends what Hadoop compares: the URI normalised but not decoded, where a bare absolute path is
  * a `file:` one, and the case of an escape's digits does not count. */
 static void put_canonical(dw_buf *out, dw_str path)
@@ -75,16 +70,16 @@ static void put_canonical(dw_buf *out, dw_str path)
     size_t start = out->size;
     if (dw_str_starts(path, "file:///") ||
         (dw_str_starts(path, "file:/") && !dw_str_starts(path, "file://")))
-        path = skip(path, strlen("file:"));
+        path = dw_str_drop(path, strlen("file:"));
     size_t prefix = scheme_size(path);
     if (prefix > 0)
-        prefix += dw_str_starts(skip(path, prefix), "//") ? 2 : 1;
+        prefix += dw_str_starts(dw_str_drop(path, prefix), "//") ? 2 : 1;
     else if (dw_str_starts(path, "/"))
         prefix = 1;
     if (path.size == 0)
         return;
     dw_buf_append(out, path.data, prefix);
-    put_normal(out, skip(path, prefix));
+    put_normal(out, dw_str_drop(path, prefix));
     for (size_t i = start; i + 2 < out->size; i++) {
         char *at = out->data + i;
         if (at[0] == '%' && dw_hex_digit(at[1]) >= 0 && dw_hex_digit(at[2]) >= 0) {

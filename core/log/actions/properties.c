@@ -103,7 +103,7 @@ bool dw_parse_interval_ms(const char *text, int64_t *out)
 
 dw_mapping_mode dw_metadata_mapping(const dw_metadata *metadata, const dw_protocol *protocol)
 {
-    dw_str mode = dw_str_of(dw_property_text(metadata, "delta.columnMapping.mode"));
+    dw_str mode = dw_str_of(dw_property_text(metadata, DW_MAPPING_PROPERTY));
     if (!((protocol->readers | protocol->writers) & DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING)))
         return DW_MAPPING_NONE;
     if (is_word(mode, "name"))

@@ -67,7 +67,7 @@ static const dw_protocol *assemble(dw_str json, const protocol_members *members)
     counted_protocol *counted = dw_alloc(1, sizeof *counted);
     atomic_init(&counted->references, 1);
     dw_protocol *protocol = &counted->protocol;
-    protocol->json = (dw_str){dw_arena_copy(&counted->arena, json), json.size};
+    protocol->json = dw_arena_keep(&counted->arena, json);
     protocol->reader_version = members->reader;
     protocol->writer_version = members->writer;
     protocol->reader_features = read_list(members->reader_features, &counted->arena);
@@ -132,6 +132,14 @@ bool dw_protocol_has_fully(const dw_protocol *protocol, dw_feature feature)
 {
     return dw_protocol_has(protocol, feature) && (!dw_feature_describe(feature)->binds_readers ||
                                                   protocol->readers & DW_FEATURE_BIT(feature));
+}
+
+bool dw_protocol_has_any(const dw_protocol *protocol, dw_feature_set features)
+{
+    for (; features; features &= features - 1)
+        if (dw_protocol_has_fully(protocol, (dw_feature)__builtin_ctzll(features)))
+            return true;
+    return false;
 }
 
 static bool includes(const dw_feature_list *list, const dw_feature_list *part)
@@ -234,8 +242,7 @@ const dw_protocol *dw_protocol_with(const dw_protocol *protocol, dw_feature_set 
         return dw_protocol_retain(protocol);
     features |= in_force(protocol);
     int64_t reader = lowest_reader(protocol, features);
-    return build_listing(
-        protocol, reader > protocol->reader_version ? reader : protocol->reader_version, features);
+    return build_listing(protocol, dw_larger(reader, protocol->reader_version), features);
 }
 
 const dw_protocol *dw_protocol_without(const dw_protocol *protocol, dw_feature_set features)

@@ -3,10 +3,6 @@
 #include <stdlib.h>
 #include <strings.h>
 
-enum {
-    DEFAULT_INDEXED_COLUMNS = 32
-};
-
 static dw_shred_node *value(dw_shred_node *parent, const char *name, dw_type_kind kind)
 {
     return dw_shred_add_value(parent, name, (dw_type){kind});
@@ -182,8 +178,8 @@ static dw_shred_node *describe_partitions(table_columns *table, dw_shred_node *a
 static int64_t indexed_columns(const dw_protocol *protocol, const dw_metadata *metadata)
 {
     int64_t count =
-        dw_property_int(metadata, "delta.dataSkippingNumIndexedCols", DEFAULT_INDEXED_COLUMNS);
-    bool chosen = dw_property_text(metadata, "delta.dataSkippingStatsColumns") ||
+        dw_property_int(metadata, DW_INDEXED_COLUMNS_PROPERTY, DW_DEFAULT_INDEXED_COLUMNS);
+    bool chosen = dw_property_text(metadata, DW_STATS_COLUMNS_PROPERTY) ||
                   dw_protocol_has(protocol, DW_FEATURE_CLUSTERING);
     return chosen || count < 0 ? INT64_MAX : count;
 }
@@ -204,7 +200,7 @@ static void describe_parsed(dw_layout *layout, const dw_protocol *protocol,
 
 void dw_layout_build(dw_layout *layout, const dw_protocol *protocol, const dw_metadata *metadata)
 {
-    const char *policy = dw_property_text(metadata, "delta.checkpointPolicy");
+    const char *policy = dw_property_text(metadata, DW_CHECKPOINT_POLICY_PROPERTY);
     *layout = (dw_layout){.is_v2 = policy && strcasecmp(policy, "v2") == 0 &&
                                    dw_protocol_has_fully(protocol, DW_FEATURE_V2_CHECKPOINT)};
     describe_add(action(layout, DW_ACTION_ADD), &layout->add);
@@ -213,8 +209,8 @@ void dw_layout_build(dw_layout *layout, const dw_protocol *protocol, const dw_me
     if (layout->is_v2)
         describe_v2(layout);
 
-    bool as_json = dw_property_bool(metadata, "delta.checkpoint.writeStatsAsJson", true);
-    bool as_struct = dw_property_bool(metadata, "delta.checkpoint.writeStatsAsStruct", !as_json);
+    bool as_json = dw_property_bool(metadata, DW_STATS_AS_JSON_PROPERTY, true);
+    bool as_struct = dw_property_bool(metadata, DW_STATS_AS_STRUCT_PROPERTY, !as_json);
     bool needs_row_counts = dw_protocol_has(protocol, DW_FEATURE_DELETION_VECTORS) ||
                             dw_protocol_has(protocol, DW_FEATURE_ROW_TRACKING);
     if (as_json || (!as_struct && needs_row_counts))

@@ -73,7 +73,7 @@ dw_code dw_run_in_order(const dw_ordered_work *work, dw_error *err)
 {
     if (work->count == 0)
         return DW_OK;
-    size_t threads = work->threads < work->count ? work->threads : work->count;
+    size_t threads = dw_smaller(work->threads, work->count);
     threads = threads ? threads : 1;
     pipeline line = {.work = work,
                      .seat_count = threads == 1 ? 1 : threads + 2,

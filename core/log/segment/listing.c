@@ -149,7 +149,7 @@ void dw_log_listing_free(dw_log_listing *listing)
 static int compare_version(const void *version, const void *file)
 {
     int64_t wanted = *(const int64_t *)version, found = ((const dw_log_file *)file)->version;
-    return (wanted > found) - (wanted < found);
+    return DW_ORDER(wanted, found);
 }
 
 const dw_log_file *dw_log_find_commit(const dw_log_listing *listing, int64_t version)

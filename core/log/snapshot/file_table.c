@@ -95,7 +95,7 @@ void dw_file_table_reserve(dw_file_table *table, size_t count)
         dw_out_of_memory();
     if (count > table->capacity) {
         size_t grown = table->capacity + table->capacity / 2;
-        table->capacity = count > grown ? count : grown;
+        table->capacity = dw_larger(count, grown);
         table->entries = dw_realloc(table->entries, table->capacity, sizeof *table->entries);
     }
 }

@@ -75,9 +75,8 @@ static void take_metadata(dw_snapshot *snapshot, const dw_metadata *metadata)
     dw_metadata_releasep(&snapshot->metadata);
     snapshot->metadata = metadata;
     snapshot->tombstone_retention_ms =
-        dw_property_interval_ms(metadata, "delta.deletedFileRetentionDuration", WEEK_MS);
-    snapshot->txn_retention_ms =
-        dw_property_interval_ms(metadata, "delta.setTransactionRetentionDuration", -1);
+        dw_property_interval_ms(metadata, DW_FILE_RETENTION_PROPERTY, WEEK_MS);
+    snapshot->txn_retention_ms = dw_property_interval_ms(metadata, DW_TXN_RETENTION_PROPERTY, -1);
 }
 
 void dw_snapshot_take_state(dw_snapshot *snapshot, const dw_commit *commit)

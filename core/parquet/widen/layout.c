@@ -43,8 +43,7 @@ static void describe_chunk(dw_rewrite *rewrite, const dw_leaf_plan *leaf)
     const dw_chunk_summary *summary = &rewrite->open.chunk;
     dw_cleanup(dw_buf_free) dw_buf metadata = {0};
     dw_metadata_write_column(&metadata, &leaf->target, summary, chunk->offset);
-    chunk->metadata =
-        (dw_str){dw_arena_copy(&rewrite->arena, dw_buf_str(&metadata)), metadata.size};
+    chunk->metadata = dw_arena_keep(&rewrite->arena, dw_buf_str(&metadata));
     chunk->size = summary->size;
     chunk->uncompressed_size = summary->uncompressed_size;
     dw_indexes_rebuild(rewrite, chunk);

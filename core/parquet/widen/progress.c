@@ -9,7 +9,7 @@ static dw_code report(dw_reporter *reporter, int64_t bytes, dw_error *err)
 {
     const dw_parquet_widening *widening = reporter->widening;
     pthread_mutex_lock(&reporter->lock);
-    bytes = bytes < reporter->bytes_left ? bytes : reporter->bytes_left;
+    bytes = dw_smaller(bytes, reporter->bytes_left);
     reporter->bytes_left -= bytes;
     bool goes_on = !widening->progress || widening->progress(widening->context, bytes);
     pthread_mutex_unlock(&reporter->lock);

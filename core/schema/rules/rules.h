@@ -18,16 +18,6 @@ static inline bool dw_type_is_temporal(const dw_type *type)
     return type->kind >= DW_TYPE_DATE && type->kind <= DW_TYPE_TIMESTAMP;
 }
 
-static inline int32_t dw_larger(int32_t a, int32_t b)
-{
-    return a > b ? a : b;
-}
-
-static inline int32_t dw_smaller(int32_t a, int32_t b)
-{
-    return a < b ? a : b;
-}
-
 static inline dw_type dw_decimal_of(dw_digits digits)
 {
     return (dw_type){DW_TYPE_DECIMAL, digits.whole + digits.fraction, digits.fraction};

@@ -120,7 +120,7 @@ static bool read_zone(dw_str text, int64_t *seconds)
 {
     *seconds = 0;
     if (dw_str_starts(text, "UTC") || dw_str_starts(text, "GMT"))
-        text = dw_drop(text, 3);
+        text = dw_str_drop(text, 3);
     if (text.size == 0 || dw_str_is(text, "Z"))
         return true;
     bool negative = dw_take_byte(&text, '-');

@@ -4,9 +4,6 @@
 #include "dw/text.h"
 #include "dw/value.h"
 
-#define DW_MICROS_PER_SECOND INT64_C(1000000)
-#define DW_MICROS_PER_DAY (86400 * DW_MICROS_PER_SECOND)
-
 /* *written_scale is the number of digits after the point, less the exponent. */
 bool dw_read_decimal(dw_str text, const dw_type *type, dw_int128 *out, int64_t *written_scale);
 bool dw_read_floating(dw_str text, bool single, double *out);

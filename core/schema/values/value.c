@@ -112,8 +112,6 @@ bool dw_value_parse_json(dw_str json, const dw_type *type, dw_arena *arena, dw_v
     return suits && dw_scan_finished(&scan) && dw_value_parse(text, type, out);
 }
 
-#define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
-
 static dw_int128 unscaled_of(const dw_value *value)
 {
     return value->kind == DW_TYPE_DECIMAL ? value->unscaled : value->integer;
@@ -128,19 +126,12 @@ static int32_t scale_of(const dw_value *value)
 static int compare_exact(const dw_value *a, const dw_value *b)
 {
     if (scale_of(a) == scale_of(b))
-        return ORDER(unscaled_of(a), unscaled_of(b));
+        return DW_ORDER(unscaled_of(a), unscaled_of(b));
     if (scale_of(a) < scale_of(b))
         return -compare_exact(b, a);
     dw_int128 unit = dw_power_of_ten(scale_of(a) - scale_of(b));
     dw_int128 whole = unscaled_of(a) / unit, rest = unscaled_of(a) % unit;
-    return whole != unscaled_of(b) ? ORDER(whole, unscaled_of(b)) : ORDER(rest, 0);
-}
-
-static int compare_text(dw_str a, dw_str b)
-{
-    size_t shared = a.size < b.size ? a.size : b.size;
-    int order = shared > 0 ? memcmp(a.data, b.data, shared) : 0;
-    return order != 0 ? ORDER(order, 0) : ORDER(a.size, b.size);
+    return whole != unscaled_of(b) ? DW_ORDER(whole, unscaled_of(b)) : DW_ORDER(rest, 0);
 }
 
 int dw_value_compare(const dw_value *a, const dw_value *b)
@@ -148,12 +139,12 @@ int dw_value_compare(const dw_value *a, const dw_value *b)
     if (is_exact(a->kind))
         return compare_exact(a, b);
     if (has_text(a->kind))
-        return compare_text(a->text, b->text);
+        return dw_str_compare(a->text, b->text);
     if (!is_floating(a->kind))
-        return ORDER(a->integer, b->integer);
+        return DW_ORDER(a->integer, b->integer);
     if (isnan(a->real) || isnan(b->real))
-        return ORDER(isnan(a->real) != 0, isnan(b->real) != 0);
-    return ORDER(a->real, b->real);
+        return DW_ORDER(isnan(a->real) != 0, isnan(b->real) != 0);
+    return DW_ORDER(a->real, b->real);
 }
 
 /* Gives an exact value `scale` places, if that loses nothing and keeps it within `precision`. */

@@ -113,7 +113,7 @@ static void print_evolution(dw_buf *out, const dw_snapshot *base, const dw_incom
     dw_cleanup(dw_schema_freep) dw_schema *schema = dw_schema_copy(incoming->evolved);
     dw_cleanup(dw_buf_free) dw_buf digits = {0};
     dw_buf_int(&digits, incoming->max_column_id);
-    dw_property max_id = {DW_MAX_COLUMN_ID, dw_buf_cstr(&digits)};
+    dw_property max_id = {DW_MAX_ID_PROPERTY, dw_buf_cstr(&digits)};
     dw_print_schema_change(out, base, schema, incoming->max_column_id >= 0 ? &max_id : NULL, false);
 }
 

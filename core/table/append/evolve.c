@@ -47,10 +47,9 @@ static bool adopt_mapping(evolution *work, dw_schema *schema, const dw_field *fi
         *max_id = keeps_id ? node->field_id : *max_id + 1;
         dw_cleanup(dw_buf_free) dw_buf name = {0};
         dw_json_quote(&name, dw_str_of(node->name));
-        dw_schema_set_metadata(schema, field, "delta.columnMapping.id",
+        dw_schema_set_metadata(schema, field, DW_ID_KEY,
                                dw_str_of(dw_arena_printf(&work->arena, "%" PRId64, *max_id)));
-        dw_schema_set_metadata(schema, field, "delta.columnMapping.physicalName",
-                               dw_buf_str(&name));
+        dw_schema_set_metadata(schema, field, DW_PHYSICAL_NAME_KEY, dw_buf_str(&name));
     }
     for (size_t i = 0; i < field->type.field_count && i < stored->child_count; i++)
         if (!adopt_mapping(work, schema, field->type.fields[i], &stored->children[i]))
@@ -89,7 +88,7 @@ static bool add_column(evolution *work, dw_schema *schema, const dw_file_column 
     }
     if (work->mapping != DW_MAPPING_NONE && !adopt_mapping(work, schema, added, column->stored))
         refuse_column(work, column, "the table maps columns by id, and it has no new field id",
-                      "Write it with field ids that rise from above " DW_MAX_COLUMN_ID ".");
+                      "Write it with field ids that rise from above " DW_MAX_ID_PROPERTY ".");
     return true;
 }
 
@@ -152,7 +151,7 @@ static dw_code make_room_for_all(evolution *work, dw_error *err)
     dw_incoming *incoming = work->incoming;
     for (; work->first_file < incoming->file_count; work->first_file += FOOTERS_AT_ONCE) {
         size_t left = incoming->file_count - work->first_file;
-        size_t count = left < FOOTERS_AT_ONCE ? left : FOOTERS_AT_ONCE;
+        size_t count = dw_smaller(left, FOOTERS_AT_ONCE);
         DW_TRY(dw_parallel(count, incoming->store->parallelism, read_footer, work, err));
         for (size_t i = 0; i < count; i++) {
             dw_incoming_file *file = &incoming->files[work->first_file + i];
@@ -183,11 +182,11 @@ static void check_policy(evolution *work, const dw_field *field, const dw_type *
 static void begin_mapping(evolution *work)
 {
     const dw_schema *schema = work->metadata->schema;
-    int64_t recorded = dw_property_int(work->metadata, DW_MAX_COLUMN_ID, 0), in_use = 0;
+    int64_t recorded = dw_property_int(work->metadata, DW_MAX_ID_PROPERTY, 0), in_use = 0;
     int64_t highest = dw_schema_max_id(schema);
     for (size_t i = 0; i < dw_schema_field_count(schema); i++)
         in_use += dw_schema_field(schema, i)->id >= 0;
-    work->incoming->max_column_id = recorded > highest ? recorded : highest;
+    work->incoming->max_column_id = dw_larger(recorded, highest);
     work->dropped_columns = in_use < work->incoming->max_column_id;
 }
 

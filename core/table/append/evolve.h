@@ -3,8 +3,6 @@
 
 #include "append/incoming.h"
 
-#define DW_MAX_COLUMN_ID "delta.columnMapping.maxColumnId"
-
 /* Sets `evolved`, without history, and `max_column_id`. What the policy forbids is evolved all the
  * same, and raised in `findings`; what Delta forbids is left for the gate to refuse. */
 dw_code dw_evolve(dw_incoming *incoming, dw_error *err) DW_CHECKED;

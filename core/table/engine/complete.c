@@ -68,8 +68,8 @@ static dw_code mend_old_files(dw_store *store, const dw_snapshot *base, dw_commi
 
 static bool stamps_commits(const dw_metadata *metadata, const dw_protocol *protocol)
 {
-    return metadata && protocol && dw_protocol_has(protocol, DW_FEATURE_IN_COMMIT_TIMESTAMP) &&
-           dw_property_bool(metadata, "delta.enableInCommitTimestamps", false);
+    return dw_metadata_enables(metadata, protocol, DW_FEATURE_IN_COMMIT_TIMESTAMP,
+                               DW_ENABLE_COMMIT_TIMESTAMPS);
 }
 
 /* Later than the previous commit's or, if that has none, than its file's time. */
@@ -93,9 +93,8 @@ static void print_timestamp_enablement(dw_buf *out, const dw_metadata *metadata,
 {
     dw_cleanup(dw_arena_free) dw_arena arena = {0};
     const dw_property properties[] = {
-        {"delta.inCommitTimestampEnablementVersion", dw_arena_printf(&arena, "%" PRId64, version)},
-        {"delta.inCommitTimestampEnablementTimestamp",
-         dw_arena_printf(&arena, "%" PRId64, timestamp)},
+        {DW_FIRST_STAMPED_VERSION_PROPERTY, dw_arena_printf(&arena, "%" PRId64, version)},
+        {DW_FIRST_STAMP_PROPERTY, dw_arena_printf(&arena, "%" PRId64, timestamp)},
     };
     dw_metadata_edit edit = {.properties = properties, .property_count = DW_COUNT(properties)};
     dw_metadata_print(out, metadata, &edit);

@@ -1,26 +1,18 @@
 #include "engine/row_ids.h"
 
-#include "dw/text.h"
+#include "dw/gate.h"
 
 #include <inttypes.h>
 
 bool dw_assigns_row_ids(const dw_metadata *metadata, const dw_protocol *protocol)
 {
     return dw_protocol_has(protocol, DW_FEATURE_ROW_TRACKING) &&
-           !dw_property_bool(metadata, "delta.rowTrackingSuspended", false);
-}
-
-static int64_t mark_in(const dw_domain *domain)
-{
-    int64_t mark = -1;
-    if (domain)
-        dw_parse_int(dw_json_member(domain->configuration, "rowIdHighWaterMark"), &mark);
-    return mark;
+           !dw_property_bool(metadata, DW_SUSPEND_ROW_TRACKING, false);
 }
 
 dw_row_ids dw_row_ids_begin(const dw_snapshot *base)
 {
-    int64_t mark = mark_in(dw_snapshot_find_domain(base, DW_STR(DW_ROW_TRACKING_DOMAIN)));
+    int64_t mark = dw_row_id_mark(dw_snapshot_find_domain(base, DW_STR(DW_ROW_TRACKING_DOMAIN)));
     return (dw_row_ids){base, mark, mark};
 }
 
@@ -33,9 +25,8 @@ static bool find_live_ids(const dw_row_ids *ids, dw_str path, dw_file_action *li
 static void assign_fresh(dw_row_ids *ids, dw_file_action *add)
 {
     dw_cleanup(dw_buf_free) dw_buf space = {0};
-    int64_t rows, last;
-    if (!dw_parse_int(dw_json_member(dw_file_stats(add, &space), "numRecords"), &rows) ||
-        rows < 0 || ids->mark == INT64_MAX || __builtin_add_overflow(ids->mark, rows, &last))
+    int64_t rows = dw_stats_row_count(dw_file_stats(add, &space)), last;
+    if (rows < 0 || ids->mark == INT64_MAX || __builtin_add_overflow(ids->mark, rows, &last))
         return;
     add->base_row_id = ids->mark + 1;
     add->default_row_commit_version = dw_snapshot_version(ids->base) + 1;
@@ -84,8 +75,8 @@ static bool take_mark(dw_row_ids *ids, const dw_domain *domain)
 {
     if (!dw_str_is(domain->domain, DW_ROW_TRACKING_DOMAIN) || domain->removed)
         return false;
-    if (mark_in(domain) > ids->mark)
-        ids->mark = mark_in(domain);
+    if (dw_row_id_mark(domain) > ids->mark)
+        ids->mark = dw_row_id_mark(domain);
     return true;
 }
 

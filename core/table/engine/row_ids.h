@@ -3,8 +3,6 @@
 
 #include "dw/snapshot.h"
 
-#define DW_ROW_TRACKING_DOMAIN "delta.rowTracking"
-
 typedef struct {
     const dw_snapshot *base;
     int64_t recorded_mark, mark; /* the highest id given out, before this commit and so far */

@@ -73,6 +73,6 @@ bool dw_shape_has_columns_of(const dw_shape *shape, const dw_snapshot *snapshot)
 
 bool dw_shape_tracks_rows(const dw_shape *shape)
 {
-    return dw_protocol_has(shape->protocol, DW_FEATURE_ROW_TRACKING) &&
-           dw_property_bool(shape->metadata, "delta.enableRowTracking", false);
+    return dw_metadata_enables(shape->metadata, shape->protocol, DW_FEATURE_ROW_TRACKING,
+                               DW_ENABLE_ROW_TRACKING);
 }

@@ -119,7 +119,7 @@ void dw_table_note_rival(dw_table *table, int64_t version)
 
 static int64_t checkpoint_interval(const dw_metadata *metadata)
 {
-    int64_t interval = dw_property_int(metadata, "delta.checkpointInterval", 0);
+    int64_t interval = dw_property_int(metadata, DW_CHECKPOINT_INTERVAL_PROPERTY, 0);
     return interval > 0 ? interval : DEFAULT_CHECKPOINT_INTERVAL;
 }
 

@@ -80,7 +80,7 @@ void dw_carry_stats(dw_buf *out, dw_str fresh, dw_str old, const dw_file_match *
                      dw_schema_root(schema));
         dw_cleanup(dw_buf_free) dw_buf next = {0};
         if (section.size > 0 && dw_json_with_member(&next, merged, name, dw_buf_str(&section)))
-            merged = (dw_str){dw_arena_copy(&carry.arena, dw_buf_str(&next)), next.size};
+            merged = dw_arena_keep(&carry.arena, dw_buf_str(&next));
     }
     dw_buf_put(out, merged);
     dw_arena_free(&carry.arena);

@@ -58,7 +58,7 @@ static bool report_bytes(void *context, int64_t bytes)
 {
     copying *copy = context;
     dw_error cancelled;
-    bytes = bytes < copy->bytes_left ? bytes : copy->bytes_left;
+    bytes = dw_smaller(bytes, copy->bytes_left);
     copy->bytes_left -= bytes;
     return dw_meter_advance(copy->meter, 0, bytes, &cancelled) == DW_OK;
 }

@@ -14,8 +14,8 @@ dw_row_fills dw_row_fills_for(const dw_shape *shape, const dw_file_action *sourc
     if (!dw_shape_tracks_rows(shape))
         return fills;
     const dw_parquet_fill wanted[] = {
-        {dw_property_text(shape->metadata, DW_ROW_ID_COLUMN), source->base_row_id, true},
-        {dw_property_text(shape->metadata, DW_ROW_VERSION_COLUMN),
+        {dw_property_text(shape->metadata, DW_ROW_ID_COLUMN_PROPERTY), source->base_row_id, true},
+        {dw_property_text(shape->metadata, DW_ROW_VERSION_COLUMN_PROPERTY),
          source->default_row_commit_version, false},
     };
     for (size_t i = 0; i < DW_COUNT(wanted); i++)

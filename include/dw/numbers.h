@@ -1,0 +1,45 @@
+/* Arithmetic that every layer shares. */
+#pragma once
+
+#include <stdint.h>
+
+typedef __int128 dw_int128;
+
+#define DW_MICROS_PER_MILLI INT64_C(1000)
+#define DW_MICROS_PER_SECOND INT64_C(1000000)
+#define DW_MICROS_PER_DAY (86400 * DW_MICROS_PER_SECOND)
+
+/* -1, 0 or 1, as qsort() wants. It evaluates each argument twice. */
+#define DW_ORDER(a, b) (((a) > (b)) - ((a) < (b)))
+
+/* Of two integers, in their common type. Each argument is evaluated once. */
+#define dw_smaller(a, b) DW_FOR_COMMON_TYPE(dw_smaller, a, b)
+#define dw_larger(a, b) DW_FOR_COMMON_TYPE(dw_larger, a, b)
+
+#define DW_FOR_COMMON_TYPE(name, a, b)                                                             \
+    _Generic((a) + (b), int32_t                                                                    \
+             : name##_int32, int64_t                                                               \
+             : name##_int64, uint64_t                                                              \
+             : name##_uint64)(a, b)
+
+#define DW_DEFINE_EXTREMES(type)                                                                   \
+    static inline type##_t dw_smaller_##type(type##_t a, type##_t b)                               \
+    {                                                                                              \
+        return a < b ? a : b;                                                                      \
+    }                                                                                              \
+    static inline type##_t dw_larger_##type(type##_t a, type##_t b)                                \
+    {                                                                                              \
+        return a > b ? a : b;                                                                      \
+    }
+DW_DEFINE_EXTREMES(int32)
+DW_DEFINE_EXTREMES(int64)
+DW_DEFINE_EXTREMES(uint64)
+
+/* `exponent` is 0 to 38. */
+static inline dw_int128 dw_power_of_ten(int exponent)
+{
+    dw_int128 power = 1;
+    while (exponent-- > 0)
+        power *= 10;
+    return power;
+}
