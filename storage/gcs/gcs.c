@@ -1,9 +1,12 @@
 /* Google Cloud Storage through its JSON API, where every kind of upload takes a precondition. */
 #include "gcs/google.h"
 
+#include "dw/base64.h"
 #include "dw/text.h"
+#include "gcs/crc32c.h"
 #include "remote/dates.h"
 
+#include <endian.h>
 #include <inttypes.h>
 
 #define PUBLIC_ENDPOINT "https://storage.googleapis.com"
@@ -41,7 +44,7 @@ static void authorize(dw_call *call)
                        call->credentials.token);
 }
 
-/* Downloads fail in plain text, and the rest in JSON. Only the prose tells a missing bucket. */
+/* Downloads fail in plain text, and the rest in JSON. Only the prose tells some causes. */
 static void read_fault(const dw_http_reply *reply, dw_fault *fault)
 {
     dw_str body = dw_buf_str(&reply->body), error_text = dw_json_member(body, "error");
@@ -60,6 +63,8 @@ static void read_fault(const dw_http_reply *reply, dw_fault *fault)
         fault->cause = DW_CAUSE_NO_BUCKET;
     if (reply->status == 401 && fault->message && strstr(fault->message, "expired"))
         fault->cause = DW_CAUSE_EXPIRED;
+    if (reply->status == 400 && fault->message && strstr(fault->message, "match calculated CRC32C"))
+        fault->cause = DW_CAUSE_THROTTLED; /* damaged on the way, and so not stored */
 }
 
 static void put_object_name(dw_call *call)
@@ -87,10 +92,20 @@ static void address_upload(dw_call *call, const char *type)
     dw_url_add_query(&call->request.url, "ifGenerationMatch", call->creates ? "0" : NULL);
 }
 
+/* The store makes no object whose bytes have another checksum. */
+static void add_checksum(dw_call *call, uint32_t crc32c)
+{
+    uint32_t big_endian = htobe32(crc32c);
+    dw_cleanup(dw_buf_free) dw_buf text = {0};
+    dw_base64_put(&text, (dw_str){(const char *)&big_endian, sizeof big_endian});
+    dw_headers_add(&call->request.headers, "x-goog-hash", "crc32c=%s", dw_buf_cstr(&text));
+}
+
 static void address_put(dw_call *call, dw_str body)
 {
     address_upload(call, "media");
     dw_headers_add(&call->request.headers, "content-type", "application/octet-stream");
+    add_checksum(call, dw_crc32c(0, body));
     call->request.body = body;
 }
 
@@ -173,12 +188,15 @@ static dw_code send_range(dw_upload *upload, dw_str part, bool is_last, dw_call 
     int64_t from = upload->offset, end = from + (int64_t)part.size;
     const char *total =
         is_last ? dw_arena_printf(&call->request.headers.text, "%" PRId64, end) : "*";
+    upload->checksum = dw_crc32c(upload->checksum, part);
     call->also_accept = RESUME_INCOMPLETE;
     address_session(upload, call);
     for (int tries = 0; tries < MAX_SHORT_WRITES; tries++) {
         call->request.headers.all.count = 0;
         dw_headers_add(&call->request.headers, "content-range", "bytes %" PRId64 "-%" PRId64 "/%s",
                        from, end - 1, total);
+        if (is_last)
+            add_checksum(call, upload->checksum);
         call->request.body = (dw_str){part.data + (from - upload->offset), (size_t)(end - from)};
         DW_TRY(dw_call_send(call, err));
         bool is_complete = call->reply.status != RESUME_INCOMPLETE;

@@ -105,10 +105,11 @@ typedef struct {
 typedef struct {
     dw_remote *remote;
     const char *key;
-    dw_buf id;       /* the cloud's handle on it, once it has begun */
-    dw_buf manifest; /* what the cloud will need to hear about the parts so far */
-    int64_t offset;  /* of the next part */
-    size_t parts;    /* sent so far */
+    dw_buf id;         /* the cloud's handle on it, once it has begun */
+    dw_buf manifest;   /* what the cloud will need to hear about the parts so far */
+    int64_t offset;    /* of the next part */
+    size_t parts;      /* sent so far */
+    uint32_t checksum; /* of those, for a cloud that checks only the whole file */
 } dw_upload;
 
 struct dw_cloud {

@@ -2,13 +2,14 @@
 
 import base64
 import hmac
-from urllib.parse import urlencode
+import json
+from urllib.parse import quote, urlencode
 
 import pytest
 
 from harness import run_tool
-from harness.emulators import BUCKET
-from harness.scripted import Response
+from harness.emulators import BUCKET, send
+from harness.scripted import Proxy, Response
 
 MEBIBYTE = "0123456789abcdef" * 65536
 
@@ -133,6 +134,21 @@ def test_a_lost_reply_does_not_pass_off_another_writers_file(store, proxy):
     store.replace(key="file", body="theirs")
     proxy.lose_reply(is_last_request)
     assert store.stream(key="file", body="mine!!")["error"] == "file_exists"
+
+
+@pytest.mark.parametrize(
+    ("body", "times"),
+    [("", 1), ("żółć 123456789", 1), (MEBIBYTE + "é", 17)],
+    ids=["empty", "small", "parts"],
+)
+def test_an_upload_to_google_states_the_checksum_that_the_store_finds(gcs, open_store, body, times):
+    with Proxy(gcs.port) as proxy:
+        store = open_store(gcs.new_url(), gcs.settings(proxy.url))
+        assert store.stream(key="file", body=body, times=times) == {}
+        requests = proxy.take()
+    name = quote(next(seen.key for seen in requests if seen.key.endswith("/file")), safe="")
+    stored = json.loads(send("GET", f"{gcs.endpoint}/storage/v1/b/{BUCKET}/o/{name}"))
+    assert requests[-1].headers["X-Goog-Hash"] == f"crc32c={stored['crc32c']}"
 
 
 def test_a_large_file_goes_in_bounded_parts_and_is_aborted_on_failure(store, cloud, proxy):

@@ -154,6 +154,9 @@ TURNED_AWAY = [
     ("s3", xml_error(400, "RequestTimeout")),
     ("az", xml_error(503, "ServerBusy")),
     ("gs", google_error(429, "rateLimitExceeded")),
+    ("s3", xml_error(400, "BadDigest")),
+    ("az", xml_error(400, "Md5Mismatch")),
+    ("gs", google_error(400, "invalid", "Provided CRC32C doesn't match calculated CRC32C")),
 ]
 
 
@@ -263,7 +266,9 @@ def test_google_gets_the_rest_of_a_part_and_no_other_host_gets_any(connect, scri
         Response(200, {"name": "t/f"}),
     )
     assert store.stream(key="f", body=MEBIBYTE, times=9) == {}
-    sent = [(seen.headers["Content-Range"], len(seen.body)) for seen in server.take()[1:]]
+    parts = server.take()[1:]
+    assert ["X-Goog-Hash" in seen.headers for seen in parts] == [False, False, True]
+    sent = [(seen.headers["Content-Range"], len(seen.body)) for seen in parts]
     assert sent == [
         ("bytes 0-8388607/*", 8388608),
         ("bytes 262144-8388607/*", 8126464),
