@@ -1,9 +1,12 @@
 """Real Spark commits through WardenLogStore."""
 
+import json
+
 import pytest
 
 from harness import Reply, Table, duckdb_rows, run, schema, wait_until
 from harness.clients import in_turn, lose_reply, lose_request, relay
+from harness.scripted import Response
 
 IMPLEMENTATION = "spark.delta.logStore.file.impl"
 FEATURES = """, 'delta.columnMapping.mode' = 'name', 'delta.enableDeletionVectors' = 'true',
@@ -148,6 +151,42 @@ def test_a_commit_that_does_not_land_fails_with_the_reason(spark, log_store, ser
         fails(url, r"nobody won \[version_ahead\]")
     strict.stop()
     fails(strict.url, "Nothing was committed.*no reply", passThrough="true")
+
+
+def test_a_commit_that_was_never_sent_is_not_in_doubt(spark, log_store, scripted, orders):
+    def list_tables_and_stop(_request):
+        server.shutdown()
+        server.socket.close()
+        listing = {"tables": [{"name": "t", "location": str(orders)}]}
+        return Response(200, listing, {"Connection": "close"})
+
+    server = scripted(list_tables_and_stop)
+    log_store(server=server.url, retries=1)
+    with pytest.raises(Exception, match=r"Nothing was committed, because version 1 of t was never"):
+        insert(spark, orders, 1)
+
+
+@pytest.mark.parametrize(
+    ("listed", "used"),
+    [
+        ("s3://b/t", "s3a://b/t"),
+        ("gcs://b/t", "gs://b/t"),
+        ("wasbs://c@a.blob.invalid/t", "abfss://c@a.dfs.invalid/t"),
+    ],
+)
+def test_a_table_is_found_under_each_name_of_its_store(spark, listed, used):
+    jvm = spark._jvm
+    listing = jvm.com.fasterxml.jackson.databind.ObjectMapper().readTree(
+        json.dumps({"tables": [{"name": "t", "location": listed}]})
+    )
+    locations = jvm.org.apache.spark.util.Utils.classForName(
+        "io.deltawarden.spark.Locations", True, False
+    )
+    (find,) = (method for method in locations.getDeclaredMethods() if "findTable" in str(method))
+    find.setAccessible(True)
+    arguments = spark.sparkContext._gateway.new_array(jvm.Object, 2)
+    arguments[0], arguments[1] = listing, jvm.org.apache.hadoop.fs.Path(used)
+    assert find.invoke(None, arguments).get() == "t"
 
 
 def test_an_unguarded_table_passes_only_by_a_setting(spark, log_store, serve, orders, tmp_path):

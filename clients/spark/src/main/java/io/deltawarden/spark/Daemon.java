@@ -12,10 +12,10 @@ import java.net.URLEncoder;
 import java.net.http.HttpClient;
 import java.net.http.HttpRequest;
 import java.net.http.HttpResponse;
+import java.nio.ByteBuffer;
 import java.time.Duration;
-import java.util.Optional;
+import java.util.concurrent.Flow;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.Path;
 
 /** The two requests that a LogStore makes. */
 final class Daemon {
@@ -26,20 +26,27 @@ final class Daemon {
           .connectTimeout(Duration.ofSeconds(10))
           .build();
 
-  /** Status 0 stands for a reply that never came. */
+  /** `status` is an HTTP status, or one of the two constants, which `failure` then explains. */
   record Reply(int status, JsonNode body, String failure) {
+    static final int NOT_SENT = -1;
+    static final int LOST = 0;
+
+    boolean arrived() {
+      return status != NOT_SENT && status != LOST;
+    }
+
     boolean isWorthRepeating() {
-      return status == 0 || body.path("retryable").asBoolean(status == 429 || status >= 500);
+      return !arrived() || body.path("retryable").asBoolean(status == 429 || status >= 500);
     }
 
     /** A server error that is not the daemon's own may have come after the commit. */
     boolean leavesOutcomeUnknown() {
-      return status == 0 || status == 504 || (status >= 500 && !body.has("kind"));
+      return status == LOST || status == 504 || (status >= 500 && !body.has("kind"));
     }
 
     String explain() {
       if (!body.has("detail")) {
-        return status == 0 ? failure : "HTTP status " + status;
+        return arrived() ? "HTTP status " + status : failure;
       }
       StringBuilder text = new StringBuilder(describe(body, "detail"));
       for (JsonNode finding : body.path("findings")) {
@@ -56,6 +63,27 @@ final class Daemon {
               problem.path(messageKey).asText(),
               problem.path("code").asText(),
               problem.path("hint").asText());
+    }
+  }
+
+  /** A request's body that knows whether any connection has asked for it. */
+  private static final class WatchedBody implements HttpRequest.BodyPublisher {
+    private final HttpRequest.BodyPublisher bytes;
+    private volatile boolean wasAskedFor;
+
+    WatchedBody(byte[] bytes) {
+      this.bytes = HttpRequest.BodyPublishers.ofByteArray(bytes);
+    }
+
+    @Override
+    public long contentLength() {
+      return bytes.contentLength();
+    }
+
+    @Override
+    public void subscribe(Flow.Subscriber<? super ByteBuffer> connection) {
+      wasAskedFor = true;
+      bytes.subscribe(connection);
     }
   }
 
@@ -84,35 +112,14 @@ final class Daemon {
   /** Spark enforces constraints, generated and identity columns itself. */
   Reply putCommit(String table, long version, byte[] commit) throws InterruptedIOException {
     String name = URLEncoder.encode(table, UTF_8).replace("+", "%20");
-    return send(
-        "/v1/tables/" + name + "/log/" + version + "?constraints_enforced=true",
-        HttpRequest.newBuilder()
-            .header("Content-Type", "application/x-ndjson")
-            .PUT(HttpRequest.BodyPublishers.ofByteArray(commit)));
-  }
-
-  /** The name of the table in `folder`: a listed one, or one below the nearest root. */
-  static Optional<String> findTable(JsonNode listing, Path folder) throws IOException {
-    String wanted = Locations.canonical(folder);
-    for (JsonNode table : listing.path("tables")) {
-      if (location(table).equals(wanted)) {
-        return Optional.of(table.path("name").asText());
-      }
-    }
-    String name = null;
-    int longest = 0;
-    for (JsonNode root : listing.path("roots")) {
-      String above = location(root);
-      if (wanted.startsWith(above) && !wanted.equals(above) && above.length() > longest) {
-        longest = above.length();
-        name = root.path("prefix").asText() + wanted.substring(longest, wanted.length() - 1);
-      }
-    }
-    return Optional.ofNullable(name);
-  }
-
-  private static String location(JsonNode entry) throws IOException {
-    return Locations.canonical(new Path(entry.path("location").asText()));
+    WatchedBody body = new WatchedBody(commit);
+    Reply reply =
+        send(
+            "/v1/tables/" + name + "/log/" + version + "?constraints_enforced=true",
+            HttpRequest.newBuilder().header("Content-Type", "application/x-ndjson").PUT(body));
+    // The exception cannot tell: the JVM may be set to resend, and reports only its last try.
+    boolean neverLeft = !reply.arrived() && !body.wasAskedFor;
+    return neverLeft ? new Reply(Reply.NOT_SENT, reply.body(), reply.failure()) : reply;
   }
 
   private Reply send(String route, HttpRequest.Builder request) throws InterruptedIOException {
@@ -125,7 +132,8 @@ final class Daemon {
           HTTP.send(request.build(), HttpResponse.BodyHandlers.ofByteArray());
       return new Reply(reply.statusCode(), parse(reply.body()), "");
     } catch (IOException failure) {
-      return new Reply(0, MissingNode.getInstance(), "no reply from " + server + ": " + failure);
+      String cause = "no reply from " + server + ": " + failure;
+      return new Reply(Reply.LOST, MissingNode.getInstance(), cause);
     } catch (InterruptedException interruption) {
       Thread.currentThread().interrupt();
       throw new InterruptedIOException("Interrupted while waiting for " + server);

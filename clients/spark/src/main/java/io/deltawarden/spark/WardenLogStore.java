@@ -96,7 +96,7 @@ public final class WardenLogStore extends LogStore {
       throw new IOException(
           "Nothing was committed, because deltawarden did not list its tables: " + reply.explain());
     }
-    Optional<String> name = Daemon.findTable(reply.body(), folder);
+    Optional<String> name = Locations.findTable(reply.body(), folder);
     if (name.isEmpty() && !conf.getBoolean("deltawarden.passThrough", false)) {
       throw new IOException(
           "deltawarden does not guard "
@@ -138,6 +138,11 @@ public final class WardenLogStore extends LogStore {
       return new IOException(
           "It is unknown whether deltawarden committed %s: %s".formatted(subject, reply.explain())
               + "\nHint: Look at the table's history before you run the job again.");
+    }
+    if (reply.status() == Daemon.Reply.NOT_SENT) {
+      return new IOException(
+          "Nothing was committed, because %s was never sent: %s".formatted(subject, reply.explain())
+              + "\nHint: Check that deltawarden is running, and run the job again.");
     }
     if (reply.status() == 202) {
       return new IOException(
