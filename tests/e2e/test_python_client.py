@@ -10,6 +10,7 @@ import pytest
 
 from deltawarden import Client, Conflict, Refused, Unavailable, WardenError
 from harness import ROOT, duckdb_rows, run, schema
+from harness.scripted import Response
 from harness.serving import self_signed
 
 TOKEN = "a-token-that-is-long-enough-0123456789"
@@ -134,3 +135,10 @@ def test_it_installs_and_works_without_pyarrow(serve, orders, tmp_path, source):
     program = f"""import sys; sys.path.insert(0, "installed"); import deltawarden.spark
 print(deltawarden.Client("{serve(orders).url}").table("orders").widen({{"id": "long"}}).version)"""
     assert call(sys.executable, "-I", "-S", "-c", program) == b"1\n"
+
+
+@pytest.mark.parametrize("name", ["orders", "metrics"])
+def test_a_web_page_does_not_pass_for_a_tables_status(scripted, name):
+    server = scripted(lambda request: Response(200, "<html>Sign in</html>"))
+    with pytest.raises(Unavailable, match="did not come from deltawarden"):
+        Client(server.url, retries=0).table(name).status()

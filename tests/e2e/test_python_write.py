@@ -1,8 +1,10 @@
 """Table.write, with DuckDB and pyarrow as referees."""
 
 import json
+import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from types import SimpleNamespace
 
 import duckdb
 import pandas as pd
@@ -22,6 +24,7 @@ from deltawarden import (
     _stores,
 )
 from harness import (
+    ROOT,
     Reply,
     array,
     deltars_rows,
@@ -169,6 +172,21 @@ def test_an_endpoint_that_pyarrow_would_ignore_is_an_error(monkeypatch, location
     monkeypatch.setenv(setting, "http://127.0.0.1:1")
     with pytest.raises(WardenError, match=setting):
         _stores.open_folder(location, None)
+
+
+@pytest.mark.parametrize(
+    ("folder", "kind"),
+    [("s3", "S3FileSystem"), ("gcs", "GcsFileSystem"), ("azure", "AzureFileSystem")],
+)
+def test_every_scheme_that_the_daemon_serves_has_a_file_system(monkeypatch, folder, kind):
+    monkeypatch.setattr(_stores, "fs", SimpleNamespace(**{kind: lambda *_, **__: kind}))
+    for name in _stores.AZURE_ONLY_FOR_DAEMON + _stores.GCS_ONLY_FOR_DAEMON:
+        monkeypatch.delenv(name, raising=False)
+    driver = (ROOT / f"storage/{folder}/{folder}.c").read_text()
+    schemes = re.findall(r'"(\w+)"', re.search(r"\.schemes = .*", driver)[0])
+    assert len(schemes) > 1
+    for scheme in [*schemes, schemes[0].upper()]:
+        assert _stores.open_folder(f"{scheme}://b@a.invalid/t", None) == (kind, "b/t")
 
 
 @pytest.mark.parametrize("mode", ["name", "id"])

@@ -13,7 +13,8 @@ from urllib.parse import quote
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ._layout import Layout, convert, convert_exactly
+from ._convert import convert, convert_exactly
+from ._layout import Layout
 from ._stores import open_folder
 from .errors import DataError
 from .results import Json, Status

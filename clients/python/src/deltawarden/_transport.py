@@ -152,7 +152,8 @@ class Transport:
                 text = response.read().decode(errors="replace")
             except (OSError, http.client.HTTPException) as cause:
                 return _Failure(OutcomeUnknown(f"no reply from {self.url}: {cause}"))
-        if response.status in (200, 202) and (target.endswith("/metrics") or _json_object(text)):
+        is_plain_text = target == f"{self.prefix}/metrics"
+        if response.status in (200, 202) and (is_plain_text or _json_object(text)):
             return text
         return _failure(response, text)
 
