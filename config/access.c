@@ -1,6 +1,7 @@
 /* Who can reach the daemon: the keys `listen`, `tokens`, `tls` and `allowed_hosts`. */
 #include "loader.h"
 
+#include "dw/host.h"
 #include "dw/text.h"
 
 #include <arpa/inet.h>
@@ -26,17 +27,12 @@ static dw_code judge_host(dw_listen_address *address, bool bracketed, dw_error *
     const char *host = address->host;
     struct in_addr v4;
     struct in6_addr v6;
-    if (bracketed) {
-        if (inet_pton(AF_INET6, host, &v6) != 1)
-            return bad_address(err, "has no IPv6 address in its brackets");
-        address->is_loopback = memcmp(&v6, &in6addr_loopback, sizeof v6) == 0;
-    } else if (inet_pton(AF_INET, host, &v4) == 1) {
-        address->is_loopback = ntohl(v4.s_addr) >> 24 == 127;
-    } else if (!is_host_name(host) || host[strspn(host, "0123456789.")] == '\0') {
+    if (bracketed && inet_pton(AF_INET6, host, &v6) != 1)
+        return bad_address(err, "has no IPv6 address in its brackets");
+    if (!bracketed && inet_pton(AF_INET, host, &v4) != 1 &&
+        (!is_host_name(host) || host[strspn(host, "0123456789.")] == '\0'))
         return bad_address(err, "has no valid host");
-    } else {
-        address->is_loopback = dw_equal_folded(dw_str_of(host), DW_STR("localhost"));
-    }
+    address->is_loopback = dw_host_is_loopback(dw_str_of(host));
     return DW_OK;
 }
 

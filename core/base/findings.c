@@ -34,6 +34,14 @@ const dw_finding *dw_findings_first_error(const dw_findings *findings)
     return NULL;
 }
 
+size_t dw_findings_count(const dw_findings *findings, dw_severity severity)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < findings->list.count; i++)
+        count += findings->list.items[i].severity == severity;
+    return count;
+}
+
 static json_t *finding_to_json(const dw_finding *finding)
 {
     return json_pack("{s:s, s:s, s:o, s:o, s:o, s:o}", "code", finding->code, "severity",

@@ -3,6 +3,7 @@
 #include "cli/input.h"
 #include "cli/screen.h"
 #include "dw/curl.h"
+#include "dw/host.h"
 #include "dw/limits.h"
 #include "dw/system.h"
 #include "dw/text.h"
@@ -71,9 +72,7 @@ static dw_code read_address(dw_client *client, const char *address, dw_error *er
     client->address = address;
     client->base_url = dw_arena_printf(&client->text, "%s%.*s",
                                        dw_is_url(url.data) ? "" : "http://", DW_STR_ARG(url));
-    dw_str host = dw_str_of(strchr(client->base_url, ':') + 1);
-    client->is_local = dw_str_starts(host, "//127.") || dw_str_starts(host, "//[::1]") ||
-                       dw_str_starts(host, "//localhost:") || dw_str_is(host, "//localhost");
+    client->is_local = dw_host_is_loopback(dw_host_of(strstr(client->base_url, "://") + 3));
     return DW_OK;
 }
 

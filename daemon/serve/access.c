@@ -1,42 +1,22 @@
 #include "access.h"
 
 #include "dw/base64.h"
+#include "dw/host.h"
 #include "dw/text.h"
 
-#include <arpa/inet.h>
 #include <fnmatch.h>
 #include <strings.h>
-
-static dw_str without_port(const char *authority)
-{
-    if (*authority == '[')
-        return (dw_str){authority + 1, strcspn(authority + 1, "]")};
-    return (dw_str){authority, strcspn(authority, ":")};
-}
-
-static bool is_loopback_name(dw_str host)
-{
-    dw_cleanup(dw_buf_free) dw_buf text = {0};
-    dw_buf_put(&text, host);
-    struct in_addr v4;
-    struct in6_addr v6;
-    if (inet_pton(AF_INET, dw_buf_cstr(&text), &v4) == 1)
-        return ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET;
-    if (inet_pton(AF_INET6, dw_buf_cstr(&text), &v6) == 1)
-        return IN6_IS_ADDR_LOOPBACK(&v6);
-    return dw_equal_folded(host, DW_STR("localhost"));
-}
 
 /* A page can point its own domain at 127.0.0.1, but it cannot hide that domain from `Host`. */
 static bool is_expected_host(const dw_config *config, const dw_http_request *request)
 {
     if (!request->host || (!request->over_loopback_tcp && config->allowed_hosts.count == 0))
         return true;
-    dw_str host = without_port(request->host);
+    dw_str host = dw_host_of(request->host);
     for (size_t i = 0; i < config->allowed_hosts.count; i++)
-        if (dw_equal_folded(host, without_port(config->allowed_hosts.items[i])))
+        if (dw_equal_folded(host, dw_host_of(config->allowed_hosts.items[i])))
             return true;
-    return is_loopback_name(host);
+    return dw_host_is_loopback(host);
 }
 
 static bool is_from_elsewhere(const dw_http_request *request, bool is_page)

@@ -28,14 +28,6 @@ static void replace(dw_findings *old, dw_findings *fresh)
     *old = *fresh;
 }
 
-size_t dw_findings_count(const dw_findings *findings, dw_severity severity)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < findings->list.count; i++)
-        count += findings->list.items[i].severity == severity;
-    return count;
-}
-
 /* Appends the newest `limit`, in order, but never keeps a finding in place of a graver one. */
 static void append_gravest(dw_findings *out, const dw_findings *all, size_t limit)
 {

@@ -27,5 +27,3 @@ void dw_health_set_failure(dw_health *health, const dw_error *err, dw_findings *
 /* Appends everything, each fault once, errors first. */
 void dw_health_report(const dw_health *health, dw_findings *out);
 void dw_health_free(dw_health *health);
-
-size_t dw_findings_count(const dw_findings *findings, dw_severity severity);

@@ -1,11 +1,11 @@
 #include "listener.h"
 
+#include "dw/host.h"
 #include "sd.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <netdb.h>
-#include <netinet/in.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -17,18 +17,9 @@
 
 typedef union {
     struct sockaddr any;
-    struct sockaddr_in v4;
-    struct sockaddr_in6 v6;
     struct sockaddr_un local;
     struct sockaddr_storage space;
 } socket_address;
-
-static bool is_loopback(const socket_address *address)
-{
-    if (address->any.sa_family == AF_INET)
-        return ntohl(address->v4.sin_addr.s_addr) >> 24 == IN_LOOPBACKNET;
-    return address->any.sa_family == AF_INET6 && IN6_IS_ADDR_LOOPBACK(&address->v6.sin6_addr);
-}
 
 /* Describes the socket as it is bound, which for port 0 or systemd's is news. */
 static void add_listener(dw_listeners *out, int descriptor, bool owns_path)
@@ -49,7 +40,7 @@ static void add_listener(dw_listeners *out, int descriptor, bool owns_path)
                 NI_NUMERICHOST | NI_NUMERICSERV);
     bool is_v6 = address.any.sa_family == AF_INET6;
     snprintf(listener->address, sizeof listener->address, is_v6 ? "[%s]:%s" : "%s:%s", host, port);
-    if (is_loopback(&address))
+    if (dw_host_is_loopback(dw_str_of(host)))
         listener->reach = DW_REACH_LOOPBACK;
 }
 

@@ -80,9 +80,8 @@ void dw_root_scan(dw_catalog *catalog, const dw_settings *settings, const dw_con
 /* Only a folder that a search would also find: no segment is empty, hidden, or a log. */
 static bool is_table_folder(const char *folder)
 {
-    for (const char *c = folder; *c; c++)
-        if ((unsigned char)*c < ' ' || *c == '\x7f')
-            return false;
+    if (dw_has_control_byte(dw_str_of(folder)))
+        return false;
     for (const char *segment = folder;;) {
         dw_str text = {segment, strcspn(segment, "/")};
         if (text.size == 0 || *segment == '.' || dw_str_is(text, DW_LOG_FOLDER))

@@ -28,6 +28,7 @@ void dw_findings_add(dw_findings *findings, const dw_finding *finding); /* copie
 void dw_findings_append(dw_findings *findings, const dw_findings *more);
 const dw_finding *dw_findings_first_error(const dw_findings *findings); /* NULL if none */
 json_t *dw_findings_to_json(const dw_findings *findings);               /* a new array */
+size_t dw_findings_count(const dw_findings *findings, dw_severity severity);
 void dw_findings_free(dw_findings *findings);
 
 const char *dw_severity_name(dw_severity severity);

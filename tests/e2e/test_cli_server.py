@@ -12,6 +12,7 @@ import pytest
 
 from harness import duckdb_rows, free_port, run, schema
 from harness.program import run_program
+from harness.scripted import Scripted
 from harness.terminal import run_on_terminal
 
 TOKEN = "a-token-that-is-long-enough"
@@ -136,6 +137,22 @@ def test_a_unix_socket(table, serve, tmp_path):
 def test_a_loopback_daemon_is_reached_without_the_proxy(table, serve):
     proxy = {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": None, "NO_PROXY": None}
     run("status", "orders", "--server", serve(table).url + "/", env=proxy)
+
+
+@pytest.mark.parametrize(
+    ("address", "is_direct"),
+    [
+        ("LOCALHOST:{port}", True),
+        ("127.1:{port}", True),
+        ("localhost:{port}/behind/a/prefix", True),
+        ("127.lake.invalid:{port}", False),
+    ],
+)
+def test_only_a_loopback_host_is_spared_the_proxy(address, is_direct):
+    with Scripted() as server, Scripted() as proxy:
+        env = {"http_proxy": proxy.url, "no_proxy": None, "NO_PROXY": None}
+        run("status", "t", "--server", address.format(port=server.server_port), env=env, code=4)
+    assert (len(server.requests), len(proxy.requests)) == ((1, 0) if is_direct else (0, 1))
 
 
 def test_tls_is_verified(table, serve, tmp_path):
