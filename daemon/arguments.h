@@ -1,7 +1,21 @@
 /* Checks JSON objects against a list of the keys that they may have. */
 #pragma once
 
-#include "operations.h"
+#include "dw/json.h"
+
+typedef enum {
+    DW_ARGUMENT_FLAG,
+    DW_ARGUMENT_INTEGER,
+    DW_ARGUMENT_NUMBER,
+    DW_ARGUMENT_TEXT,
+    DW_ARGUMENT_LIST,
+    DW_ARGUMENT_OBJECT,
+} dw_argument_kind;
+
+typedef struct {
+    const char *name;
+    dw_argument_kind kind;
+} dw_argument;
 
 /* `known` ends at a NULL name, and `owner` names the object in messages. Null counts as absent. */
 dw_code dw_arguments_check(const json_t *object, const dw_argument *known, const char *owner,

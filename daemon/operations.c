@@ -1,8 +1,8 @@
 #include "operations.h"
 
-#include "arguments.h"
 #include "dw/audit.h"
 #include "dw/text.h"
+#include "tail_reader.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -58,29 +58,6 @@ static dw_code run_audit(const dw_request *request, dw_outcome *out, dw_error *e
     return dw_audit(dw_table_store(request->table), &audit, &out->findings, err);
 }
 
-/* A file of which only the end is at hand. */
-typedef struct {
-    dw_reader reader;
-    dw_str tail;
-} tail_reader;
-
-/* What precedes the tail reads as zeros: a reader may fetch more than the footer on a guess. */
-static dw_code read_tail(dw_reader *reader, int64_t offset, size_t size, void *out, dw_error *err)
-{
-    dw_str tail = ((tail_reader *)reader)->tail;
-    if (offset < 0 || offset > reader->info.size || size > (size_t)(reader->info.size - offset))
-        return dw_fail(err, DW_INVALID, "bad_argument", "the Parquet file is cut short");
-    int64_t tail_start = reader->info.size - (int64_t)tail.size;
-    size_t absent = offset < tail_start ? (size_t)(tail_start - offset) : 0;
-    if (absent > size)
-        absent = size;
-    memset(out, 0, absent);
-    if (size > absent)
-        memcpy((char *)out + absent, tail.data + (offset + (int64_t)absent - tail_start),
-               size - absent);
-    return DW_OK;
-}
-
 static dw_code run_create(const dw_request *request, dw_outcome *out, dw_error *err)
 {
     const json_t *partition_by = member(request->arguments, "partition_by");
@@ -95,9 +72,9 @@ static dw_code run_create(const dw_request *request, dw_outcome *out, dw_error *
 
     dw_create_request create = {
         .partition_columns = columns, .partition_count = count, .enable = flag(request, "enable")};
-    tail_reader like = {{.info.size = (int64_t)request->body.size, .read = read_tail},
-                        request->body};
-    DW_TRY(integer_from(request, "file_size", like.reader.info.size, &like.reader.info.size, err));
+    int64_t file_size = (int64_t)request->body.size;
+    DW_TRY(integer_from(request, "file_size", file_size, &file_size, err));
+    dw_tail_reader like = dw_tail_reader_of(request->body, file_size);
     dw_cleanup(dw_buf_free) dw_buf schema = {0};
     if (member(request->arguments, "file_size") || dw_str_ends(request->body, "PAR1")) {
         create.like = &like.reader;

@@ -26,7 +26,9 @@
  */
 #pragma once
 
+#include "arguments.h"
 #include "dw/upkeep.h"
+#include "problem.h"
 
 typedef struct {
     dw_table *table;
@@ -37,20 +39,6 @@ typedef struct {
     const dw_monitor *monitor; /* may be NULL */
     dw_reader *const *sources; /* append: NULL, or for each file NULL or what to copy in */
 } dw_request;
-
-typedef enum {
-    DW_ARGUMENT_FLAG,
-    DW_ARGUMENT_INTEGER,
-    DW_ARGUMENT_NUMBER,
-    DW_ARGUMENT_TEXT,
-    DW_ARGUMENT_LIST,
-    DW_ARGUMENT_OBJECT,
-} dw_argument_kind;
-
-typedef struct {
-    const char *name;
-    dw_argument_kind kind;
-} dw_argument;
 
 typedef enum {
     DW_READS,
@@ -80,12 +68,3 @@ dw_code dw_operation_check(const dw_operation *operation, const json_t *argument
  * with `findings`, and otherwise the problem object. */
 dw_code dw_operation_run(const dw_operation *operation, const dw_request *request, json_t **reply)
     DW_CHECKED;
-
-/* A new {"title", "status", "detail", "kind", "code", "hint", "retryable", "findings"}: `detail` is
- * the message and `kind` names the dw_code. `findings` may be NULL. */
-json_t *dw_problem(const dw_error *err, const dw_findings *findings);
-dw_code dw_problem_code(const json_t *problem); /* DW_STORAGE if it is not one of ours */
-
-int dw_exit_code(dw_code code);
-unsigned dw_http_status(dw_code code);
-const char *dw_code_name(dw_code code); /* "ok", "refused", "conflict", ... */

@@ -1,5 +1,4 @@
-/* How each kind of failure looks from outside: exit code, HTTP status and problem object. */
-#include "operations.h"
+#include "problem.h"
 
 typedef struct {
     const char *name;
@@ -63,4 +62,16 @@ dw_code dw_problem_code(const json_t *problem)
         if (dw_str_is(name, kinds[code].name))
             return (dw_code)code;
     return DW_STORAGE;
+}
+
+const char *dw_verdict_of(const json_t *reply)
+{
+    const char *kind = json_string_value(json_object_get(reply, "kind"));
+    if (kind && json_object_get(reply, "retryable"))
+        return kind;
+    if (json_is_true(json_object_get(reply, "dry_run")))
+        return "dry_run";
+    if (json_is_true(json_object_get(reply, "duplicate")))
+        return "duplicate";
+    return json_is_true(json_object_get(reply, "committed")) ? "committed" : "unchanged";
 }

@@ -3,6 +3,7 @@
 #include "cli/input.h"
 #include "cli/screen.h"
 #include "cli/session.h"
+#include "dw/actions.h"
 #include "dw/storage.h"
 #include "dw/system.h"
 #include "dw/text.h"
@@ -121,7 +122,7 @@ static dw_code check_can_copy(const appending *job, const char *source, dw_error
 {
     const char *folder = job->remote_store->local_path;
     dw_cleanup(dw_buf_free) dw_buf log = {0};
-    dw_buf_printf(&log, "%s/_delta_log", folder ? folder : "");
+    dw_buf_printf(&log, "%s/" DW_LOG_FOLDER, folder ? folder : "");
     const char *reason = NULL;
     if (dw_option_value(job->session.in, DW_OPT_DRY_RUN))
         reason = "a dry run copies nothing";

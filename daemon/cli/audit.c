@@ -1,9 +1,10 @@
-/* `audit`: many tables at once, and one verdict. */
-#include "cli/audit.h"
-
+/* `audit`: many tables at once, and one verdict.
+ *
+ * The reply is {"tables": [{table, findings, failed, error}], "summary": {...}}. `failed`
+ * says that a finding reached --fail-on. `error` is the problem object of an unreadable table. */
 #include "cli/commands.h"
 #include "cli/fleet.h"
-#include "cli/process.h"
+#include "cli/junit.h"
 #include "cli/progress.h"
 #include "cli/remote.h"
 #include "cli/session.h"
@@ -26,7 +27,7 @@ typedef struct {
     json_t **entries;
     pthread_mutex_t lock; /* for the two below */
     dw_progress progress;
-    dw_meter meter;
+    dw_ticker ticker;
 } auditing;
 
 static dw_code audit_member(const auditing *audit, const dw_fleet_member *member, json_t **reply)
@@ -90,7 +91,7 @@ static dw_code audit_task(void *context, size_t index, dw_error *err)
 
     pthread_mutex_lock(&audit->lock);
     audit->progress.files_done++;
-    dw_meter_draw(&audit->meter, &audit->progress);
+    dw_ticker_draw(&audit->ticker, &audit->progress);
     pthread_mutex_unlock(&audit->lock);
     return DW_OK;
 }
@@ -150,11 +151,11 @@ static dw_code audit_fleet(const dw_invocation *in, const dw_fleet *fleet, dw_an
                       entries,
                       PTHREAD_MUTEX_INITIALIZER,
                       {"auditing", 0, (int64_t)count},
-                      dw_meter_open("tables")};
-    dw_meter_draw(&audit.meter, &audit.progress);
-    size_t threads = dw_cpu_count() > FEWEST_THREADS ? dw_cpu_count() : FEWEST_THREADS;
+                      dw_ticker_open("tables")};
+    dw_ticker_draw(&audit.ticker, &audit.progress);
+    size_t threads = dw_larger(dw_cpu_count(), FEWEST_THREADS);
     dw_code code = dw_parallel(count, threads, audit_task, &audit, err);
-    dw_meter_close(&audit.meter);
+    dw_ticker_close(&audit.ticker);
     summarize(entries, count, threshold, answer);
     return code;
 }
@@ -194,43 +195,4 @@ dw_code dw_run_audit(const dw_invocation *in, dw_answer *answer, dw_error *err)
     const json_t *first = json_array_get(json_object_get(answer->reply, "tables"), 0);
     json_t *problem = json_object_get(first, "error");
     return problem && fleet.members.count == 1 ? fail_with(problem, answer) : DW_OK;
-}
-
-static void say_count(dw_screen *screen, dw_style style, long long count, const char *noun)
-{
-    dw_say(screen, count ? style : DW_PLAIN, "%lld %s%s", count, noun, dw_plural(count));
-}
-
-static void show_summary(dw_screen *screen, const json_t *summary)
-{
-    say_count(screen, DW_BOLD, dw_integer_at(summary, "tables"), "table");
-    if (dw_integer_at(summary, "failed"))
-        dw_say(screen, DW_RED, ", %lld failed", dw_integer_at(summary, "failed"));
-    if (dw_integer_at(summary, "unreadable"))
-        dw_say(screen, DW_RED, ", %lld unreadable", dw_integer_at(summary, "unreadable"));
-    dw_say(screen, DW_PLAIN, ": ");
-    say_count(screen, DW_RED, dw_integer_at(summary, "errors"), "error");
-    dw_say(screen, DW_PLAIN, ", ");
-    say_count(screen, DW_YELLOW, dw_integer_at(summary, "warnings"), "warning");
-    dw_say(screen, DW_PLAIN, ", ");
-    say_count(screen, DW_CYAN, dw_integer_at(summary, "notes"), "note");
-    dw_end_line(screen);
-}
-
-void dw_show_audit(dw_screen *screen, const dw_invocation *in, const json_t *reply)
-{
-    (void)in;
-    const json_t *tables = json_object_get(reply, "tables");
-    for (size_t i = 0; i < json_array_size(tables); i++) {
-        const json_t *entry = json_array_get(tables, i);
-        const json_t *findings = json_object_get(entry, "findings");
-        dw_say(screen, DW_BOLD, "%s", dw_text_at(entry, "table"));
-        if (json_object_get(entry, "error"))
-            dw_say(screen, DW_RED, ": unreadable");
-        else if (json_array_size(findings) == 0)
-            dw_say(screen, DW_GREEN, ": ok");
-        dw_end_line(screen);
-        dw_show_findings(screen, findings);
-    }
-    show_summary(screen, json_object_get(reply, "summary"));
 }

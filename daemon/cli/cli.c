@@ -3,7 +3,7 @@
 #include "cli/commands.h"
 #include "cli/process.h"
 #include "cli/screen.h"
-#include "operations.h"
+#include "problem.h"
 
 #include <errno.h>
 #include <unistd.h>

@@ -7,7 +7,7 @@
 #include "dw/limits.h"
 #include "dw/system.h"
 #include "dw/text.h"
-#include "operations.h"
+#include "problem.h"
 
 #include <stdlib.h>
 

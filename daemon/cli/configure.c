@@ -3,7 +3,7 @@
 
 #include "cli/commands.h"
 #include "cli/screen.h"
-#include "operations.h"
+#include "problem.h"
 #include "serve/serve.h"
 
 #include <stdlib.h>

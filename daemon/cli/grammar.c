@@ -9,6 +9,8 @@
 static const char *const severities[] = {"note", "warning", "error", "never", NULL};
 static const char *const evolve_policies[] = {"same_family", "never", "always", NULL};
 
+const char *const dw_type_questions[] = {"cast", "common", "result", NULL};
+
 const char *const dw_exit_meanings[6] = {
     "done",
     "refused by the gate, or the audit found errors",

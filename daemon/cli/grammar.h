@@ -2,7 +2,7 @@
  * read these two tables. */
 #pragma once
 
-#include "dw/json.h"
+#include "cli/screen.h"
 
 typedef enum {
     DW_OPT_CONFIG,
@@ -69,7 +69,6 @@ typedef struct {
 } dw_option;
 
 typedef struct dw_invocation dw_invocation;
-typedef struct dw_screen dw_screen;
 
 typedef struct {
     json_t *reply; /* after a failure, a problem object or NULL */
@@ -89,7 +88,8 @@ typedef struct {
 } dw_command;
 
 extern const dw_option dw_options[DW_OPTION_COUNT];
-extern const dw_command dw_commands[]; /* ends at a NULL name */
+extern const dw_command dw_commands[];        /* ends at a NULL name */
+extern const char *const dw_type_questions[]; /* the first operand of `types`; ends with NULL */
 extern const char *const dw_exit_meanings[6];
 
 bool dw_command_takes(const dw_command *command, dw_option_id id);

@@ -1,34 +1,21 @@
-#include "cli/audit.h"
+#include "cli/junit.h"
+
 #include "cli/commands.h"
 #include "cli/screen.h"
-#include "dw/text.h"
+#include "markup.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
 
-/* `text` has been made printable. XML still cannot hold U+FFFE or U+FFFF. */
-static void put_escaped(dw_buf *out, dw_str text)
-{
-    while (text.size > 0) {
-        int32_t c = dw_utf8_next(&text);
-        if (c == '<' || c == '>' || c == '&' || c == '"')
-            dw_buf_printf(out, "&#%d;", c);
-        else
-            dw_utf8_put(out, c == 0xfffe || c == 0xffff ? 0xfffd : (uint32_t)c);
-    }
-}
-
 static void put_attribute(dw_buf *out, const char *name, const char *value)
 {
-    dw_cleanup(dw_buf_free) dw_buf printable = {0};
-    dw_put_printable(&printable, dw_str_of(value));
     dw_buf_printf(out, " %s=\"", name);
-    put_escaped(out, dw_buf_str(&printable));
+    dw_put_markup_text(out, value);
     dw_buf_putc(out, '"');
 }
 
-/* An error if there is one, else the first. */
+/* The first of the gravest. */
 static const json_t *headline(const json_t *findings)
 {
     static const char *const order[] = {"error", "warning"};
@@ -53,7 +40,7 @@ static void put_findings(dw_buf *out, const json_t *entry)
     dw_buf_puts(out, ">\n");
     dw_cleanup(dw_screen_free) dw_screen page = {0};
     dw_show_findings(&page, findings);
-    put_escaped(out, dw_buf_str(&page.text));
+    dw_put_markup_lines(out, dw_buf_str(&page.text));
     dw_buf_printf(out, "      </%s>\n    ", element);
 }
 

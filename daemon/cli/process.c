@@ -1,7 +1,6 @@
 #include "cli/process.h"
 
-#include "cli/screen.h"
-#include "operations.h"
+#include "problem.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>
@@ -119,19 +118,4 @@ void dw_process_catch_interrupts(void)
 bool dw_process_is_interrupted(void)
 {
     return interrupted;
-}
-
-void dw_warn(const char *format, ...)
-{
-    dw_cleanup(dw_buf_free) dw_buf message = {0};
-    va_list args;
-    va_start(args, format);
-    dw_buf_vprintf(&message, format, args);
-    va_end(args);
-
-    dw_cleanup(dw_screen_free) dw_screen screen = dw_screen_open(STDERR_FILENO);
-    dw_say(&screen, DW_YELLOW, "warning: ");
-    dw_say(&screen, DW_PLAIN, "%s", dw_buf_cstr(&message));
-    dw_end_line(&screen);
-    dw_screen_flush(&screen);
 }

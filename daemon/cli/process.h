@@ -12,6 +12,3 @@ void dw_process_describe(bool writes, bool json);
 /* From now on the first SIGINT or SIGTERM only sets a flag. Another one ends the process. */
 void dw_process_catch_interrupts(void);
 bool dw_process_is_interrupted(void);
-
-/* One line on standard error. */
-void dw_warn(const char *format, ...) DW_PRINTF(1, 2);

@@ -13,9 +13,9 @@
 #define REDRAW_US 100000
 #define WIPE_LINE "\r\033[K"
 
-dw_meter dw_meter_open(const char *unit)
+dw_ticker dw_ticker_open(const char *unit)
 {
-    return (dw_meter){.screen = dw_screen_open(STDERR_FILENO), .unit = unit};
+    return (dw_ticker){.screen = dw_screen_open(STDERR_FILENO), .unit = unit};
 }
 
 /* A line that wraps cannot be wiped. */
@@ -38,47 +38,47 @@ static void describe_bytes(dw_buf *line, const dw_progress *progress, int64_t el
                   seconds / 3600, seconds / 60 % 60, seconds % 60);
 }
 
-void dw_meter_draw(dw_meter *meter, const dw_progress *progress)
+void dw_ticker_draw(dw_ticker *ticker, const dw_progress *progress)
 {
-    if (!meter->screen.is_terminal)
+    if (!ticker->screen.is_terminal)
         return;
     int64_t now = dw_monotonic_us();
-    if (strncmp(meter->step, progress->step, sizeof meter->step - 1) != 0) {
-        snprintf(meter->step, sizeof meter->step, "%s", progress->step);
-        meter->step_started_us = now;
-    } else if (now - meter->drawn_us < REDRAW_US) {
+    if (strncmp(ticker->step, progress->step, sizeof ticker->step - 1) != 0) {
+        snprintf(ticker->step, sizeof ticker->step, "%s", progress->step);
+        ticker->step_started_us = now;
+    } else if (now - ticker->drawn_us < REDRAW_US) {
         return;
     }
-    meter->drawn_us = now;
+    ticker->drawn_us = now;
 
     dw_cleanup(dw_buf_free) dw_buf line = {0};
-    dw_buf_puts(&line, meter->step);
+    dw_buf_puts(&line, ticker->step);
     if (progress->files_total > 0)
         dw_buf_printf(&line, ": %" PRId64 "/%" PRId64 " %s", progress->files_done,
-                      progress->files_total, meter->unit);
+                      progress->files_total, ticker->unit);
     if (progress->bytes_total > 0)
-        describe_bytes(&line, progress, now - meter->step_started_us);
-    dw_buf_puts(&meter->screen.text, WIPE_LINE);
-    dw_say(&meter->screen, DW_PLAIN, "%.*s", usable_width(meter->screen.fd), dw_buf_cstr(&line));
-    dw_screen_flush(&meter->screen);
+        describe_bytes(&line, progress, now - ticker->step_started_us);
+    dw_buf_puts(&ticker->screen.text, WIPE_LINE);
+    dw_say(&ticker->screen, DW_PLAIN, "%.*s", usable_width(ticker->screen.fd), dw_buf_cstr(&line));
+    dw_screen_flush(&ticker->screen);
 }
 
-void dw_meter_close(dw_meter *meter)
+void dw_ticker_close(dw_ticker *ticker)
 {
-    if (meter->drawn_us) {
-        dw_buf_puts(&meter->screen.text, WIPE_LINE);
-        dw_screen_flush(&meter->screen);
+    if (ticker->drawn_us) {
+        dw_buf_puts(&ticker->screen.text, WIPE_LINE);
+        dw_screen_flush(&ticker->screen);
     }
-    dw_screen_free(&meter->screen);
+    dw_screen_free(&ticker->screen);
 }
 
-static bool report(void *meter, const dw_progress *progress)
+static bool report(void *ticker, const dw_progress *progress)
 {
-    dw_meter_draw(meter, progress);
+    dw_ticker_draw(ticker, progress);
     return !dw_process_is_interrupted();
 }
 
-dw_monitor dw_meter_monitor(dw_meter *meter)
+dw_monitor dw_ticker_monitor(dw_ticker *ticker)
 {
-    return (dw_monitor){meter, report};
+    return (dw_monitor){ticker, report};
 }

@@ -116,3 +116,18 @@ void dw_say_json(dw_screen *screen, const json_t *json)
     dw_buf_put(&screen->text, dw_str_of(text));
     dw_end_line(screen);
 }
+
+void dw_warn(const char *format, ...)
+{
+    dw_cleanup(dw_buf_free) dw_buf message = {0};
+    va_list args;
+    va_start(args, format);
+    dw_buf_vprintf(&message, format, args);
+    va_end(args);
+
+    dw_cleanup(dw_screen_free) dw_screen screen = dw_screen_open(STDERR_FILENO);
+    dw_say(&screen, DW_YELLOW, "warning: ");
+    dw_say(&screen, DW_PLAIN, "%s", dw_buf_cstr(&message));
+    dw_end_line(&screen);
+    dw_screen_flush(&screen);
+}

@@ -1,7 +1,7 @@
 /* Output for people. Whatever is said is made printable, so no name can reach a terminal raw. */
 #pragma once
 
-#include "cli/grammar.h"
+#include "dw/json.h"
 #include "dw/text.h"
 #include "members.h"
 
@@ -16,12 +16,12 @@ typedef enum {
 } dw_style;
 
 /* Release with dw_screen_free(). */
-struct dw_screen {
+typedef struct {
     int fd;
     bool is_terminal, has_colour;
     dw_buf text;
     size_t column; /* where the next character goes */
-};
+} dw_screen;
 
 dw_screen dw_screen_open(int fd);
 int dw_screen_flush(dw_screen *screen); /* 0, or the errno of a failed write */
@@ -38,3 +38,6 @@ void dw_say_wrapped(dw_screen *screen, const char *text, size_t width);
 void dw_say_json(dw_screen *screen, const json_t *json);
 
 size_t dw_printed_width(const char *text);
+
+/* One line on standard error. */
+void dw_warn(const char *format, ...) DW_PRINTF(1, 2);

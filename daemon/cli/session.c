@@ -67,8 +67,8 @@ static void checkpoint_if_due(dw_table *table)
 dw_code dw_session_run(dw_session *session, const char *name, dw_request request, dw_answer *answer)
 {
     const dw_operation *operation = dw_operation_find(name);
-    dw_cleanup(dw_meter_close) dw_meter meter = dw_meter_open("files");
-    dw_monitor monitor = dw_meter_monitor(&meter);
+    dw_cleanup(dw_ticker_close) dw_ticker ticker = dw_ticker_open("files");
+    dw_monitor monitor = dw_ticker_monitor(&ticker);
     if (operation->is_job || dw_option_value(session->in, DW_OPT_WORK)) {
         dw_process_catch_interrupts();
         request.monitor = &monitor;

@@ -3,20 +3,24 @@
 #include "cli/screen.h"
 #include "dw/rule_sets.h"
 
+/* In the order of dw_type_questions. */
 enum {
     CAST,
     COMMON,
     RESULT,
+};
+
+enum {
     ANSWER_COLUMN = 15,
     WIDTH = 100,
 };
 
 dw_code dw_run_types(const dw_invocation *in, dw_answer *answer, dw_error *err)
 {
-    static const char *const questions[] = {"cast", "common", "result", NULL};
     size_t question, count = in->operands.count - 1;
     const char *const *words = in->operands.items + 1;
-    DW_TRY(dw_choose(in->operands.items[0], questions, "a question about types", &question, err));
+    DW_TRY(dw_choose(in->operands.items[0], dw_type_questions, "a question about types", &question,
+                     err));
     if (question == CAST && count == 2)
         return dw_types_cast_reply(words[0], words[1], &answer->reply, err);
     if (question == COMMON && count >= 1)
@@ -25,7 +29,7 @@ dw_code dw_run_types(const dw_invocation *in, dw_answer *answer, dw_error *err)
         return dw_types_result_reply(words[0], words[1], words[2], &answer->reply, err);
 
     static const char *const wanted[] = {"FROM TO", "TYPE...", "OPERATOR TYPE TYPE"};
-    dw_usage_error(in, err, "types %s takes %s, but got %zu word%s", questions[question],
+    dw_usage_error(in, err, "types %s takes %s, but got %zu word%s", dw_type_questions[question],
                    wanted[question], count, dw_plural((long long)count));
     return dw_error_hint(err, "quote what the shell would expand or split, as in '*' and "
                               "'decimal(12, 2)'");

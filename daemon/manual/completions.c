@@ -1,7 +1,5 @@
 #include "manual.h"
 
-#define TYPES_QUESTIONS "cast common result"
-
 static void put_words(dw_buf *out, const char *const *words)
 {
     for (size_t i = 0; words[i]; i++)
@@ -41,7 +39,9 @@ void dw_write_bash_completion(dw_buf *out)
         dw_buf_printf(out, " %s", command->name);
     dw_buf_puts(out, "'\n    [[ $current != -* ]] || words+=$options\n"
                      "    case ${COMP_WORDS[COMP_CWORD-1]} in\n"
-                     "    types) words+=' " TYPES_QUESTIONS "' ;;\n");
+                     "    types) words+=' ");
+    put_words(out, dw_type_questions);
+    dw_buf_puts(out, "' ;;\n");
     for (dw_option_id id = 0; id < DW_OPTION_COUNT; id++) {
         if (!dw_options[id].choices)
             continue;
@@ -71,6 +71,15 @@ static void put_zsh_option(dw_buf *out, const dw_option *option)
     dw_buf_puts(out, "\" \\\n");
 }
 
+static void put_zsh_operands(dw_buf *out, const dw_command *command)
+{
+    if (strcmp(command->name, "types") != 0)
+        return dw_buf_puts(out, "            '*:argument:_files' ;;\n");
+    dw_buf_puts(out, "            '1:question:(");
+    put_words(out, dw_type_questions);
+    dw_buf_puts(out, ")' ;;\n");
+}
+
 void dw_write_zsh_completion(dw_buf *out)
 {
     dw_buf_puts(out, "#compdef deltawarden\nlocal -a verbs=(\n");
@@ -87,9 +96,7 @@ void dw_write_zsh_completion(dw_buf *out)
         for (dw_option_id id = 0; id < DW_OPTION_COUNT; id++)
             if (dw_command_takes(command, id))
                 put_zsh_option(out, &dw_options[id]);
-        dw_buf_printf(out, "            '%s' ;;\n",
-                      strcmp(command->name, "types") == 0 ? "1:question:(" TYPES_QUESTIONS ")"
-                                                          : "*:argument:_files");
+        put_zsh_operands(out, command);
     }
     dw_buf_puts(out, "esac\n");
 }
@@ -119,5 +126,7 @@ void dw_write_fish_completion(dw_buf *out)
                 put_fish_option(out, command, &dw_options[id]);
     }
     dw_buf_puts(out, "complete -c deltawarden -n '__fish_seen_subcommand_from types' -f -a "
-                     "'" TYPES_QUESTIONS "'\n");
+                     "'");
+    put_words(out, dw_type_questions);
+    dw_buf_puts(out, "'\n");
 }

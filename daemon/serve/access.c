@@ -8,7 +8,7 @@
 #include <strings.h>
 
 /* A page can point its own domain at 127.0.0.1, but it cannot hide that domain from `Host`. */
-static bool is_expected_host(const dw_config *config, const dw_http_request *request)
+static bool is_expected_host(const dw_config *config, const dw_server_request *request)
 {
     if (!request->host || (!request->over_loopback_tcp && config->allowed_hosts.count == 0))
         return true;
@@ -19,7 +19,7 @@ static bool is_expected_host(const dw_config *config, const dw_http_request *req
     return dw_host_is_loopback(host);
 }
 
-static bool is_from_elsewhere(const dw_http_request *request, bool is_page)
+static bool is_from_elsewhere(const dw_server_request *request, bool is_page)
 {
     if (request->origin) {
         const char *authority = strstr(request->origin, "://");
@@ -29,7 +29,7 @@ static bool is_from_elsewhere(const dw_http_request *request, bool is_page)
            strcmp(request->fetch_site, "same-origin") != 0;
 }
 
-dw_code dw_access_check_browser(const dw_config *config, const dw_http_request *request,
+dw_code dw_access_check_browser(const dw_config *config, const dw_server_request *request,
                                 bool is_page, dw_error *err)
 {
     if (!is_expected_host(config, request)) {

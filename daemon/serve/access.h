@@ -7,7 +7,7 @@
 #include "settings.h"
 
 /* Refuses what a web page made a browser send. A link may still lead to the status page. */
-dw_code dw_access_check_browser(const dw_config *config, const dw_http_request *request,
+dw_code dw_access_check_browser(const dw_config *config, const dw_server_request *request,
                                 bool is_page, dw_error *err) DW_CHECKED;
 
 /* The page also takes a token as the password of Basic, which is what a browser can ask for.

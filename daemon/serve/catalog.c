@@ -83,7 +83,7 @@ static bool comes_from(const dw_served *served, const dw_config_table *entry)
     return strcmp(served->origin, identity_of(entry, &identity)) == 0;
 }
 
-bool dw_served_is_below(const dw_served *served, const dw_config_table *root)
+bool dw_catalog_found_below(const dw_served *served, const dw_config_table *root)
 {
     return served->discovered && comes_from(served, root);
 }
@@ -143,7 +143,7 @@ static void keep_discovered(const dw_config_table *root, const dw_served_list *o
 {
     for (size_t i = 0; i < old->count; i++) {
         dw_served *served = old->items[i];
-        if (dw_served_is_below(served, root) && !find(out, served->name) &&
+        if (dw_catalog_found_below(served, root) && !find(out, served->name) &&
             !find_location(out, served)) {
             dw_served_set_policy(served, &root->policy);
             insert(out, dw_served_hold(served));

@@ -35,7 +35,8 @@ dw_code dw_catalog_open_below(const dw_settings *settings, const dw_config_table
 bool dw_catalog_adopt(dw_catalog *catalog, const dw_settings *settings, dw_served *served);
 void dw_catalog_drop(dw_catalog *catalog, const dw_served *served);
 
-bool dw_served_is_below(const dw_served *served, const dw_config_table *root);
+/* Whether `served` was opened below this root, as it is configured now. */
+bool dw_catalog_found_below(const dw_served *served, const dw_config_table *root);
 
 /* Whether `served` is a table that the configuration lists by itself, under whatever name. */
 bool dw_catalog_names_table(dw_catalog *catalog, const dw_served *served);

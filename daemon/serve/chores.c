@@ -7,8 +7,8 @@
 
 #define REST_FACTOR 19 /* so a chore takes at most 5% of the time */
 #define LEAST_REST_US 200000
-#define MOST_REST_US (600 * INT64_C(1000000))
-#define RETRY_US (30 * INT64_C(1000000))
+#define MOST_REST_US (600 * DW_MICROS_PER_SECOND)
+#define RETRY_US (30 * DW_MICROS_PER_SECOND)
 #define POLICY_CALLER "deltawarden policy"
 
 /* Each chore returns false if it should be tried again later. */
@@ -147,7 +147,7 @@ static void rest(dw_served *served, dw_chore chore, int64_t started_us, bool suc
     int64_t now = dw_monotonic_us();
     int64_t least = succeeded ? LEAST_REST_US : RETRY_US;
     int64_t pause = (now - started_us) * REST_FACTOR;
-    pause = pause < least ? least : pause > MOST_REST_US ? MOST_REST_US : pause;
+    pause = dw_smaller(dw_larger(pause, least), MOST_REST_US);
     pthread_mutex_lock(&served->lock);
     served->chores.not_before_us[chore] = now + pause;
     served->chores.wanted[chore] |= !succeeded;

@@ -1,9 +1,10 @@
 /* The routes that concern the daemon as a whole. */
-#include "routes.h"
+#include "answers.h"
 
 #include "connections.h"
 #include "metrics.h"
 #include "page.h"
+#include "table_gauges.h"
 
 static json_t *describe_table(dw_served *served)
 {
@@ -33,7 +34,7 @@ static json_t *describe_roots(const dw_settings *settings, const dw_config_token
     return roots;
 }
 
-void dw_answer_tables(dw_admission *admission, dw_http_response *response)
+void dw_answer_tables(dw_admission *admission, dw_server_response *response)
 {
     dw_cleanup(dw_served_list_free) dw_served_list tables = {0};
     dw_visible_tables(admission, &tables);
@@ -60,7 +61,7 @@ static json_t *visible_jobs(const dw_admission *admission)
     return jobs;
 }
 
-void dw_answer_jobs(dw_admission *admission, dw_http_response *response)
+void dw_answer_jobs(dw_admission *admission, dw_server_response *response)
 {
     dw_json_auto *reply = json_pack("{s:o}", "jobs", visible_jobs(admission));
     dw_respond_json(response, 200, reply);
@@ -84,7 +85,7 @@ static dw_code cancel_job(const dw_admission *admission, json_t **job, dw_error 
     return find_job(admission, job, err);
 }
 
-void dw_answer_job(dw_admission *admission, dw_http_response *response)
+void dw_answer_job(dw_admission *admission, dw_server_response *response)
 {
     dw_json_auto *job = NULL;
     dw_error err = {0};
@@ -98,7 +99,7 @@ void dw_answer_job(dw_admission *admission, dw_http_response *response)
 }
 
 static void answer_probe(bool passes, const char *id, const char *why_not,
-                         dw_http_response *response)
+                         dw_server_response *response)
 {
     if (passes) {
         dw_json_auto *reply = json_pack("{s:s}", "status", "ok");
@@ -111,24 +112,28 @@ static void answer_probe(bool passes, const char *id, const char *why_not,
     dw_respond_error(response, 503, &err);
 }
 
-void dw_answer_health(dw_admission *admission, dw_http_response *response)
+void dw_answer_health(dw_admission *admission, dw_server_response *response)
 {
     answer_probe(dw_watcher_is_alive(admission->service->watcher), "watcher_stuck",
                  "the watcher has stopped making its rounds", response);
 }
 
-void dw_answer_readiness(dw_admission *admission, dw_http_response *response)
+void dw_answer_readiness(dw_admission *admission, dw_server_response *response)
 {
     answer_probe(dw_watcher_is_ready(admission->service->watcher), "starting",
                  "tables are still loading", response);
 }
 
-void dw_answer_metrics(dw_admission *admission, dw_http_response *response)
+void dw_answer_metrics(dw_admission *admission, dw_server_response *response)
 {
     dw_cleanup(dw_served_list_free) dw_served_list tables = {0};
     dw_visible_tables(admission, &tables);
+    dw_cleanup(dw_map_free) dw_map names = {0};
+    for (size_t i = 0; i < tables.count; i++)
+        dw_map_put(&names, dw_str_of(tables.items[i]->name), NULL);
     dw_buf *out = &response->body;
-    dw_metrics_write(out, &tables);
+    dw_metrics_write(out, &names);
+    dw_table_gauges_write(out, &tables);
     dw_metrics_put_gauge(out, "connections", "Open client connections.",
                          (double)dw_connections_count());
     dw_metrics_put_gauge(out, "jobs_active", "Jobs that are queued or running.",
@@ -141,7 +146,7 @@ void dw_answer_metrics(dw_admission *admission, dw_http_response *response)
     response->content_type = "text/plain; version=0.0.4; charset=utf-8";
 }
 
-void dw_answer_page(dw_admission *admission, dw_http_response *response)
+void dw_answer_page(dw_admission *admission, dw_server_response *response)
 {
     dw_cleanup(dw_served_list_free) dw_served_list tables = {0};
     dw_visible_tables(admission, &tables);

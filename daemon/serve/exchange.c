@@ -1,11 +1,11 @@
 #include "exchange.h"
 
-#include "operations.h"
+#include "problem.h"
 
 #include <assert.h>
 #include <stdio.h>
 
-void dw_respond_header(dw_http_response *response, const char *name, const char *format, ...)
+void dw_respond_header(dw_server_response *response, const char *name, const char *format, ...)
 {
     assert(response->header_count < DW_COUNT(response->headers));
     size_t at = response->header_count++;
@@ -16,7 +16,7 @@ void dw_respond_header(dw_http_response *response, const char *name, const char 
     va_end(args);
 }
 
-void dw_respond_json(dw_http_response *response, unsigned status, const json_t *json)
+void dw_respond_json(dw_server_response *response, unsigned status, const json_t *json)
 {
     response->status = status;
     response->content_type = "application/json";
@@ -24,7 +24,7 @@ void dw_respond_json(dw_http_response *response, unsigned status, const json_t *
     dw_buf_putc(&response->body, '\n');
 }
 
-void dw_respond_problem(dw_http_response *response, const json_t *problem)
+void dw_respond_problem(dw_server_response *response, const json_t *problem)
 {
     unsigned status = (unsigned)json_integer_value(json_object_get(problem, "status"));
     dw_respond_json(response, status, problem);
@@ -34,7 +34,7 @@ void dw_respond_problem(dw_http_response *response, const json_t *problem)
                           json_is_true(json_object_get(problem, "retryable")) ? 1 : 60);
 }
 
-void dw_respond_error(dw_http_response *response, unsigned status, const dw_error *err)
+void dw_respond_error(dw_server_response *response, unsigned status, const dw_error *err)
 {
     dw_json_auto *problem = dw_problem(err, NULL);
     if (status)

@@ -16,9 +16,9 @@ typedef struct {
     const char *authorization, *host, *origin, *fetch_site, *idempotency_key;
     bool over_loopback_tcp;
     dw_buf body;
-} dw_http_request;
+} dw_server_request;
 
-static inline bool dw_is_delete(const dw_http_request *request)
+static inline bool dw_is_delete(const dw_server_request *request)
 {
     return strcmp(request->method, "DELETE") == 0;
 }
@@ -33,11 +33,11 @@ typedef struct {
         char value[200];
     } headers[4];
     size_t header_count;
-} dw_http_response;
+} dw_server_response;
 
-void dw_respond_header(dw_http_response *response, const char *name, const char *format, ...)
+void dw_respond_header(dw_server_response *response, const char *name, const char *format, ...)
     DW_PRINTF(3, 4);
-void dw_respond_json(dw_http_response *response, unsigned status, const json_t *json);
-void dw_respond_problem(dw_http_response *response, const json_t *problem);
+void dw_respond_json(dw_server_response *response, unsigned status, const json_t *json);
+void dw_respond_problem(dw_server_response *response, const json_t *problem);
 /* `status` 0 takes the one that goes with the error. */
-void dw_respond_error(dw_http_response *response, unsigned status, const dw_error *err);
+void dw_respond_error(dw_server_response *response, unsigned status, const dw_error *err);

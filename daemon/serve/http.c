@@ -17,7 +17,7 @@
 #define DISCARD_US 5000000
 #define THREAD_STACK_BYTES (2 << 20)
 
-struct dw_http {
+struct dw_server {
     struct MHD_Daemon *daemon;
     const dw_service *service;
     dw_settings *settings;
@@ -28,10 +28,10 @@ struct dw_http {
 };
 
 typedef struct {
-    dw_http_request request;
+    dw_server_request request;
     dw_arena text;
     dw_admission admission;
-    dw_http_response response;
+    dw_server_response response;
     dw_connection *connection;
     int64_t reserved_bytes;
     int64_t discard_until_us; /* set once the body has been refused midway */
@@ -50,15 +50,16 @@ static size_t keep_escapes(void *context, struct MHD_Connection *connection, cha
 static void on_connection(void *context, struct MHD_Connection *connection, void **state,
                           enum MHD_ConnectionNotificationCode event)
 {
-    dw_http *http = context;
+    dw_server *server = context;
     if (event == MHD_CONNECTION_NOTIFY_STARTED) {
         int socket =
             dw_mhd.get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
-        *state = dw_connection_open(socket, (size_t)http->settings->config->limits.max_connections);
-        http->connections++;
+        *state =
+            dw_connection_open(socket, (size_t)server->settings->config->limits.max_connections);
+        server->connections++;
     } else {
         dw_connection_close(*state);
-        http->connections--;
+        server->connections--;
     }
 }
 
@@ -85,28 +86,28 @@ static const char *header(struct MHD_Connection *connection, const char *name)
     return dw_mhd.lookup_connection_value(connection, MHD_HEADER_KIND, name);
 }
 
-static exchange *read_head(const dw_http *http, struct MHD_Connection *connection, const char *path,
-                           const char *method)
+static exchange *read_head(const dw_server *server, struct MHD_Connection *connection,
+                           const char *path, const char *method)
 {
     exchange *current = dw_alloc(1, sizeof *current);
     current->connection =
         dw_mhd.get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
-    current->request = (dw_http_request){.method = method,
-                                         .path = path,
-                                         .authorization = header(connection, "Authorization"),
-                                         .host = header(connection, "Host"),
-                                         .origin = header(connection, "Origin"),
-                                         .fetch_site = header(connection, "Sec-Fetch-Site"),
-                                         .idempotency_key = header(connection, "Idempotency-Key"),
-                                         .over_loopback_tcp = http->reach == DW_REACH_LOOPBACK};
+    current->request = (dw_server_request){.method = method,
+                                           .path = path,
+                                           .authorization = header(connection, "Authorization"),
+                                           .host = header(connection, "Host"),
+                                           .origin = header(connection, "Origin"),
+                                           .fetch_site = header(connection, "Sec-Fetch-Site"),
+                                           .idempotency_key = header(connection, "Idempotency-Key"),
+                                           .over_loopback_tcp = server->reach == DW_REACH_LOOPBACK};
     dw_mhd.get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_parameter, current);
     return current;
 }
 
-static enum MHD_Result send_response(const dw_http *http, struct MHD_Connection *connection,
+static enum MHD_Result send_response(const dw_server *server, struct MHD_Connection *connection,
                                      exchange *current)
 {
-    dw_http_response *answer = &current->response;
+    dw_server_response *answer = &current->response;
     struct MHD_Response *response = dw_mhd.create_response_from_buffer(
         answer->body.size, dw_buf_cstr(&answer->body), MHD_RESPMEM_PERSISTENT);
     if (!response)
@@ -116,7 +117,7 @@ static enum MHD_Result send_response(const dw_http *http, struct MHD_Connection 
     dw_mhd.add_response_header(response, "X-Content-Type-Options", "nosniff");
     for (size_t i = 0; i < answer->header_count; i++)
         dw_mhd.add_response_header(response, answer->headers[i].name, answer->headers[i].value);
-    if (http->retired || dw_connection_is_surplus(current->connection))
+    if (server->retired || dw_connection_is_surplus(current->connection))
         dw_mhd.add_response_header(response, "Connection", "close");
     dw_metrics_count_response(answer->status);
     dw_connection_enter(current->connection, DW_CONNECTION_REPLYING);
@@ -170,7 +171,7 @@ static bool make_room_for_body(exchange *current, int64_t size)
 }
 
 /* False if the response is decided already. */
-static bool admit(const dw_http *http, struct MHD_Connection *connection, exchange *current)
+static bool admit(const dw_server *server, struct MHD_Connection *connection, exchange *current)
 {
     int64_t length = 0;
     const char *declared = header(connection, "Content-Length");
@@ -179,7 +180,8 @@ static bool admit(const dw_http *http, struct MHD_Connection *connection, exchan
     dw_connection_enter(current->connection, DW_CONNECTION_RECEIVING);
     if (dw_connection_is_surplus(current->connection))
         respond_unavailable(current, "too_many_connections", "the daemon has too many connections");
-    else if (dw_route(http->service, &current->request, &current->admission, &current->response) &&
+    else if (dw_route(server->service, &current->request, &current->admission,
+                      &current->response) &&
              check_body_size(current, length))
         return true;
     current->has_unread_body = length != 0 || header(connection, "Transfer-Encoding");
@@ -217,12 +219,12 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
                                   const char *piece, size_t *piece_size, void **state)
 {
     (void)version;
-    const dw_http *http = context;
+    const dw_server *server = context;
     exchange *current = *state;
     if (!current) {
-        *state = current = read_head(http, connection, path, method);
-        return admit(http, connection, current) ? MHD_YES
-                                                : send_response(http, connection, current);
+        *state = current = read_head(server, connection, path, method);
+        return admit(server, connection, current) ? MHD_YES
+                                                  : send_response(server, connection, current);
     }
     if (*piece_size > 0) {
         dw_str received = {piece, *piece_size};
@@ -230,7 +232,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         return receive(current, received);
     }
     answer(current);
-    return send_response(http, connection, current);
+    return send_response(server, connection, current);
 }
 
 static void on_completed(void *context, struct MHD_Connection *connection, void **state,
@@ -252,12 +254,12 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
     *state = NULL;
 }
 
-static struct MHD_Daemon *start_library(dw_http *http)
+static struct MHD_Daemon *start_library(dw_server *server)
 {
-    const dw_settings *settings = http->settings;
+    const dw_settings *settings = server->settings;
     const dw_config *config = settings->config;
     struct MHD_OptionItem options[] = {
-        {MHD_OPTION_LISTEN_SOCKET, http->socket, NULL},
+        {MHD_OPTION_LISTEN_SOCKET, server->socket, NULL},
         {MHD_OPTION_CONNECTION_LIMIT, config->limits.max_connections + SURPLUS_CONNECTIONS, NULL},
         {MHD_OPTION_CONNECTION_TIMEOUT, config->limits.idle_timeout_seconds, NULL},
         {MHD_OPTION_THREAD_STACK_SIZE, THREAD_STACK_BYTES, NULL},
@@ -269,35 +271,35 @@ static struct MHD_Daemon *start_library(dw_http *http)
     };
     unsigned flags = MHD_USE_THREAD_PER_CONNECTION | MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC |
                      (settings->key.size ? MHD_USE_TLS : 0);
-    return dw_mhd.start_daemon(flags, 0, NULL, NULL, on_request, http, MHD_OPTION_ARRAY, options,
+    return dw_mhd.start_daemon(flags, 0, NULL, NULL, on_request, server, MHD_OPTION_ARRAY, options,
                                MHD_OPTION_UNESCAPE_CALLBACK, keep_escapes, NULL,
-                               MHD_OPTION_NOTIFY_CONNECTION, on_connection, http,
+                               MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
                                MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL, MHD_OPTION_END);
 }
 
-static void http_free(dw_http *http)
+static void server_free(dw_server *server)
 {
-    if (http->socket >= 0)
-        close(http->socket);
-    dw_settings_releasep(&http->settings);
-    free(http);
+    if (server->socket >= 0)
+        close(server->socket);
+    dw_settings_releasep(&server->settings);
+    free(server);
 }
 
-dw_code dw_http_start(const dw_service *service, const dw_listener *listener, dw_settings *settings,
-                      dw_http **out, dw_error *err)
+dw_code dw_server_start(const dw_service *service, const dw_listener *listener,
+                        dw_settings *settings, dw_server **out, dw_error *err)
 {
     DW_TRY(dw_mhd_load(err));
-    dw_http *http = dw_alloc(1, sizeof *http);
-    http->service = service;
-    http->settings = dw_settings_hold(settings);
-    http->reach = listener->reach;
-    http->socket = fcntl(listener->socket, F_DUPFD_CLOEXEC, 0);
-    http->daemon = http->socket < 0 ? NULL : start_library(http);
-    if (http->daemon) {
-        *out = http;
+    dw_server *server = dw_alloc(1, sizeof *server);
+    server->service = service;
+    server->settings = dw_settings_hold(settings);
+    server->reach = listener->reach;
+    server->socket = fcntl(listener->socket, F_DUPFD_CLOEXEC, 0);
+    server->daemon = server->socket < 0 ? NULL : start_library(server);
+    if (server->daemon) {
+        *out = server;
         return DW_OK;
     }
-    http_free(http);
+    server_free(server);
     if (settings->key.size == 0)
         return dw_fail(err, DW_STORAGE, "cannot_start", "cannot start the HTTP server");
     dw_error_set(err, DW_INVALID, "bad_certificate", "cannot serve TLS with %s and %s",
@@ -305,9 +307,9 @@ dw_code dw_http_start(const dw_service *service, const dw_listener *listener, dw
     return dw_error_hint(err, "the key must be the certificate's own, and have no passphrase");
 }
 
-bool dw_http_is_outdated(const dw_http *http, const dw_settings *settings)
+bool dw_server_is_outdated(const dw_server *server, const dw_settings *settings)
 {
-    const dw_settings *own = http->settings;
+    const dw_settings *own = server->settings;
     return !dw_str_equal(dw_buf_str(&own->certificate), dw_buf_str(&settings->certificate)) ||
            !dw_str_equal(dw_buf_str(&own->key), dw_buf_str(&settings->key)) ||
            own->config->limits.max_connections != settings->config->limits.max_connections ||
@@ -315,21 +317,21 @@ bool dw_http_is_outdated(const dw_http *http, const dw_settings *settings)
                settings->config->limits.idle_timeout_seconds;
 }
 
-void dw_http_retire(dw_http *http)
+void dw_server_retire(dw_server *server)
 {
-    if (!atomic_exchange(&http->retired, true))
-        dw_mhd.quiesce_daemon(http->daemon);
+    if (!atomic_exchange(&server->retired, true))
+        dw_mhd.quiesce_daemon(server->daemon);
 }
 
-bool dw_http_has_connections(const dw_http *http)
+bool dw_server_has_connections(const dw_server *server)
 {
-    return http->connections > 0;
+    return server->connections > 0;
 }
 
 /* Retiring first keeps the library from shutting down a socket that others still listen on. */
-void dw_http_stop(dw_http *http)
+void dw_server_stop(dw_server *server)
 {
-    dw_http_retire(http);
-    dw_mhd.stop_daemon(http->daemon);
-    http_free(http);
+    dw_server_retire(server);
+    dw_mhd.stop_daemon(server->daemon);
+    server_free(server);
 }

@@ -5,19 +5,19 @@
 #include "listener.h"
 #include "routes.h"
 
-typedef struct dw_http dw_http;
+typedef struct dw_server dw_server;
 
 /* Serves `listener` with the certificate and limits of `settings`. Two may share a listener, which
  * is how a reload changes the certificate without refusing or dropping a connection. */
-dw_code dw_http_start(const dw_service *service, const dw_listener *listener, dw_settings *settings,
-                      dw_http **out, dw_error *err) DW_CHECKED;
+dw_code dw_server_start(const dw_service *service, const dw_listener *listener,
+                        dw_settings *settings, dw_server **out, dw_error *err) DW_CHECKED;
 
 /* Whether a new one would differ from this one. */
-bool dw_http_is_outdated(const dw_http *http, const dw_settings *settings);
+bool dw_server_is_outdated(const dw_server *http, const dw_settings *settings);
 
 /* Accepts no more connections, and closes each that it has after its next response. */
-void dw_http_retire(dw_http *http);
-bool dw_http_has_connections(const dw_http *http);
+void dw_server_retire(dw_server *http);
+bool dw_server_has_connections(const dw_server *http);
 
 /* Closes every connection, waits for requests that are being answered, and frees. */
-void dw_http_stop(dw_http *http);
+void dw_server_stop(dw_server *http);

@@ -10,7 +10,7 @@
 #define RUNNING_JOBS 4 /* each rewrite uses every core and its own memory budget */
 #define REMEMBERED_JOBS 200
 /* After a job fails or is cancelled, policy leaves the table alone for this long. */
-#define POLICY_PAUSE_US (600 * INT64_C(1000000))
+#define POLICY_PAUSE_US (600 * DW_MICROS_PER_SECOND)
 
 typedef enum {
     JOB_QUEUED,

@@ -2,6 +2,7 @@
 
 #include "dw/system.h"
 #include "dw/text.h"
+#include "problem.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -157,18 +158,6 @@ void dw_journal_finding(const char *table, const dw_finding *finding)
                                 .column = finding->column,
                                 .hint = finding->hint};
     dw_journal(priorities[finding->severity], &fields, "%s", finding->message);
-}
-
-const char *dw_verdict_of(const json_t *reply)
-{
-    const char *kind = json_string_value(json_object_get(reply, "kind"));
-    if (kind && json_object_get(reply, "retryable"))
-        return kind;
-    if (json_is_true(json_object_get(reply, "dry_run")))
-        return "dry_run";
-    if (json_is_true(json_object_get(reply, "duplicate")))
-        return "duplicate";
-    return json_is_true(json_object_get(reply, "committed")) ? "committed" : "unchanged";
 }
 
 void dw_journal_outcome(const char *table, const char *caller, const char *operation,

@@ -28,6 +28,3 @@ void dw_journal_finding(const char *table, const dw_finding *finding);
 /* Logs the reply or the problem that a write ended with. */
 void dw_journal_outcome(const char *table, const char *caller, const char *operation,
                         const json_t *reply);
-
-/* "committed", "duplicate", "dry_run" or "unchanged" for a reply; a problem's kind. Borrowed. */
-const char *dw_verdict_of(const json_t *reply);

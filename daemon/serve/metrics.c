@@ -1,13 +1,12 @@
 #include "metrics.h"
 
-#include "dw/map.h"
 #include "dw/storage.h"
 #include "dw/system.h"
 #include "dw/text.h"
-#include "journal.h"
+#include "problem.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
+#include <pthread.h>
 
 #define MAX_BUCKETS 14
 
@@ -105,14 +104,13 @@ void dw_metrics_count_response(unsigned status)
     pthread_mutex_unlock(&lock);
 }
 
-static void put_heading(dw_buf *out, const char *name, const char *type, const char *help)
+void dw_metrics_put_heading(dw_buf *out, const char *name, const char *type, const char *help)
 {
     dw_buf_printf(out, "# HELP deltawarden_%s %s\n# TYPE deltawarden_%s %s\n", name, help, name,
                   type);
 }
 
-/* Opens the labels of a series; the caller closes them. */
-static void put_table_series(dw_buf *out, const char *name, const char *table)
+void dw_metrics_put_table_series(dw_buf *out, const char *name, const char *table)
 {
     dw_cleanup(dw_buf_free) dw_buf printable = {0};
     dw_put_printable(&printable, dw_str_of(table));
@@ -122,14 +120,14 @@ static void put_table_series(dw_buf *out, const char *name, const char *table)
 
 void dw_metrics_put_gauge(dw_buf *out, const char *name, const char *help, double value)
 {
-    put_heading(out, name, "gauge", help);
+    dw_metrics_put_heading(out, name, "gauge", help);
     dw_buf_printf(out, "deltawarden_%s %.15g\n", name, value);
 }
 
 static void put_histogram(dw_buf *out, const histogram *series)
 {
     const char *name = series->name;
-    put_heading(out, name, "histogram", series->help);
+    dw_metrics_put_heading(out, name, "histogram", series->help);
     for (size_t i = 0; series->bounds[i] > 0; i++)
         dw_buf_printf(out, "deltawarden_%s_bucket{le=\"%g\"} %" PRIu64 "\n", name,
                       series->bounds[i], series->counts[i]);
@@ -140,109 +138,33 @@ static void put_histogram(dw_buf *out, const histogram *series)
 
 static void put_table_counter(dw_buf *out, const table_counter *counter, const dw_map *visible)
 {
-    put_heading(out, counter->name, "counter", counter->help);
+    dw_metrics_put_heading(out, counter->name, "counter", counter->help);
     for (size_t i = 0; i < counter->counts.entries.count; i++) {
         const dw_map_entry *entry = &counter->counts.entries.items[i];
         dw_str table = dw_str_of(entry->key.data);
         if (!dw_map_find(visible, table))
             continue;
-        put_table_series(out, counter->name, table.data);
+        dw_metrics_put_table_series(out, counter->name, table.data);
         dw_buf_printf(out, ",%s=\"%s\"} %" PRId64 "\n", counter->label, table.data + table.size + 1,
                       entry->number);
     }
 }
 
-static void put_counts(dw_buf *out, const dw_served_list *tables)
+static void put_counts(dw_buf *out, const dw_map *visible)
 {
-    dw_cleanup(dw_map_free) dw_map visible = {0};
-    for (size_t i = 0; i < tables->count; i++)
-        dw_map_put(&visible, dw_str_of(tables->items[i]->name), NULL);
     pthread_mutex_lock(&lock);
-    put_table_counter(out, &commits, &visible);
-    put_table_counter(out, &refusals, &visible);
-    put_table_counter(out, &versions, &visible);
+    put_table_counter(out, &commits, visible);
+    put_table_counter(out, &refusals, visible);
+    put_table_counter(out, &versions, visible);
     put_histogram(out, &latency);
     put_histogram(out, &batch);
     put_histogram(out, &lag);
-    put_heading(out, "http_responses_total", "counter", "HTTP responses by status.");
+    dw_metrics_put_heading(out, "http_responses_total", "counter", "HTTP responses by status.");
     for (size_t status = 0; status < DW_COUNT(responses); status++)
         if (responses[status] > 0)
             dw_buf_printf(out, "deltawarden_http_responses_total{status=\"%zu\"} %" PRIu64 "\n",
                           status, responses[status]);
     pthread_mutex_unlock(&lock);
-}
-
-enum {
-    UP,
-    VERSION,
-    FILES,
-    BYTES,
-    QUEUE,
-    BACKLOG_FILES,
-    BACKLOG_BYTES,
-    SILENCE,
-    GAUGE_COUNT
-};
-
-static const char *const gauges[GAUGE_COUNT][2] = {
-    [UP] = {"table_up", "1 if the table's log could be read at the last look."},
-    [VERSION] = {"table_version", "The newest version known, or -1."},
-    [FILES] = {"table_files", "Live data files."},
-    [BYTES] = {"table_size_bytes", "Size of the live data files."},
-    [QUEUE] = {"queue_depth", "Appends that wait for a commit."},
-    [BACKLOG_FILES] = {"rewrite_pending_files", "Live files narrower than the schema."},
-    [BACKLOG_BYTES] = {"rewrite_pending_bytes", "Size of the live files narrower than the schema."},
-    [SILENCE] = {"watcher_silence_seconds", "Time since the watcher last read the table's log."},
-};
-
-typedef struct {
-    int64_t values[GAUGE_COUNT];
-    size_t findings[DW_ERROR + 1];
-} table_sample;
-
-static table_sample sample_table(dw_served *served)
-{
-    dw_table_summary summary = dw_table_summarize(served->table);
-    table_sample sample = {{[VERSION] = summary.version,
-                            [FILES] = summary.num_files,
-                            [BYTES] = summary.size_bytes,
-                            [QUEUE] = (int64_t)summary.queued_appends}};
-    dw_cleanup(dw_findings_free) dw_findings findings = {0};
-    dw_served_findings(served, &findings);
-    for (int severity = DW_NOTE; severity <= DW_ERROR; severity++)
-        sample.findings[severity] = dw_findings_count(&findings, (dw_severity)severity);
-
-    pthread_mutex_lock(&served->lock);
-    int64_t read_us = served->watch.last_success_us;
-    sample.values[UP] = read_us > 0 && served->health.failure.list.count == 0;
-    sample.values[BACKLOG_FILES] = served->backlog.files;
-    sample.values[BACKLOG_BYTES] = served->backlog.bytes;
-    sample.values[SILENCE] =
-        (dw_monotonic_us() - (read_us ? read_us : served->opened_us)) / 1000000;
-    pthread_mutex_unlock(&served->lock);
-    return sample;
-}
-
-static void put_table_gauges(dw_buf *out, const dw_served_list *tables)
-{
-    dw_cleanup(dw_freep) table_sample *samples = dw_alloc(tables->count + 1, sizeof *samples);
-    for (size_t i = 0; i < tables->count; i++)
-        samples[i] = sample_table(tables->items[i]);
-    for (size_t gauge = 0; gauge < GAUGE_COUNT; gauge++) {
-        put_heading(out, gauges[gauge][0], "gauge", gauges[gauge][1]);
-        for (size_t i = 0; i < tables->count; i++) {
-            put_table_series(out, gauges[gauge][0], tables->items[i]->name);
-            dw_buf_printf(out, "} %" PRId64 "\n", samples[i].values[gauge]);
-        }
-    }
-    put_heading(out, "findings", "gauge", "Current findings by severity.");
-    for (size_t i = 0; i < tables->count; i++) {
-        for (int severity = DW_NOTE; severity <= DW_ERROR; severity++) {
-            put_table_series(out, "findings", tables->items[i]->name);
-            dw_buf_printf(out, ",severity=\"%s\"} %zu\n", dw_severity_name((dw_severity)severity),
-                          samples[i].findings[severity]);
-        }
-    }
 }
 
 static void put_store_requests(void *out, const char *driver, const char *operation, uint64_t count)
@@ -252,12 +174,12 @@ static void put_store_requests(void *out, const char *driver, const char *operat
                   driver, operation, count);
 }
 
-void dw_metrics_write(dw_buf *out, const dw_served_list *tables)
+void dw_metrics_write(dw_buf *out, const dw_map *visible)
 {
-    put_heading(out, "build_info", "gauge", "Always 1; the label is the program's version.");
+    dw_metrics_put_heading(out, "build_info", "gauge",
+                           "Always 1; the label is the program's version.");
     dw_buf_puts(out, "deltawarden_build_info{version=\"" DW_VERSION "\"} 1\n");
-    put_counts(out, tables);
-    put_table_gauges(out, tables);
-    put_heading(out, "store_requests_total", "counter", "Requests to stores.");
+    put_counts(out, visible);
+    dw_metrics_put_heading(out, "store_requests_total", "counter", "Requests to stores.");
     dw_store_request_counts(put_store_requests, out);
 }

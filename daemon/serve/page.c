@@ -2,6 +2,7 @@
 
 #include "dw/system.h"
 #include "dw/text.h"
+#include "markup.h"
 #include "members.h"
 #include "page_style.h"
 
@@ -24,24 +25,10 @@ typedef struct {
     dw_activity activity[DW_ACTIVITY_MINUTES];
 } table_view;
 
-/* Everything that comes from a table or a configuration goes through here. */
-static void put_text(dw_buf *out, const char *text)
-{
-    dw_cleanup(dw_buf_free) dw_buf printable = {0};
-    dw_put_printable(&printable, dw_str_of(text));
-    for (size_t i = 0; i < printable.size; i++) {
-        char c = printable.data[i];
-        if (strchr("&<>\"'", c))
-            dw_buf_printf(out, "&#%d;", c);
-        else
-            dw_buf_putc(out, c);
-    }
-}
-
 static void put_between(dw_buf *out, const char *before, const char *text, const char *after)
 {
     dw_buf_puts(out, before);
-    put_text(out, text);
+    dw_put_markup_text(out, text);
     dw_buf_puts(out, after);
 }
 
@@ -159,7 +146,7 @@ static void put_job(dw_buf *out, const json_t *job)
 {
     const json_t *progress = json_object_get(job, "progress");
     put_between(out, "<h3>", dw_text_at(job, "operation"), " under way</h3>");
-    put_text(out, dw_text_at(progress, "step"));
+    dw_put_markup_text(out, dw_text_at(progress, "step"));
     int64_t done = dw_integer_at(progress, "bytes_done"),
             total = dw_integer_at(progress, "bytes_total");
     if (total > 0)
@@ -241,7 +228,7 @@ static void put_head(dw_buf *out, const table_view *views, size_t count, bool dr
                      "<meta http-equiv=refresh content=15><link rel=icon href=\"data:,\">"
                      "<title>deltawarden</title><style>" DW_PAGE_STYLE "</style>\n"
                      "<header><h1>deltawarden</h1>");
-    dw_buf_printf(out, "<span class=soft>%zu table%s", count, count == 1 ? "" : "s");
+    dw_buf_printf(out, "<span class=soft>%zu table%s", count, dw_plural((int64_t)count));
     if (troubled > 0)
         dw_buf_printf(out, ", %zu need%s attention", troubled, troubled == 1 ? "s" : "");
     dw_buf_printf(out, "</span>%s</header>\n",

@@ -40,7 +40,7 @@ static void drop_vanished(dw_catalog *catalog, const dw_config_table *root,
 {
     for (size_t i = 0; i < before->count; i++) {
         const dw_served *served = before->items[i];
-        if (dw_map_find(present, dw_str_of(served->name)) || !dw_served_is_below(served, root))
+        if (dw_map_find(present, dw_str_of(served->name)) || !dw_catalog_found_below(served, root))
             continue;
         dw_catalog_drop(catalog, served);
         dw_journal(LOG_WARNING, &(dw_journal_fields){.table = served->name}, "the table has gone");

@@ -1,5 +1,6 @@
 #include "routes.h"
 
+#include "answers.h"
 #include "dw/text.h"
 #include "journal.h"
 
@@ -121,7 +122,7 @@ static bool is_method_allowed(const char *method, const char *methods)
 }
 
 static bool refuse(const dw_admission *admission, unsigned status, const dw_error *err,
-                   dw_http_response *response)
+                   dw_server_response *response)
 {
     dw_respond_error(response, status, err);
     /* A browser always asks for the page without a token first. */
@@ -139,7 +140,7 @@ static bool refuse(const dw_admission *admission, unsigned status, const dw_erro
 
 static dw_code check_request(dw_admission *admission, dw_error *err)
 {
-    const dw_http_request *request = admission->request;
+    const dw_server_request *request = admission->request;
     if (admission->answer == dw_answer_findings)
         DW_TRY(dw_access_check(admission->token, admission->subject.data,
                                dw_is_delete(request) ? DW_ADMINISTERS : DW_READS, err));
@@ -154,8 +155,8 @@ static dw_code check_request(dw_admission *admission, dw_error *err)
     return dw_error_hint(err, "it takes no parameters");
 }
 
-bool dw_route(const dw_service *service, const dw_http_request *request, dw_admission *out,
-              dw_http_response *response)
+bool dw_route(const dw_service *service, const dw_server_request *request, dw_admission *out,
+              dw_server_response *response)
 {
     *out = (dw_admission){service, request, dw_catalog_settings(service->catalog), .version = -1};
     dw_cleanup(dw_freep) char *path = dw_strdup(request->path);
@@ -185,23 +186,4 @@ bool dw_route(const dw_service *service, const dw_http_request *request, dw_admi
         return refuse(out, 405, &err, response);
     }
     return check_request(out, &err) == DW_OK || refuse(out, 0, &err, response);
-}
-
-void dw_admission_free(dw_admission *admission)
-{
-    dw_settings_releasep(&admission->settings);
-    dw_buf_free(&admission->subject);
-}
-
-void dw_visible_tables(const dw_admission *admission, dw_served_list *out)
-{
-    dw_catalog_list(admission->service->catalog, out);
-    size_t kept = 0;
-    for (size_t i = 0; i < out->count; i++) {
-        if (dw_access_covers(admission->token, out->items[i]->name))
-            out->items[kept++] = out->items[i];
-        else
-            dw_served_releasep(&out->items[i]);
-    }
-    out->count = kept;
 }

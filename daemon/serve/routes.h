@@ -1,47 +1,9 @@
 /* The HTTP interface: which path does what. docs/openapi.yaml describes it. */
 #pragma once
 
-#include "access.h"
-#include "watcher.h"
-
-typedef struct {
-    dw_catalog *catalog;
-    dw_jobs *jobs;
-    dw_watcher *watcher;
-    atomic_bool reload_failed;
-} dw_service;
-
-typedef struct dw_admission dw_admission;
-typedef void (*dw_answer_function)(dw_admission *, dw_http_response *);
-
-/* A request that has been routed and allowed. Empty when zeroed. */
-struct dw_admission {
-    const dw_service *service;
-    const dw_http_request *request;
-    dw_settings *settings;
-    const dw_config_token *token;
-    dw_answer_function answer;
-    const dw_operation *operation; /* for a table's routes */
-    dw_buf subject;                /* the table's name or the job's id, decoded */
-    int64_t version;               /* of the verbatim route; else -1 */
-};
+#include "admission.h"
 
 /* Decides from the head alone, before any of the body is read. If it returns false, `response`
  * holds the refusal. Either way, release *out with dw_admission_free(). */
-bool dw_route(const dw_service *service, const dw_http_request *request, dw_admission *out,
-              dw_http_response *response);
-void dw_admission_free(dw_admission *admission);
-
-/* The answers, in table_routes.c and daemon_routes.c. */
-void dw_answer_operation(dw_admission *admission, dw_http_response *response);
-void dw_answer_findings(dw_admission *admission, dw_http_response *response);
-void dw_answer_tables(dw_admission *admission, dw_http_response *response);
-void dw_answer_jobs(dw_admission *admission, dw_http_response *response);
-void dw_answer_job(dw_admission *admission, dw_http_response *response);
-void dw_answer_health(dw_admission *admission, dw_http_response *response);
-void dw_answer_readiness(dw_admission *admission, dw_http_response *response);
-void dw_answer_metrics(dw_admission *admission, dw_http_response *response);
-void dw_answer_page(dw_admission *admission, dw_http_response *response);
-
-/* The tables that the caller's token covers. Release *out with dw_served_list_free(). */
-void dw_visible_tables(const dw_admission *admission, dw_served_list *out);
+bool dw_route(const dw_service *service, const dw_server_request *request, dw_admission *out,
+              dw_server_response *response);

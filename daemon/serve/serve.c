@@ -17,7 +17,7 @@
 #define DRAIN_US 60000000  /* for requests and jobs; the unit's TimeoutStopSec is longer */
 #define ABANDON_US 3000000 /* for background work, which no one waits on */
 
-typedef DW_VECTOR(dw_http *) server_list;
+typedef DW_VECTOR(dw_server *) server_list;
 
 typedef struct {
     const dw_serve_options *options;
@@ -31,7 +31,7 @@ typedef struct {
 static void stop_servers(server_list *servers)
 {
     for (size_t i = 0; i < servers->count; i++)
-        dw_http_stop(servers->items[i]);
+        dw_server_stop(servers->items[i]);
     free(servers->items);
     *servers = (server_list){0};
 }
@@ -40,9 +40,10 @@ static dw_code start_servers(daemon_state *state, dw_settings *settings, server_
                              dw_error *err)
 {
     for (size_t i = 0; i < state->listeners.count; i++) {
-        dw_http *http = NULL;
-        DW_TRY(dw_http_start(&state->service, &state->listeners.items[i], settings, &http, err));
-        *dw_vector_push(out) = http;
+        dw_server *server = NULL;
+        DW_TRY(
+            dw_server_start(&state->service, &state->listeners.items[i], settings, &server, err));
+        *dw_vector_push(out) = server;
     }
     return DW_OK;
 }
@@ -50,7 +51,7 @@ static dw_code start_servers(daemon_state *state, dw_settings *settings, server_
 static void retire_servers(daemon_state *state, server_list *servers)
 {
     for (size_t i = 0; i < servers->count; i++) {
-        dw_http_retire(servers->items[i]);
+        dw_server_retire(servers->items[i]);
         *dw_vector_push(&state->retired) = servers->items[i];
     }
     free(servers->items);
@@ -61,10 +62,10 @@ static void reap_retired(server_list *retired)
 {
     size_t kept = 0;
     for (size_t i = 0; i < retired->count; i++) {
-        if (dw_http_has_connections(retired->items[i]))
+        if (dw_server_has_connections(retired->items[i]))
             retired->items[kept++] = retired->items[i];
         else
-            dw_http_stop(retired->items[i]);
+            dw_server_stop(retired->items[i]);
     }
     retired->count = kept;
 }
@@ -107,7 +108,7 @@ static dw_code apply(daemon_state *state, dw_settings *settings, dw_error *err)
     DW_TRY(dw_listeners_check(&state->listeners, settings->config, err));
     server_list fresh = {0};
     dw_code code = DW_OK;
-    if (dw_http_is_outdated(state->servers.items[0], settings))
+    if (dw_server_is_outdated(state->servers.items[0], settings))
         code = start_servers(state, settings, &fresh, err);
     if (code == DW_OK)
         code = dw_catalog_configure(state->service.catalog, settings, err);
@@ -162,7 +163,7 @@ static void run_until_stopped(daemon_state *state, const sigset_t *signals)
     }
 }
 
-/* False if requests are still being worked on when time is up, or when told to stop again. */
+/* False if requests are still being worked on when time is up, or at a SIGINT. */
 static bool drain(daemon_state *state, const sigset_t *signals)
 {
     dw_sd.notify(false, "STOPPING=1\nSTATUS=Finishing commits in flight");

@@ -159,6 +159,11 @@ const char *dw_served_location(const dw_served *served)
     return dw_table_store(served->table)->uri;
 }
 
+bool dw_served_is_local(const dw_served *served)
+{
+    return dw_table_store(served->table)->local_path != NULL;
+}
+
 bool dw_served_is_same_table(const dw_served *a, const dw_served *b)
 {
     if (a->real_path && b->real_path)

@@ -4,9 +4,18 @@
 
 #include "dw/config.h"
 #include "dw/crypto.h"
-#include "serve.h"
 
 #include <stdatomic.h>
+
+/* What the command line says. */
+typedef struct {
+    const char *config_path;   /* NULL for none */
+    const char *listen;        /* NULL to take the configuration's */
+    bool dry_run;              /* stores are read-only, and every write is a dry run */
+    bool json_log;             /* whatever the configuration says */
+    const char *const *tables; /* locations as typed; each is named after its last folder */
+    size_t table_count;
+} dw_serve_options;
 
 typedef struct {
     dw_config *config;
@@ -15,7 +24,7 @@ typedef struct {
     atomic_size_t references;
 } dw_settings;
 
-/* Logs every problem of the file but the first, which it returns. */
+/* Logs every problem of the file but the first, which it returns. The caller releases *out. */
 dw_code dw_settings_load(const dw_serve_options *options, dw_settings **out, dw_error *err)
     DW_CHECKED;
 dw_settings *dw_settings_hold(dw_settings *settings) DW_NONNULL;

@@ -1,5 +1,5 @@
 /* The routes below /v1/tables/{name}. */
-#include "routes.h"
+#include "answers.h"
 
 #include "arguments.h"
 #include "dw/limits.h"
@@ -50,7 +50,7 @@ static dw_code find_table(const dw_admission *admission, bool to_create, dw_serv
     return code == DW_NOT_FOUND ? hint_at_table(admission, err) : code;
 }
 
-void dw_answer_findings(dw_admission *admission, dw_http_response *response)
+void dw_answer_findings(dw_admission *admission, dw_server_response *response)
 {
     dw_cleanup(dw_served_releasep) dw_served *served = NULL;
     dw_error err = {0};
@@ -118,7 +118,7 @@ static dw_code add_verbatim_version(json_t *arguments, int64_t version, dw_error
 
 static dw_code read_arguments(const dw_admission *admission, json_t **out, dw_error *err)
 {
-    const dw_http_request *request = admission->request;
+    const dw_server_request *request = admission->request;
     const dw_operation *operation = admission->operation;
     if (operation->takes_body)
         *out = json_object();
@@ -158,7 +158,7 @@ static bool creates_table(const dw_operation *operation, const json_t *arguments
 }
 
 static dw_code start_job(const dw_admission *admission, dw_served *served,
-                         const dw_request *request, dw_http_response *response, dw_error *err)
+                         const dw_request *request, dw_server_response *response, dw_error *err)
 {
     dw_json_auto *job = NULL;
     DW_TRY(dw_jobs_start(admission->service->jobs, served, admission->operation, &request->call,
@@ -170,7 +170,7 @@ static dw_code start_job(const dw_admission *admission, dw_served *served,
 }
 
 static void run_now(const dw_admission *admission, const dw_served *served,
-                    const dw_request *request, dw_http_response *response)
+                    const dw_request *request, dw_server_response *response)
 {
     const dw_operation *operation = admission->operation;
     int64_t started = dw_monotonic_us();
@@ -192,7 +192,7 @@ static void run_now(const dw_admission *admission, const dw_served *served,
         dw_respond_problem(response, reply);
 }
 
-static dw_code perform(const dw_admission *admission, dw_http_response *response, dw_error *err)
+static dw_code perform(const dw_admission *admission, dw_server_response *response, dw_error *err)
 {
     dw_json_auto *arguments = NULL;
     DW_TRY(read_arguments(admission, &arguments, err));
@@ -214,7 +214,7 @@ static dw_code perform(const dw_admission *admission, dw_http_response *response
     return DW_OK;
 }
 
-void dw_answer_operation(dw_admission *admission, dw_http_response *response)
+void dw_answer_operation(dw_admission *admission, dw_server_response *response)
 {
     dw_error err = {0};
     if (perform(admission, response, &err) == DW_OK)

@@ -5,6 +5,7 @@
 #include "dw/system.h"
 #include "journal.h"
 #include "log_events.h"
+#include "look.h"
 #include "pool.h"
 #include "roots.h"
 
@@ -13,15 +14,10 @@
 #include <sys/inotify.h>
 #include <unistd.h>
 
-#define SECOND_US INT64_C(1000000)
-#define ROUND_US 25000      /* the least time between two rounds */
 #define EVENT_PAUSE_US 2000 /* lets the events of a burst of commits gather */
-#define LONGEST_SLEEP_US (5 * SECOND_US)
-#define STUCK_US (20 * SECOND_US)
-#define READY_AFTER_US (5 * SECOND_US)
-#define VERIFY_EVERY_US (600 * SECOND_US)
-#define UNWATCHED_POLL_US (SECOND_US / 2) /* for a local table without inotify; it backs off */
-#define UNWATCHED_MAX_POLL_US (8 * SECOND_US)
+#define LONGEST_SLEEP_US (5 * DW_MICROS_PER_SECOND)
+#define STUCK_US (20 * DW_MICROS_PER_SECOND)
+#define READY_AFTER_US (5 * DW_MICROS_PER_SECOND)
 
 /* Remote stores have pools of their own, so that an outage there leaves local tables alone. */
 enum {
@@ -68,17 +64,6 @@ typedef struct search {
     atomic_int references;
 } search;
 
-static int64_t microseconds(double seconds)
-{
-    int64_t us = (int64_t)(seconds * 1e6);
-    return dw_larger(us, ROUND_US);
-}
-
-static bool is_local(const dw_served *served)
-{
-    return dw_table_store(served->table)->local_path != NULL;
-}
-
 static void errand_freep(errand **task)
 {
     dw_served_releasep(&(*task)->served);
@@ -94,91 +79,11 @@ static void send_errand(dw_watcher *watcher, int pool, void (*run)(void *), dw_s
     dw_pool_submit(watcher->pools[pool], run, task);
 }
 
-/* Doubles the interval while nothing happens. Looks fall on multiples of it, so that a thousand
- * idle tables wake the daemon once and not a thousand times. */
-static void plan_next_look(dw_served *served, const dw_config *config, bool moved, bool failed)
-{
-    dw_watch_state *watch = &served->watch;
-    int64_t least = microseconds(config->watch.remote_poll_seconds);
-    int64_t most = microseconds(config->watch.remote_max_poll_seconds);
-    if (is_local(served)) {
-        least = most = microseconds(config->watch.poll_seconds);
-        if (watch->descriptor < 0 || failed) {
-            least = dw_smaller(least, UNWATCHED_POLL_US);
-            most = dw_smaller(most, UNWATCHED_MAX_POLL_US);
-        }
-    }
-    int64_t doubled = dw_smaller(watch->interval_us * 2, most);
-    watch->interval_us = moved || doubled < least ? least : doubled;
-    watch->next_look_us = (dw_monotonic_us() / watch->interval_us + 1) * watch->interval_us;
-}
-
-typedef struct {
-    int64_t announced; /* the newest commit that inotify has named */
-    bool verify;
-    int64_t version; /* to verify, or -1 for all */
-} look_plan;
-
-static look_plan begin_look(dw_served *served)
-{
-    dw_watch_state *watch = &served->watch;
-    int64_t now = dw_monotonic_us();
-    pthread_mutex_lock(&served->lock);
-    look_plan plan = {watch->newest_seen, watch->has_suspect, watch->suspect};
-    if (now >= watch->next_verify_us) {
-        plan = (look_plan){plan.announced, plan.verify || watch->attempted, -1};
-        watch->next_verify_us = now + VERIFY_EVERY_US + (int64_t)(dw_random() % VERIFY_EVERY_US);
-    }
-    watch->has_suspect = false;
-    pthread_mutex_unlock(&served->lock);
-    return plan;
-}
-
-static dw_code read_log(dw_table *table, const look_plan *plan, dw_error *err)
-{
-    DW_TRY(dw_table_refresh(table, err));
-    if (plan->announced > dw_table_summarize(table).version)
-        return dw_table_verify_log(table, -1, err);
-    return plan->verify ? dw_table_verify_log(table, plan->version, err) : DW_OK;
-}
-
-/* Makes `version` the newest commit announced, unless a later one came during the look. This is for
- * a watch that has just begun, and for an announcement that led nowhere, such as past a gap. */
-static void rebase_announcements(dw_watch_state *watch, int64_t followed, int64_t version)
-{
-    if (watch->newest_seen == followed || watch->newest_seen < version)
-        watch->newest_seen = version;
-    watch->newest_settled = version;
-}
-
 static void look(void *argument)
 {
     dw_cleanup(errand_freep) errand *task = argument;
-    dw_served *served = task->served;
-    if (task->watcher->stopping)
-        return;
-    bool was_watched = served->watch.descriptor >= 0;
-    dw_log_events_subscribe(task->watcher->inotify, served);
-    look_plan plan = begin_look(served);
-    dw_error err = {0};
-    int64_t started = dw_monotonic_us();
-    dw_code code = read_log(served->table, &plan, &err);
-    bool failed = code != DW_OK;
-    dw_served_note_look(served, failed ? &err : NULL);
-
-    int64_t version = dw_table_summarize(served->table).version;
-    dw_watch_state *watch = &served->watch;
-    pthread_mutex_lock(&served->lock);
-    if (!was_watched || plan.announced > version)
-        rebase_announcements(watch, plan.announced, version);
-    bool is_awaited = code == DW_NOT_FOUND && is_local(served);
-    plan_next_look(served, task->settings->config, is_awaited || version != watch->version_at_look,
-                   failed);
-    if (code == DW_CORRUPT) /* a large broken log is read from its start each time */
-        watch->next_look_us += dw_smaller((dw_monotonic_us() - started) * 9, VERIFY_EVERY_US);
-    watch->version_at_look = version;
-    watch->looking = false;
-    pthread_mutex_unlock(&served->lock);
+    if (!task->watcher->stopping)
+        dw_look(task->served, task->watcher->inotify, task->settings->config);
 }
 
 static void do_chores(void *argument)
@@ -193,34 +98,22 @@ static void do_chores(void *argument)
     pthread_mutex_unlock(&task->served->lock);
 }
 
-/* An announced commit gets one round to turn out to be ours, in which case it needs no look. */
-static int64_t look_due(dw_watch_state *watch, int64_t version, int64_t now)
-{
-    if (watch->looking)
-        return INT64_MAX;
-    bool is_foreign = watch->newest_settled > version;
-    watch->newest_settled = watch->newest_seen;
-    if (is_foreign || watch->has_suspect)
-        return now;
-    return watch->newest_seen > version ? dw_smaller(watch->next_look_us, now + 1)
-                                        : watch->next_look_us;
-}
-
 /* Starts what is due, and returns when the table next needs a round. */
 static int64_t schedule_table(dw_watcher *watcher, dw_served *served, int64_t now, bool *settled)
 {
     int64_t version = dw_table_summarize(served->table).version;
     pthread_mutex_lock(&served->lock);
-    int64_t look_at = look_due(&served->watch, version, now);
+    int64_t look_at = dw_look_due(&served->watch, version, now);
     int64_t chores_at = dw_chores_due(served, now);
     served->watch.looking |= look_at <= now;
     served->chores.running |= chores_at <= now;
     *settled &= served->inspected || served->health.failure.list.count > 0;
     pthread_mutex_unlock(&served->lock);
     if (look_at <= now)
-        send_errand(watcher, is_local(served) ? LOCAL_LOOKS : REMOTE_LOOKS, look, served);
+        send_errand(watcher, dw_served_is_local(served) ? LOCAL_LOOKS : REMOTE_LOOKS, look, served);
     if (chores_at <= now)
-        send_errand(watcher, is_local(served) ? LOCAL_CHORES : REMOTE_CHORES, do_chores, served);
+        send_errand(watcher, dw_served_is_local(served) ? LOCAL_CHORES : REMOTE_CHORES, do_chores,
+                    served);
     return dw_smaller(look_at > now ? look_at : INT64_MAX, chores_at > now ? chores_at : INT64_MAX);
 }
 
@@ -238,7 +131,7 @@ static void search_root(void *argument)
     if (!task->watcher->stopping)
         dw_root_scan(task->watcher->catalog, task->settings, task->root);
     task->due_us =
-        dw_monotonic_us() + microseconds(task->settings->config->watch.discovery_seconds);
+        dw_monotonic_us() + dw_watch_interval_us(task->settings->config->watch.discovery_seconds);
     task->watcher->searches--;
     release_search(task);
     dw_alarm_ring();
@@ -345,7 +238,7 @@ static void *watch_tables(void *argument)
         int64_t due = make_round(watcher, now);
         if (watcher->stopping)
             return NULL;
-        await_round(watcher, now + ROUND_US, due);
+        await_round(watcher, now + DW_ROUND_US, due);
     }
 }
 

@@ -25,7 +25,7 @@ static void try_as_headers(dw_str text)
     dw_error err;
     if (dw_access_identify(&settings, header, true, &token, &err) == DW_OK)
         __builtin_trap();
-    dw_http_request request = {.host = header, .origin = header, .over_loopback_tcp = true};
+    dw_server_request request = {.host = header, .origin = header, .over_loopback_tcp = true};
     if (dw_access_check_browser(&config, &request, false, &err) == DW_OK)
         __builtin_trap();
 }
