@@ -1,3 +1,4 @@
+/* The document as a whole, and its smaller sections. */
 #include "loader.h"
 
 #include "dw/input.h"

@@ -1,7 +1,6 @@
 /* The keys `policy`, `tables` and `roots`. */
 #include "loader.h"
 
-#include "dw/map.h"
 #include "dw/rule_sets.h"
 #include "dw/text.h"
 

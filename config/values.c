@@ -1,3 +1,4 @@
+/* Mappings, lists and scalars, each checked as it is read. */
 #include "loader.h"
 
 #include "dw/text.h"

@@ -216,7 +216,7 @@ static void report_syntax(yaml_reader *reader, struct fy_diag *diagnostics)
 {
     void *position = NULL;
     const struct fy_diag_error *fault = fy_diag_errors_iterate(diagnostics, &position);
-    int line = fault && fault->line < reader->last_line ? fault->line : reader->last_line;
+    int line = fault ? dw_smaller(fault->line, reader->last_line) : reader->last_line;
     dw_config_report(reader->problems, &(dw_yaml){.line = line},
                      "indent with spaces, put a space after each colon, and look for an unclosed "
                      "bracket or quote here or above",

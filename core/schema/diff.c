@@ -103,10 +103,8 @@ static json_t *describe_side(dw_difference_kind kind, const dw_field *field)
         return dw_json_text(dw_str_of(field->name));
     if (kind == DW_DIFF_NULLABILITY)
         return json_string(field->nullable ? "nullable" : "not null");
-    dw_cleanup(dw_buf_free) dw_buf text = {0};
     dw_type type = dw_field_declared_type(field);
-    dw_type_print(&text, &type);
-    return dw_json_text(dw_buf_str(&text));
+    return dw_type_to_json(&type);
 }
 
 json_t *dw_diff_to_json(const dw_diff *diff)

@@ -2,8 +2,8 @@
  * could be a column it counts as one: refusing a widening is safer than breaking a constraint. */
 #include "dw/map.h"
 #include "dw/text.h"
-#include "names.h"
 #include "tree.h"
+#include "words.h"
 
 typedef struct {
     const dw_schema *schema;

@@ -1,7 +1,7 @@
 /* Column paths, as Spark SQL writes them. */
 #include "dw/text.h"
-#include "names.h"
 #include "tree.h"
+#include "words.h"
 
 void dw_field_print_path(dw_buf *out, const dw_field *field)
 {

@@ -1,6 +1,5 @@
 /* Reads a `schemaString`. It scans, because jansson rounds or rejects some numbers in metadata. */
 #include "dw/text.h"
-#include "names.h"
 #include "tree.h"
 
 typedef struct {

@@ -1,6 +1,5 @@
 /* Writes a `schemaString`. */
 #include "dw/text.h"
-#include "names.h"
 #include "tree.h"
 
 #include <math.h>

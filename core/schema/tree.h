@@ -62,7 +62,16 @@ static inline dw_code dw_fail_too_wide(dw_error *err)
     return DW_TOO_LARGE;
 }
 
-dw_type dw_type_nested(dw_arena *arena, dw_type_kind kind); /* with no fields yet */
+const char *dw_kind_name(dw_type_kind kind); /* in the log, without parameters */
+
+/* The type that the log means by a name, which must outlive it. Any other is DW_TYPE_UNKNOWN. */
+dw_type dw_type_from_log_name(const char *name);
+
+/* A field's type as Spark's char and varchar annotation spells it. */
+void dw_put_declared_type(dw_buf *out, const dw_field *field);
+
+dw_type dw_type_nested(dw_arena *arena, dw_type_kind kind);  /* with no fields yet */
+dw_type dw_type_clone(dw_arena *arena, const dw_type *type); /* deeply */
 dw_node *dw_node_new(dw_arena *arena, dw_field_role role, dw_str name, const dw_type *type,
                      bool nullable);
 void dw_type_append(dw_arena *arena, dw_type *nested, dw_node *node);

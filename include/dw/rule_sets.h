@@ -41,9 +41,11 @@ dw_code dw_operator_parse(const char *text, dw_operator *out, dw_error *err) DW_
 bool dw_result_type(dw_rule_set rules, dw_operator op, const dw_type *left, const dw_type *right,
                     dw_arena *arena, dw_type *out);
 
-/* The narrowest type that Delta lets `from` become and that is as near to `wanted` as one can be,
- * such as decimal(20,0) for long and double. False if there is none but `from` itself. */
-bool dw_nearest_widening(const dw_type *from, const dw_type *wanted, dw_type *out);
+/* The narrowest type that both Delta and `rules` let `from` become and that is as near to `wanted`
+ * as one can be, such as decimal(20,0) for long and double. False if there is none but `from`
+ * itself. */
+bool dw_nearest_widening(dw_rule_set rules, const dw_type *from, const dw_type *wanted,
+                         dw_type *out);
 
 /* Appends whole sentences on a change that `rules` refuses: what would be lost, which engines
  * cast the pair implicitly all the same, and the nearest legal type. It is a finding's hint. */

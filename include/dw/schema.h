@@ -112,6 +112,7 @@ dw_code dw_type_parse(const char *text, dw_arena *arena, dw_type *out, dw_error 
 
 /* As the log spells it; nested types as `array<integer>` or `struct<a:long>`. */
 void dw_type_print(dw_buf *out, const dw_type *type);
+json_t *dw_type_to_json(const dw_type *type); /* a new string */
 
 /* The same for messages, cut short if need be: printf("%s", dw_type_name(type).text). */
 typedef struct {

@@ -1,10 +1,13 @@
 #include "check.h"
+#include "dw/input.h"
 #include "dw/map.h"
 #include "dw/system.h"
 #include "dw/text.h"
 
+#include <errno.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <unistd.h>
 
 TEST(context_goes_in_front_and_keeps_the_hint)
 {
@@ -123,6 +126,28 @@ TEST(saved_text_is_the_same_in_every_unicode_encoding)
     }
     dw_cleanup(dw_buf_free) dw_buf out = {0};
     CHECK_INT(dw_decode_saved_text(DW_STR("\xff\xfe{\0x"), &out, &err), DW_INVALID);
+}
+
+static int read_from_pipe(dw_str bytes, int64_t limit, dw_buf *out)
+{
+    int ends[2];
+    REQUIRE(pipe(ends) == 0 && write(ends[1], bytes.data, bytes.size) == (ssize_t)bytes.size);
+    close(ends[1]);
+    int cause = dw_read_to_end(ends[0], limit, out);
+    close(ends[0]);
+    return cause;
+}
+
+TEST(input_is_read_whole_or_refused_and_never_cut_short)
+{
+    dw_cleanup(dw_buf_free) dw_buf out = {0};
+    CHECK_INT(read_from_pipe(DW_STR("abc"), 3, &out), 0);
+    CHECK_INT(read_from_pipe(DW_STR("def"), 3, &out), 0);
+    CHECK_STR(dw_buf_str(&out), "abcdef");
+    CHECK_INT(read_from_pipe(DW_STR("abcd"), 3, &out), EFBIG);
+    CHECK_INT(dw_read_file("/proc/self/exe", 3, &out), EFBIG);
+    CHECK_INT(dw_read_file("/", 3, &out), EISDIR);
+    CHECK_INT(dw_read_file("", 3, &out), ENOENT);
 }
 
 static const char *suggestion_for(const char *word)

@@ -117,7 +117,7 @@ TEST(the_common_widening_is_the_least_and_a_suggestion_is_always_legal)
             REQUIRE((dw_can_cast(DW_RULES_DELTA, &pair[0], other) &&
                      dw_can_cast(DW_RULES_DELTA, &pair[1], other)) ==
                     (found && dw_can_cast(DW_RULES_DELTA, &common, other)));
-        if (dw_nearest_widening(&pair[0], &pair[1], &nearest))
+        if (dw_nearest_widening(DW_RULES_DELTA, &pair[0], &pair[1], &nearest))
             REQUIRE(nearest.precision <= DW_MAX_PRECISION &&
                     dw_can_cast(DW_RULES_DELTA, &pair[0], &nearest));
     }

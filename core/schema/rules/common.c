@@ -75,11 +75,6 @@ static dw_type wider_type(dw_rule_set rules, const dw_type *low, const dw_type *
     return (dw_type){DW_TYPE_UNKNOWN};
 }
 
-static bool is_spark(dw_rule_set rules)
-{
-    return rules == DW_RULES_SPARK || rules == DW_RULES_ANSI;
-}
-
 static bool join_as_spark(dw_rule_set rules, bool tightest, const dw_type *a, const dw_type *b,
                           dw_type *out)
 {
@@ -103,7 +98,7 @@ static bool join_parts(dw_rule_set rules, bool tightest, const dw_type *a, const
         const dw_field *left = a->fields[i], *right = dw_counterpart(rules, left, b);
         if (!right || !dw_join(rules, tightest, &left->type, &right->type, arena, &part))
             return false;
-        if (is_spark(rules) && left->role == DW_FIELD_KEY &&
+        if (dw_is_spark(rules) && left->role == DW_FIELD_KEY &&
             (dw_spark_cast_may_fail(&left->type, &part) ||
              dw_spark_cast_may_fail(&right->type, &part)))
             return false;
@@ -116,7 +111,7 @@ static bool join_parts(dw_rule_set rules, bool tightest, const dw_type *a, const
 }
 
 /* A common string has no limit on its length. */
-static dw_type unlimited(const dw_type *type)
+static dw_type without_length(const dw_type *type)
 {
     return type->kind == DW_TYPE_STRING ? (dw_type){DW_TYPE_STRING} : *type;
 }
@@ -127,12 +122,12 @@ bool dw_join(dw_rule_set rules, bool tightest, const dw_type *a, const dw_type *
     if (dw_type_is_nested(a) && dw_type_is_nested(b))
         return join_parts(rules, tightest, a, b, arena, out);
     if (a->kind == DW_TYPE_VOID || b->kind == DW_TYPE_VOID || dw_type_equal(a, b)) {
-        *out = unlimited(a->kind == DW_TYPE_VOID ? b : a);
+        *out = without_length(a->kind == DW_TYPE_VOID ? b : a);
         return true;
     }
-    if (is_spark(rules))
+    if (dw_is_spark(rules))
         return join_as_spark(rules, tightest, a, b, out);
-    return least_target(rules, (dw_type[]){unlimited(a), unlimited(b)}, 2, out);
+    return least_target(rules, (dw_type[]){without_length(a), without_length(b)}, 2, out);
 }
 
 static bool holds_strings(const dw_type *type)
@@ -149,10 +144,10 @@ bool dw_common_type(dw_rule_set rules, const dw_type *types, size_t count, dw_ar
     for (size_t i = 0; i < count; i++)
         nested |= dw_type_is_nested(&types[i]);
     dw_type common = {DW_TYPE_VOID};
-    if (!nested && !is_spark(rules)) {
+    if (!nested && !dw_is_spark(rules)) {
         if (!least_target(rules, types, count, &common))
             return false;
-        *out = unlimited(&common);
+        *out = without_length(&common);
         return true;
     }
     /* Spark takes strings first, or else a date and an integer would fail before meeting one. */

@@ -2,13 +2,6 @@
 #include "dw/map.h"
 #include "rules.h"
 
-static json_t *type_to_json(const dw_type *type)
-{
-    dw_cleanup(dw_buf_free) dw_buf text = {0};
-    dw_type_print(&text, type);
-    return dw_json_text(dw_buf_str(&text));
-}
-
 static void add_sentence(void *sentences, const char *sentence)
 {
     dw_map_put(sentences, dw_str_of(sentence), NULL);
@@ -52,10 +45,10 @@ dw_code dw_types_cast_reply(const char *from, const char *to, json_t **out, dw_e
     json_t *opensearch =
         json_pack("{so sb}", "distance", distance < 0 ? json_null() : json_integer(distance),
                   "explicit", dw_opensearch_casts_explicitly(&source, &target));
-    *out =
-        json_pack("{so so so so so so}", "from", type_to_json(&source), "to", type_to_json(&target),
-                  "rules", verdicts, "hint", hint_to_json(&source, &target), "effects",
-                  effects_to_json(&source, &target), "opensearch", opensearch);
+    *out = json_pack("{so so so so so so}", "from", dw_type_to_json(&source), "to",
+                     dw_type_to_json(&target), "rules", verdicts, "hint",
+                     hint_to_json(&source, &target), "effects", effects_to_json(&source, &target),
+                     "opensearch", opensearch);
     return DW_OK;
 }
 
@@ -68,11 +61,11 @@ dw_code dw_types_common_reply(const char *const *types, size_t count, json_t **o
 
     json_t *names = json_array(), *answers = json_object();
     for (size_t i = 0; i < count; i++)
-        json_array_append_new(names, type_to_json(&parsed[i]));
+        json_array_append_new(names, dw_type_to_json(&parsed[i]));
     for (dw_rule_set rules = 0; rules < DW_RULE_SET_COUNT; rules++) {
         bool found = dw_common_type(rules, parsed, count, &arena, &common);
         json_object_set_new(answers, dw_rule_set_name(rules),
-                            found ? type_to_json(&common) : json_null());
+                            found ? dw_type_to_json(&common) : json_null());
     }
     *out = json_pack("{so so}", "types", names, "rules", answers);
     return DW_OK;
@@ -92,9 +85,9 @@ dw_code dw_types_result_reply(const char *op, const char *left, const char *righ
     for (dw_rule_set rules = 0; rules < DW_RULE_SET_COUNT; rules++) {
         bool found = dw_result_type(rules, operation, &first, &second, &arena, &result);
         json_object_set_new(answers, dw_rule_set_name(rules),
-                            found ? type_to_json(&result) : json_null());
+                            found ? dw_type_to_json(&result) : json_null());
     }
     *out = json_pack("{ss so so so}", "operator", dw_operator_symbol(operation), "left",
-                     type_to_json(&first), "right", type_to_json(&second), "rules", answers);
+                     dw_type_to_json(&first), "right", dw_type_to_json(&second), "rules", answers);
     return DW_OK;
 }

@@ -202,7 +202,7 @@ bool dw_result_type(dw_rule_set rules, dw_operator op, const dw_type *left, cons
                     dw_arena *arena, dw_type *out)
 {
     bool compares = op == DW_OP_EQUAL || op == DW_OP_LESS;
-    if (rules == DW_RULES_SPARK || rules == DW_RULES_ANSI)
+    if (dw_is_spark(rules))
         return compares ? spark_comparison(rules, op, left, right, arena, out)
                         : spark_arithmetic(rules, op, left, right, out);
     if (compares)

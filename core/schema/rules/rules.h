@@ -18,6 +18,12 @@ static inline bool dw_type_is_temporal(const dw_type *type)
     return type->kind >= DW_TYPE_DATE && type->kind <= DW_TYPE_TIMESTAMP;
 }
 
+/* In either of its modes. */
+static inline bool dw_is_spark(dw_rule_set rules)
+{
+    return rules == DW_RULES_SPARK || rules == DW_RULES_ANSI;
+}
+
 static inline dw_type dw_decimal_of(dw_digits digits)
 {
     return (dw_type){DW_TYPE_DECIMAL, digits.whole + digits.fraction, digits.fraction};

@@ -1,7 +1,7 @@
 /* The proleptic Gregorian calendar, over all that 32-bit days and 64-bit microseconds can hold. */
 #include "dw/text.h"
-#include "names.h"
 #include "spelling.h"
+#include "words.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

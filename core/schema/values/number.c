@@ -1,6 +1,7 @@
+/* Decimal and floating-point numbers as text. */
 #include "dw/text.h"
-#include "names.h"
 #include "spelling.h"
+#include "words.h"
 
 #include <float.h>
 #include <math.h>

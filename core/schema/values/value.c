@@ -1,6 +1,6 @@
 #include "dw/text.h"
-#include "names.h"
 #include "spelling.h"
+#include "words.h"
 
 #include <math.h>
 

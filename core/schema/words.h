@@ -1,7 +1,6 @@
-/* Spelling types and identifiers. */
+/* Words, digits and quoted names, as Spark SQL has them. */
 #pragma once
 
-#include "dw/schema.h"
 #include "dw/text.h"
 
 static inline bool dw_is_name_byte(char c)
@@ -17,9 +16,3 @@ dw_str dw_take_digits(dw_str *rest);
 bool dw_take_quoted(dw_str *rest, char quote, dw_buf *name); /* appends the name */
 
 void dw_put_identifier(dw_buf *out, const char *name); /* in backticks if it needs them */
-
-/* The type that the log means by a name, which must outlive it. Any other is DW_TYPE_UNKNOWN. */
-dw_type dw_type_from_log_name(const char *name);
-
-/* A field's type as Spark's char and varchar annotation spells it. */
-void dw_put_declared_type(dw_buf *out, const dw_field *field);

@@ -1,43 +1,11 @@
-#include "names.h"
-
-#include "dw/text.h"
+/* Reads a type's name, as a person or the log writes it. */
 #include "tree.h"
-
-#include <stdio.h>
+#include "words.h"
 
 typedef struct {
     const char *word;
     dw_type_kind kind;
 } type_word;
-
-static const char *const log_names[] = {
-    [DW_TYPE_UNKNOWN] = "unknown",
-    [DW_TYPE_VOID] = "void",
-    [DW_TYPE_BOOLEAN] = "boolean",
-    [DW_TYPE_BYTE] = "byte",
-    [DW_TYPE_SHORT] = "short",
-    [DW_TYPE_INTEGER] = "integer",
-    [DW_TYPE_LONG] = "long",
-    [DW_TYPE_DECIMAL] = "decimal",
-    [DW_TYPE_FLOAT] = "float",
-    [DW_TYPE_DOUBLE] = "double",
-    [DW_TYPE_DATE] = "date",
-    [DW_TYPE_TIMESTAMP_NTZ] = "timestamp_ntz",
-    [DW_TYPE_TIMESTAMP] = "timestamp",
-    [DW_TYPE_STRING] = "string",
-    [DW_TYPE_BINARY] = "binary",
-    [DW_TYPE_VARIANT] = "variant",
-    [DW_TYPE_STRUCT] = "struct",
-    [DW_TYPE_ARRAY] = "array",
-    [DW_TYPE_MAP] = "map",
-};
-
-static const char *const catalog_names[DW_COUNT(log_names)] = {
-    [DW_TYPE_BYTE] = "tinyint",
-    [DW_TYPE_SHORT] = "smallint",
-    [DW_TYPE_INTEGER] = "int",
-    [DW_TYPE_LONG] = "bigint",
-};
 
 static const type_word sql_words[] = {
     {"tinyint", DW_TYPE_BYTE},    {"smallint", DW_TYPE_SHORT},
@@ -60,128 +28,6 @@ static const type_word foreign_words[] = {
     {"list", DW_TYPE_ARRAY},     {"datetime", DW_TYPE_TIMESTAMP_NTZ},
     {"number", DW_TYPE_DECIMAL}, {"timestamptz", DW_TYPE_TIMESTAMP},
 };
-
-bool dw_take_byte(dw_str *rest, char c)
-{
-    if (rest->size == 0 || rest->data[0] != c)
-        return false;
-    *rest = dw_str_drop(*rest, 1);
-    return true;
-}
-
-static dw_str take_while(dw_str *rest, bool (*belongs)(char))
-{
-    dw_str run = {rest->data, 0};
-    while (run.size < rest->size && belongs(rest->data[run.size]))
-        run.size++;
-    *rest = dw_str_drop(*rest, run.size);
-    return run;
-}
-
-dw_str dw_take_word(dw_str *rest)
-{
-    return take_while(rest, dw_is_name_byte);
-}
-
-dw_str dw_take_digits(dw_str *rest)
-{
-    return take_while(rest, dw_is_digit);
-}
-
-bool dw_take_quoted(dw_str *rest, char quote, dw_buf *name)
-{
-    dw_str text = *rest;
-    if (!dw_take_byte(&text, quote))
-        return false;
-    while (text.size > 0) {
-        char c = text.data[0];
-        text = dw_str_drop(text, 1);
-        if (c == quote && !dw_take_byte(&text, quote)) {
-            *rest = text;
-            return true;
-        }
-        dw_buf_putc(name, c);
-    }
-    return false;
-}
-
-void dw_put_identifier(dw_buf *out, const char *name)
-{
-    bool plain = name[0] != '\0' && !dw_is_digit(name[0]);
-    for (const char *at = name; plain && *at; at++)
-        plain = dw_is_name_byte(*at) && !(*at & 0x80);
-    if (plain) {
-        dw_buf_puts(out, name);
-        return;
-    }
-    dw_buf_putc(out, '`');
-    for (const char *at = name; *at; at++) {
-        if (*at == '`')
-            dw_buf_putc(out, '`');
-        dw_buf_putc(out, *at);
-    }
-    dw_buf_putc(out, '`');
-}
-
-static void put_type(dw_buf *out, const dw_type *type, bool as_declared);
-
-static void put_parts(dw_buf *out, const dw_type *type, bool as_declared)
-{
-    dw_buf_putc(out, '<');
-    for (size_t i = 0; i < type->field_count; i++) {
-        const dw_field *field = type->fields[i];
-        if (i > 0)
-            dw_buf_putc(out, ',');
-        if (type->kind == DW_TYPE_STRUCT) {
-            dw_put_identifier(out, field->name);
-            dw_buf_putc(out, ':');
-        }
-        dw_type part = as_declared ? dw_field_declared_type(field) : field->type;
-        put_type(out, &part, as_declared);
-    }
-    dw_buf_putc(out, '>');
-}
-
-static void put_type(dw_buf *out, const dw_type *type, bool as_declared)
-{
-    if (type->kind == DW_TYPE_DECIMAL)
-        dw_buf_printf(out, "decimal(%d,%d)", type->precision, type->scale);
-    else if (type->kind == DW_TYPE_STRING && type->length > 0)
-        dw_buf_printf(out, "%s(%d)", type->padded ? "char" : "varchar", type->length);
-    else if (type->kind == DW_TYPE_UNKNOWN && type->spelling)
-        dw_buf_puts(out, type->spelling);
-    else if (as_declared && catalog_names[type->kind])
-        dw_buf_puts(out, catalog_names[type->kind]);
-    else
-        dw_buf_puts(out, log_names[type->kind]);
-    if (dw_type_is_nested(type))
-        put_parts(out, type, as_declared);
-}
-
-void dw_type_print(dw_buf *out, const dw_type *type)
-{
-    put_type(out, type, false);
-}
-
-void dw_put_declared_type(dw_buf *out, const dw_field *field)
-{
-    dw_type type = dw_field_declared_type(field);
-    put_type(out, &type, true);
-}
-
-dw_type_text dw_type_name(const dw_type *type)
-{
-    dw_cleanup(dw_buf_free) dw_buf full = {0};
-    dw_type_print(&full, type);
-    const char *text = dw_buf_cstr(&full);
-    dw_type_text name;
-    bool fits = full.size < sizeof name.text;
-    size_t size = fits ? full.size : sizeof name.text - sizeof "...";
-    while (size > 0 && (text[size] & 0xc0) == 0x80)
-        size--;
-    snprintf(name.text, sizeof name.text, "%.*s%s", (int)size, text, fits ? "" : "...");
-    return name;
-}
 
 typedef struct {
     const char *text;
@@ -251,7 +97,7 @@ static dw_type_kind find_word(const type_word *words, size_t count, const char *
 static dw_type_kind find_log_name(const char *word)
 {
     for (dw_type_kind kind = DW_TYPE_VOID; kind <= DW_TYPE_MAP; kind++)
-        if (strcmp(log_names[kind], word) == 0)
+        if (strcmp(dw_kind_name(kind), word) == 0)
             return kind;
     return DW_TYPE_UNKNOWN;
 }
@@ -260,11 +106,11 @@ static dw_code unknown_type(const char *word, dw_error *err)
 {
     dw_suggestion suggestion = {.word = word};
     for (dw_type_kind kind = DW_TYPE_VOID; kind <= DW_TYPE_MAP; kind++)
-        dw_suggest(&suggestion, log_names[kind]);
+        dw_suggest(&suggestion, dw_kind_name(kind));
     for (size_t i = 0; i < DW_COUNT(sql_words); i++)
         dw_suggest(&suggestion, sql_words[i].word);
     dw_type_kind foreign = find_word(foreign_words, DW_COUNT(foreign_words), word);
-    const char *best = foreign != DW_TYPE_UNKNOWN ? log_names[foreign] : suggestion.best;
+    const char *best = foreign != DW_TYPE_UNKNOWN ? dw_kind_name(foreign) : suggestion.best;
 
     dw_error_set(err, DW_INVALID, "unknown_type", "unknown type '%.200s'", word);
     if (best)
