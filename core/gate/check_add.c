@@ -30,17 +30,6 @@ void dw_add_check_end(dw_add_check *check)
     dw_arena_free(&check->arena);
 }
 
-void dw_add_fault(dw_add_check *check, dw_rule rule, const char *column, const char *hint,
-                  const char *format, ...)
-{
-    va_list args;
-    va_start(args, format);
-    const char *problem = dw_arena_vprintf(&check->arena, format, args);
-    va_end(args);
-    dw_raise_with_hint(check->report, rule, column, hint, "%.*s: %s", DW_STR_ARG(check->add->path),
-                       problem);
-}
-
 static void check_presence(const dw_add_rules *rules, const dw_file_action *file,
                            const dw_evidence *evidence, dw_report *report)
 {

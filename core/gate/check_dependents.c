@@ -13,7 +13,8 @@ typedef struct {
     const char *first_added;
 } expressions;
 
-static void note(expressions *all, const char *name, const char *old_sql, const char *sql)
+static void sort_expression(expressions *all, const char *name, const char *old_sql,
+                            const char *sql)
 {
     if (old_sql && strcmp(old_sql, sql) == 0)
         *dw_vector_push(&all->kept) = (expression){name, dw_str_of(sql)};
@@ -21,7 +22,7 @@ static void note(expressions *all, const char *name, const char *old_sql, const 
         all->first_added = name;
 }
 
-static void collect(dw_gate *gate, const dw_diff *diff, expressions *all)
+static void collect_expressions(dw_gate *gate, const dw_diff *diff, expressions *all)
 {
     const dw_metadata *after = gate->after.metadata;
     dw_arena *arena = &gate->arena;
@@ -29,19 +30,20 @@ static void collect(dw_gate *gate, const dw_diff *diff, expressions *all)
     for (size_t i = 0; i < after->configuration.entries.count; i++) {
         const dw_map_entry *entry = &after->configuration.entries.items[i];
         if (dw_str_starts(entry->key, DW_CONSTRAINT_PREFIX))
-            note(all,
-                 dw_arena_printf(arena, "the constraint %s",
-                                 entry->key.data + strlen(DW_CONSTRAINT_PREFIX)),
-                 dw_property_text(gate->before.metadata, entry->key.data), entry->pointer);
+            sort_expression(all,
+                            dw_arena_printf(arena, "the constraint %s",
+                                            entry->key.data + strlen(DW_CONSTRAINT_PREFIX)),
+                            dw_property_text(gate->before.metadata, entry->key.data),
+                            entry->pointer);
     }
     for (size_t i = 0; i < dw_schema_field_count(after->schema); i++) {
         const dw_field *field = dw_schema_field(after->schema, i), *before = diff->before[i];
         const char *sql = dw_json_member_text(field->metadata, DW_GENERATION_KEY, arena);
         if (sql)
-            note(all,
-                 dw_arena_printf(arena, "the generated column %s", dw_field_path(field, arena)),
-                 before ? dw_json_member_text(before->metadata, DW_GENERATION_KEY, arena) : NULL,
-                 sql);
+            sort_expression(
+                all, dw_arena_printf(arena, "the generated column %s", dw_field_path(field, arena)),
+                before ? dw_json_member_text(before->metadata, DW_GENERATION_KEY, arena) : NULL,
+                sql);
     }
 }
 
@@ -119,7 +121,7 @@ void dw_check_dependents(dw_gate *gate, const dw_diff *diff)
     const dw_type *root = dw_schema_root(gate->after.metadata->schema);
     expressions all = {0};
 
-    collect(gate, diff, &all);
+    collect_expressions(gate, diff, &all);
     check_used_columns(gate, diff, &all);
     free(all.kept.items);
     if (all.first_added && input->mode == DW_GATE_COMPLETED && !input->constraints_enforced &&

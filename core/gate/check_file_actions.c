@@ -36,6 +36,12 @@ static void remember(file_check *check, dw_map *seen, dw_str key, const dw_file_
                  DW_STR_ARG(file->path), verb);
 }
 
+/* Spark removes old deletion vectors' files, which were never added, to mark them for VACUUM. */
+static bool is_vector_file(dw_str path)
+{
+    return dw_str_ends(path, ".bin");
+}
+
 static void check_remove(file_check *check, const dw_file_action *remove)
 {
     dw_gate *gate = check->gate;
@@ -54,8 +60,7 @@ static void check_remove(file_check *check, const dw_file_action *remove)
                  "%.*s is removed, but it is live as %.*s with %s%.*s", DW_STR_ARG(remove->path),
                  DW_STR_ARG(live.path), live.vector ? "the deletion vector " : "no deletion vector",
                  DW_STR_ARG(live.vector ? live.vector->id : DW_STR("")));
-    else if (!dw_str_ends(remove->path,
-                          ".bin")) /* Spark marks old deletion vectors so for VACUUM */
+    else if (!is_vector_file(remove->path))
         dw_raise(gate->report, DW_RULE_FILE_NOT_LIVE, NULL,
                  "%.*s is removed, but it is not in the table", DW_STR_ARG(remove->path));
 }
@@ -129,10 +134,11 @@ static void check_add(file_check *check, const dw_file_action *add)
 static void check_append_only(const file_check *check)
 {
     const dw_gate *gate = check->gate;
-    const char *property = DW_APPEND_ONLY_PROPERTY;
 
-    if (check->removes_rows && dw_state_enables(&gate->before, DW_FEATURE_APPEND_ONLY, property) &&
-        (!gate->reinstates || dw_state_enables(&gate->after, DW_FEATURE_APPEND_ONLY, property)))
+    if (check->removes_rows &&
+        dw_state_enables(&gate->before, DW_FEATURE_APPEND_ONLY, DW_APPEND_ONLY_PROPERTY) &&
+        (!gate->reinstates ||
+         dw_state_enables(&gate->after, DW_FEATURE_APPEND_ONLY, DW_APPEND_ONLY_PROPERTY)))
         dw_raise(gate->report, DW_RULE_APPEND_ONLY_TABLE, NULL,
                  "the commit removes rows, but delta.appendOnly is true");
 }

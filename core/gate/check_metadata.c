@@ -6,8 +6,9 @@
 typedef struct {
     dw_gate *gate;
     dw_mapping_mode old_mapping, new_mapping;
+    bool stays_mapped;
     const dw_diff *diff;
-} change;
+} evolution;
 
 dw_identity dw_gate_identity(const dw_metadata *before, const dw_metadata *after,
                              const dw_protocol *protocol)
@@ -53,23 +54,23 @@ static void raise_repartitioned(dw_gate *gate, dw_rule rule)
              partition_list(gate, gate->after.metadata));
 }
 
-static void check_added_mapping(const change *c, const dw_field *field, const char *path)
+static void check_added_mapping(const evolution *e, const dw_field *field, const char *path)
 {
-    const dw_metadata *before = c->gate->before.metadata;
-    const dw_field *old_parent = field->parent ? c->diff->before[field->parent->index] : NULL;
+    const dw_metadata *before = e->gate->before.metadata;
+    const dw_field *old_parent = field->parent ? e->diff->before[field->parent->index] : NULL;
     const dw_type *siblings = old_parent ? &old_parent->type : dw_schema_root(before->schema);
 
     if (field->id >= 0 && field->id <= dw_property_int(before, DW_MAX_ID_PROPERTY, -1))
-        dw_raise(c->gate->report, DW_RULE_INVALID_COLUMN_MAPPING, path,
+        dw_raise(e->gate->report, DW_RULE_INVALID_COLUMN_MAPPING, path,
                  "%s is new, but the id %" PRId64 " has been used", path, field->id);
     else if (dw_type_find_physical(siblings, dw_str_of(field->physical_name)))
-        dw_raise(c->gate->report, DW_RULE_INVALID_COLUMN_MAPPING, path,
+        dw_raise(e->gate->report, DW_RULE_INVALID_COLUMN_MAPPING, path,
                  "%s is new, but the physical name %s has been used", path, field->physical_name);
 }
 
-static void check_added(const change *c, const dw_field *field, const char *path)
+static void check_added(const evolution *e, const dw_field *field, const char *path)
 {
-    dw_report *report = c->gate->report;
+    dw_report *report = e->gate->report;
 
     if (!field->nullable)
         dw_raise(report, DW_RULE_ADDED_COLUMN_NOT_NULLABLE, path, "%s is added as NOT NULL", path);
@@ -79,73 +80,72 @@ static void check_added(const change *c, const dw_field *field, const char *path
     if (dw_field_has(field, DW_IDENTITY_KEY))
         dw_raise(report, DW_RULE_IDENTITY_COLUMN_CHANGED, path,
                  "%s is added as an identity column, which only a new table can have", path);
-    if (c->old_mapping != DW_MAPPING_NONE && c->new_mapping != DW_MAPPING_NONE)
-        check_added_mapping(c, field, path);
+    if (e->stays_mapped)
+        check_added_mapping(e, field, path);
 }
 
-static void check_difference(const change *c, const dw_difference *difference)
+static void check_difference(const evolution *e, const dw_difference *difference)
 {
-    dw_report *report = c->gate->report;
+    dw_report *report = e->gate->report;
     const dw_field *before = difference->before, *after = difference->after;
     const char *path =
-        dw_field_path(difference->kind == DW_DIFF_DROPPED ? before : after, &c->gate->arena);
-    bool is_mapped = c->old_mapping != DW_MAPPING_NONE && c->new_mapping != DW_MAPPING_NONE;
+        dw_field_path(difference->kind == DW_DIFF_DROPPED ? before : after, &e->gate->arena);
 
     if (difference->kind == DW_DIFF_ADDED) {
-        check_added(c, after, path);
+        check_added(e, after, path);
     } else if (difference->kind == DW_DIFF_DROPPED) {
-        if (!is_mapped && before->type.kind != DW_TYPE_VOID)
+        if (!e->stays_mapped && before->type.kind != DW_TYPE_VOID)
             dw_raise(report, DW_RULE_COLUMN_DROPPED, path,
                      "%s is dropped or renamed on a table without column mapping", path);
-    } else if (difference->kind == DW_DIFF_RENAMED && c->new_mapping == DW_MAPPING_NONE) {
+    } else if (difference->kind == DW_DIFF_RENAMED && e->new_mapping == DW_MAPPING_NONE) {
         dw_raise(report, DW_RULE_COLUMN_RENAMED, path,
                  "%s is renamed to %s on a table without column mapping", before->name,
                  after->name);
     } else if (difference->kind == DW_DIFF_NULLABILITY && !after->nullable) {
         dw_raise(report, DW_RULE_NULLABILITY_TIGHTENED, path,
                  "%s becomes NOT NULL, but the existing rows may hold nulls", path);
-    } else if (difference->kind == DW_DIFF_REMAPPED && is_mapped) {
+    } else if (difference->kind == DW_DIFF_REMAPPED && e->stays_mapped) {
         dw_raise(report, DW_RULE_INVALID_COLUMN_MAPPING, path,
                  "%s gets another physical name or id, so its data would be lost", path);
     }
 }
 
 /* Old files were written under the old mode, and must be found under the new. */
-static void check_mapping_mode(const change *c)
+static void check_mapping_mode(const evolution *e)
 {
     static const char *const names[] = {"none", "name", "id"};
-    dw_gate *gate = c->gate;
+    dw_gate *gate = e->gate;
     const dw_schema *schema = gate->after.metadata->schema;
 
-    if (c->old_mapping == c->new_mapping || dw_snapshot_file_count(gate->input->before) == 0)
+    if (e->old_mapping == e->new_mapping || dw_snapshot_file_count(gate->input->before) == 0)
         return;
-    if (c->old_mapping == DW_MAPPING_ID || c->new_mapping == DW_MAPPING_ID) {
+    if (e->old_mapping == DW_MAPPING_ID || e->new_mapping == DW_MAPPING_ID) {
         dw_raise_with_hint(gate->report, DW_RULE_INVALID_COLUMN_MAPPING, NULL,
                            "Keep the mode, or remove every file in the same commit.",
                            "column mapping changes from %s to %s while old files stay",
-                           names[c->old_mapping], names[c->new_mapping]);
+                           names[e->old_mapping], names[e->new_mapping]);
         return;
     }
     for (size_t i = 0; i < dw_schema_field_count(schema); i++) {
-        const dw_field *after = dw_schema_field(schema, i), *before = c->diff->before[i];
-        if (!before || strcmp(dw_logged_name(before, c->old_mapping),
-                              dw_logged_name(after, c->new_mapping)) == 0)
+        const dw_field *after = dw_schema_field(schema, i), *before = e->diff->before[i];
+        if (!before || strcmp(dw_logged_name(before, e->old_mapping),
+                              dw_logged_name(after, e->new_mapping)) == 0)
             continue;
         const char *path = dw_field_path(after, &gate->arena);
         dw_raise_with_hint(gate->report, DW_RULE_INVALID_COLUMN_MAPPING, path,
                            "Keep the mode, or rewrite every file in the same commit.",
                            "old files call %s %s, so its data would be lost", path,
-                           dw_logged_name(before, c->old_mapping));
+                           dw_logged_name(before, e->old_mapping));
     }
 }
 
-static void check_max_id(const change *c)
+static void check_max_id(const evolution *e)
 {
-    int64_t before = dw_property_int(c->gate->before.metadata, DW_MAX_ID_PROPERTY, -1);
+    int64_t before = dw_property_int(e->gate->before.metadata, DW_MAX_ID_PROPERTY, -1);
 
-    if (c->old_mapping != DW_MAPPING_NONE && c->new_mapping != DW_MAPPING_NONE &&
-        dw_property_int(c->gate->after.metadata, DW_MAX_ID_PROPERTY, -1) < before)
-        dw_raise(c->gate->report, DW_RULE_INVALID_METADATA, NULL,
+    if (e->stays_mapped &&
+        dw_property_int(e->gate->after.metadata, DW_MAX_ID_PROPERTY, -1) < before)
+        dw_raise(e->gate->report, DW_RULE_INVALID_METADATA, NULL,
                  DW_MAX_ID_PROPERTY " falls below %" PRId64 ", so an id could be used again",
                  before);
 }
@@ -155,19 +155,20 @@ static void check_evolution(dw_gate *gate)
     const dw_metadata *before = gate->before.metadata, *after = gate->after.metadata;
     dw_cleanup(dw_diff_free) dw_diff diff = dw_schema_diff(
         before->schema, after->schema, dw_gate_identity(before, after, gate->after.protocol));
-    const change c = {
+    evolution e = {
         .gate = gate,
         .old_mapping = dw_metadata_mapping(before, gate->before.protocol),
         .new_mapping = dw_metadata_mapping(after, gate->after.protocol),
         .diff = &diff,
     };
+    e.stays_mapped = e.old_mapping != DW_MAPPING_NONE && e.new_mapping != DW_MAPPING_NONE;
 
     dw_check_type_changes(gate, &diff);
     for (size_t i = 0; i < diff.list.count; i++)
-        check_difference(&c, &diff.list.items[i]);
+        check_difference(&e, &diff.list.items[i]);
     dw_check_dependents(gate, &diff);
-    check_mapping_mode(&c);
-    check_max_id(&c);
+    check_mapping_mode(&e);
+    check_max_id(&e);
 }
 
 void dw_check_metadata_change(dw_gate *gate)

@@ -1,23 +1,6 @@
 /* The partition values of an add. */
 #include "checks.h"
 
-bool dw_partition_text(dw_str json, dw_arena *arena, dw_str *out)
-{
-    dw_scan scan = dw_scan_begin(json);
-    *out = dw_scan_null(&scan) ? DW_STR("") : dw_scan_string(&scan, arena);
-    return !scan.failed;
-}
-
-void dw_raise_unportable(dw_report *report, const dw_file_action *add, const dw_field *field,
-                         dw_str text)
-{
-    dw_cleanup(dw_arena_free) dw_arena arena = {0};
-    const char *path = dw_field_path(field, &arena);
-    dw_raise(report, DW_RULE_PARTITION_VALUE_UNPORTABLE, path,
-             "%.*s: only Spark reads the partition value %s=%.*s as %s", DW_STR_ARG(add->path),
-             path, DW_STR_ARG(text), dw_type_name(&field->type).text);
-}
-
 static bool bound_differs(const dw_add_check *check, const dw_file_column *column,
                           const dw_parquet_stats *stats, dw_stat which, const dw_value *value)
 {
@@ -70,15 +53,11 @@ static void check_spelling(dw_add_check *check, const dw_field *field, dw_str te
     }
 }
 
-static void check_value(dw_add_check *check, const dw_field *field, dw_str json)
+static void check_value(dw_add_check *check, const dw_field *field, dw_str text)
 {
     const dw_type *type = &field->type;
-    dw_str text;
     dw_value value;
 
-    /* Spark reads a bare number or boolean as its text. */
-    if (!dw_partition_text(json, &check->arena, &text))
-        text = json;
     if (text.size == 0) {
         if (!field->nullable && (type->kind != DW_TYPE_STRING || check->is_strict))
             dw_add_fault(check, DW_RULE_NULL_IN_REQUIRED_COLUMN,
@@ -97,60 +76,11 @@ static void check_value(dw_add_check *check, const dw_field *field, dw_str json)
     }
 }
 
-static void read_values(dw_add_check *check, dw_map *values)
-{
-    dw_scan scan = dw_scan_begin(check->add->partition_values);
-    dw_str key;
-
-    for (dw_scan_object(&scan); dw_scan_entry(&scan, &check->arena, &key);) {
-        dw_str *json = dw_arena_alloc(&check->arena, 1, sizeof *json);
-        *json = dw_scan_skip(&scan);
-        dw_map_put(values, key, NULL)->pointer = json;
-    }
-}
-
-static void put_key_part(dw_buf *out, const dw_field *field, dw_str json)
-{
-    dw_cleanup(dw_arena_free) dw_arena arena = {0};
-    dw_str text = {0};
-    dw_value value;
-
-    dw_buf_printf(out, "%s%s=", out->size > 0 ? "/" : "", field->name);
-    if (!json.data || !dw_partition_text(json, &arena, &text) || text.size == 0)
-        dw_buf_puts(out, "null");
-    else if (field->type.kind < DW_TYPE_STRING && dw_value_parse(text, &field->type, &value))
-        dw_value_print(out, &value);
-    else
-        dw_json_quote(out, text);
-}
-
-dw_str dw_partition_key(const dw_gate *gate, const dw_file_action *file, dw_buf *space)
-{
-    const dw_metadata *metadata = gate->after.metadata;
-    dw_mapping_mode mapping = dw_metadata_mapping(metadata, gate->after.protocol);
-
-    /* A new schema may give the values another meaning. */
-    if (gate->input->mode != DW_GATE_COMPLETED || gate->commit->metadata ||
-        metadata->partition_count == 0)
-        return DW_STR("");
-    space->size = 0;
-    for (size_t i = 0; i < metadata->partition_count; i++) {
-        const dw_field *field = dw_partition_field(metadata, i);
-        /* A timestamp without a zone is in its writer's, which the log does not name. */
-        if (field && field->type.kind != DW_TYPE_TIMESTAMP)
-            put_key_part(space, field,
-                         dw_json_member(file->partition_values, dw_logged_name(field, mapping)));
-    }
-    return dw_str_of(dw_buf_cstr(space));
-}
-
 void dw_check_partition_values(dw_add_check *check)
 {
     const dw_metadata *metadata = check->rules->metadata;
-    dw_cleanup(dw_map_free) dw_map values = {0};
+    dw_cleanup(dw_map_free) dw_map values = dw_partition_values(check->add, &check->arena);
 
-    if (check->add->partition_values.data)
-        read_values(check, &values);
     for (size_t i = 0; i < metadata->partition_count; i++) {
         const dw_field *field = dw_partition_field(metadata, i);
         if (!field)

@@ -5,25 +5,6 @@
 
 #include <inttypes.h>
 
-void dw_state_fault(dw_state_check *check, dw_rule rule, const dw_field *field, const char *format,
-                    ...)
-{
-    va_list args;
-    va_start(args, format);
-    const char *message = dw_arena_vprintf(&check->arena, format, args);
-    va_end(args);
-
-    const char *column = field ? dw_field_path(field, &check->arena) : NULL;
-    /* The physical name, so that a fault stays known when its column is renamed. */
-    dw_str key = dw_str_of(dw_arena_printf(&check->arena, "%d %s %s", (int)rule,
-                                           field ? field->member->physical_name : "", message));
-    if (!check->report)
-        dw_map_put(check->known, key, NULL);
-    else if (!dw_map_find(check->known, key))
-        dw_raise(check->report, rule, column, "%s%s%s", column ? column : "", column ? ": " : "",
-                 message);
-}
-
 static void check_fields(dw_state_check *check)
 {
     const dw_schema *schema = check->state->metadata->schema;
@@ -55,7 +36,7 @@ static void check_partitioning(dw_state_check *check)
 {
     const dw_metadata *metadata = check->state->metadata;
     bool *seen =
-        dw_arena_alloc(&check->arena, dw_schema_field_count(metadata->schema) + 1, sizeof *seen);
+        dw_arena_alloc(&check->arena, dw_schema_field_count(metadata->schema), sizeof *seen);
     size_t others = dw_schema_root(metadata->schema)->field_count;
 
     for (size_t i = 0; i < metadata->partition_count; i++) {
@@ -120,7 +101,7 @@ static void check_clustering(dw_state_check *check)
 {
     const dw_state *state = check->state;
     const dw_schema *schema = state->metadata->schema;
-    bool *marked = dw_arena_alloc(&check->arena, dw_schema_field_count(schema) + 1, sizeof *marked);
+    bool *marked = dw_arena_alloc(&check->arena, dw_schema_field_count(schema), sizeof *marked);
     size_t unknown = 0;
 
     if (!dw_protocol_has(state->protocol, DW_FEATURE_CLUSTERING) ||

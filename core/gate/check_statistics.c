@@ -29,15 +29,6 @@ static const dw_parquet_stats *stats_of(stats_check *s, size_t leaf)
     return &s->leaves[leaf];
 }
 
-void dw_raise_unsafe_bounds(dw_report *report, const dw_file_action *add, const dw_field *field)
-{
-    dw_cleanup(dw_arena_free) dw_arena arena = {0};
-    const char *path = dw_field_path(field, &arena);
-    dw_raise(report, DW_RULE_FLOAT_BOUNDS_UNSAFE, path,
-             "%.*s: the bounds of %s were written for float, and are misread as double",
-             DW_STR_ARG(add->path), path);
-}
-
 /* The protocol lets a maximum be cut to milliseconds, and readers allow for that. It also speaks of
  * cutting strings, but DuckDB and delta-rs skip a file whose maximum is a mere prefix. */
 static bool excludes(const dw_value *bound, dw_stat which, const dw_value *value)
@@ -205,7 +196,7 @@ static void check_row_count(dw_add_check *check, dw_str stats)
         dw_add_fault(check, DW_RULE_STATISTICS_WRONG, NULL, NULL,
                      "numRecords is given as %" PRId64 ", but the file has %" PRId64 " rows", rows,
                      check->footer->row_count);
-    else if (rows < 0 && check->is_new && stats.data && dw_json_member(stats, "numRecords").data)
+    else if (rows < 0 && check->is_new && dw_json_member(stats, "numRecords").data)
         dw_add_fault(check, DW_RULE_STATISTICS_INVALID, NULL, NULL, "numRecords is not a count");
     else if (rows < 0 && needs_row_count(check))
         dw_add_fault(check, DW_RULE_STATISTICS_MISSING, NULL, NULL,
@@ -244,12 +235,11 @@ void dw_check_statistics(dw_add_check *check)
     if (stats.size == 0)
         stats = (dw_str){0};
     if (check->is_strict && check->add->data_change && rules->clustering.data) {
-        s.unmentioned =
-            dw_arena_alloc(&check->arena, dw_schema_field_count(schema) + 1, sizeof(bool));
+        s.unmentioned = dw_arena_alloc(&check->arena, dw_schema_field_count(schema), sizeof(bool));
         dw_mark_clustering(rules->clustering, schema, check->mapping, s.unmentioned, NULL);
     }
-    s.covers_all_rows = !check->add->vector ||
-                        (stats.data && dw_str_is(dw_json_member(stats, "tightBounds"), "false"));
+    s.covers_all_rows =
+        !check->add->vector || dw_str_is(dw_json_member(stats, "tightBounds"), "false");
     if (stats.data && !dw_stats_walk(stats, schema, check->mapping, check_stat, &s) &&
         (check->is_new || rules->mode == DW_GATE_HISTORY))
         dw_add_fault(check, DW_RULE_STATISTICS_INVALID, NULL, NULL,

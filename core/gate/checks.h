@@ -15,11 +15,19 @@ typedef struct {
     dw_str clustering;
 } dw_state;
 
-/* Whether the protocol has the feature and the property is true. */
-bool dw_state_enables(const dw_state *state, dw_feature feature, const char *property);
+static inline bool dw_state_enables(const dw_state *state, dw_feature feature, const char *property)
+{
+    return dw_metadata_enables(state->metadata, state->protocol, feature, property);
+}
+
+static inline bool dw_field_has(const dw_field *field, const char *metadata_key)
+{
+    return field->metadata.size > strlen("{}") &&
+           dw_json_member(field->metadata, metadata_key).data;
+}
+
 bool dw_state_enables_iceberg(const dw_state *state);
 bool dw_state_enables_iceberg_v2(const dw_state *state);
-bool dw_field_has(const dw_field *field, const char *metadata_key);
 
 /* One commit under judgement. */
 typedef struct {
@@ -30,9 +38,6 @@ typedef struct {
     dw_report *report;
     dw_arena arena; /* for messages */
 } dw_gate;
-
-dw_gate dw_gate_begin(const dw_gate_input *input, dw_report *report);
-void dw_gate_end(dw_gate *gate);
 
 /* The domain as the commit leaves it; NULL if there is none. */
 const dw_domain *dw_gate_domain(const dw_gate_input *input, const char *name);
@@ -65,6 +70,9 @@ void dw_check_dependents(dw_gate *gate, const dw_diff *diff);
 void dw_check_file_actions(dw_gate *gate);
 void dw_check_rows_preserved(dw_gate *gate);
 void dw_check_row_ids(dw_gate *gate);
+
+/* With those of its deletion vector: from_footers[index] if known, else by statistics, else -1. */
+int64_t dw_physical_rows(const dw_file_action *file, const int64_t *from_footers, size_t index);
 
 /* The files that a commit removes or adds again, by the path under which they are live. */
 void dw_collect_touched(const dw_gate_input *input, dw_map *out);
@@ -103,8 +111,10 @@ bool dw_is_recorded_narrower(const dw_add_check *check, const dw_file_column *co
 void dw_check_statistics(dw_add_check *check);
 void dw_check_partition_values(dw_add_check *check);
 
-/* Decodes one value of `partitionValues`; null is empty. False unless it is a string or null. */
-bool dw_partition_text(dw_str json, dw_arena *arena, dw_str *out);
+/* One value of `partitionValues`, decoded; null is empty. It is in `json` or in `arena`. */
+dw_str dw_partition_text(dw_str json, dw_arena *arena);
+/* From each key to its text, a dw_str in `arena`. Release with dw_map_free(). */
+dw_map dw_partition_values(const dw_file_action *file, dw_arena *arena);
 
 /* Text that is equal for the files of one partition, however its values are spelled. It is empty
  * where the gate does not compare partitions. It overwrites and points into *space. */

@@ -111,12 +111,9 @@ bool dw_commit_overwrites(const dw_commit *commit)
         dw_str_starts(commit->operation, "REPLACE TABLE") || dw_commit_reinstates(commit))
         return true;
 
-    dw_str parameters = commit->commit_info.data
-                            ? dw_json_member(commit->commit_info, "operationParameters")
-                            : commit->commit_info;
-    return parameters.data &&
-           (dw_equal_folded(dw_json_member(parameters, "mode"), DW_STR("\"overwrite\"")) ||
-            dw_equal_folded(dw_json_member(parameters, "outputMode"), DW_STR("\"complete\"")));
+    dw_str parameters = dw_json_member(commit->commit_info, "operationParameters");
+    return dw_equal_folded(dw_json_member(parameters, "mode"), DW_STR("\"overwrite\"")) ||
+           dw_equal_folded(dw_json_member(parameters, "outputMode"), DW_STR("\"complete\""));
 }
 
 bool dw_gate_replaces_table(const dw_snapshot *before, const dw_commit *commit)
@@ -145,26 +142,4 @@ bool dw_gate_replaces_table(const dw_snapshot *before, const dw_commit *commit)
 bool dw_gate_is_overwritten(const dw_file_action *add, const dw_file_action *live)
 {
     return add->data_change && !add->vector && live->size > 0 && add->size != live->size;
-}
-
-void dw_collect_touched(const dw_gate_input *input, dw_map *out)
-{
-    const dw_commit *commit = input->commit;
-    dw_file_action live;
-
-    for (size_t i = 0; i < commit->removes.count + commit->adds.count; i++) {
-        const dw_file_action *file = i < commit->removes.count
-                                         ? &commit->removes.items[i]
-                                         : &commit->adds.items[i - commit->removes.count];
-        if (dw_snapshot_find_file(input->before, file->path, &live))
-            dw_map_put(out, live.path, NULL);
-    }
-}
-
-bool dw_file_stays(const dw_gate_input *input, const dw_map *touched, const dw_file_action *file)
-{
-    dw_file_action live;
-    return touched->entries.count == 0 ||
-           !dw_snapshot_find_file(input->before, file->path, &live) ||
-           !dw_map_find(touched, live.path);
 }

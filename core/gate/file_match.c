@@ -1,5 +1,4 @@
-/* Pairs a footer's fields with a table's. Recursion follows the table's schema, which is bounded.
- */
+/* Pairs a footer's fields with a table's. The table's schema bounds the recursion. */
 #include "dw/file_schema.h"
 
 #include "dw/rule_sets.h"
@@ -59,8 +58,9 @@ static dw_fit fit_of(const dw_parquet_field *stored, const dw_type *file_type, c
     return file_type->kind == type->kind ? DW_FIT_SAME : DW_FIT_INCOMPATIBLE;
 }
 
-static dw_file_column *list(matcher *m, const dw_field *parent, const dw_field *field,
-                            const dw_parquet_field *stored_parent, const dw_parquet_field *stored)
+static dw_file_column *list_column(matcher *m, const dw_field *parent, const dw_field *field,
+                                   const dw_parquet_field *stored_parent,
+                                   const dw_parquet_field *stored)
 {
     dw_file_column *column = dw_vector_push(&m->match.columns);
     *column = (dw_file_column){
@@ -79,7 +79,7 @@ static dw_file_column *list(matcher *m, const dw_field *parent, const dw_field *
 static void pair(matcher *m, const dw_field *field, const dw_parquet_field *stored_parent,
                  const dw_parquet_field *stored)
 {
-    dw_file_column *column = list(m, field->parent, field, stored_parent, stored);
+    dw_file_column *column = list_column(m, field->parent, field, stored_parent, stored);
 
     if (m->match.by_field[field->index] != 0) {
         column->fit = DW_FIT_CLASH;
@@ -130,7 +130,7 @@ static void match_members(matcher *m, const dw_field *parent, const dw_type *str
             pair(m, field, stored, child);
         } else {
             bool hidden = !parent && is_hidden(m->metadata, child->node);
-            list(m, parent, NULL, stored, child)->fit =
+            list_column(m, parent, NULL, stored, child)->fit =
                 hidden ? DW_FIT_HIDDEN : DW_FIT_ONLY_IN_FILE;
         }
     }
@@ -161,7 +161,7 @@ dw_file_match dw_match_file(const dw_parquet_footer *footer, const dw_metadata *
     size_t field_count = dw_schema_field_count(metadata->schema);
     matcher m = {.metadata = metadata, .mapping = dw_metadata_mapping(metadata, protocol)};
 
-    m.match.by_field = dw_alloc(field_count + 1, sizeof *m.match.by_field);
+    m.match.by_field = dw_alloc(field_count, sizeof *m.match.by_field);
     match_members(&m, NULL, dw_schema_root(metadata->schema), &footer->root);
     for (size_t i = 0; i < metadata->partition_count; i++) {
         const dw_field *field = dw_partition_field(metadata, i);

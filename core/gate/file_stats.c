@@ -60,7 +60,7 @@ static bool *choose_columns(const dw_file_match *match, const dw_stats_options *
     const char *named = dw_property_text(metadata, DW_STATS_COLUMNS_PROPERTY);
     int64_t left =
         dw_property_int(metadata, DW_INDEXED_COLUMNS_PROPERTY, DW_DEFAULT_INDEXED_COLUMNS);
-    bool *indexed = dw_alloc(dw_schema_field_count(metadata->schema) + 1, sizeof *indexed);
+    bool *indexed = dw_alloc(dw_schema_field_count(metadata->schema), sizeof *indexed);
 
     if (named)
         mark_named_columns(metadata->schema, named, indexed);
@@ -93,13 +93,6 @@ static bool put_string_bound(dw_buf *out, dw_str text, dw_stat which, int64_t pr
     }
     dw_json_quote(out, dw_buf_str(&bound));
     return true;
-}
-
-bool dw_may_hide_nan(const dw_parquet_footer *footer, const dw_parquet_stats *stats)
-{
-    if (stats->nan_count >= 0)
-        return stats->nan_count > 0;
-    return !dw_str_starts(footer->created_by, "parquet-mr");
 }
 
 static bool is_spelled_alike_everywhere(const dw_value *value)

@@ -3,26 +3,6 @@
 
 #include <inttypes.h>
 
-bool dw_state_enables(const dw_state *state, dw_feature feature, const char *property)
-{
-    return dw_metadata_enables(state->metadata, state->protocol, feature, property);
-}
-
-bool dw_field_has(const dw_field *field, const char *metadata_key)
-{
-    return field->metadata.size > 2 && dw_json_member(field->metadata, metadata_key).data;
-}
-
-const dw_domain *dw_gate_domain(const dw_gate_input *input, const char *name)
-{
-    for (size_t i = input->commit->domains.count; i-- > 0;) {
-        const dw_domain *domain = &input->commit->domains.items[i];
-        if (dw_str_is(domain->domain, name))
-            return domain->removed ? NULL : domain;
-    }
-    return dw_snapshot_find_domain(input->before, dw_str_of(name));
-}
-
 static dw_str configuration_of(const dw_domain *domain)
 {
     return domain ? domain->configuration : (dw_str){0};
@@ -52,7 +32,7 @@ dw_add_rules dw_gate_add_rules(const dw_gate_input *input)
     };
 }
 
-dw_gate dw_gate_begin(const dw_gate_input *input, dw_report *report)
+static dw_gate gate_begin(const dw_gate_input *input, dw_report *report)
 {
     dw_add_rules rules = dw_gate_add_rules(input);
     return (dw_gate){
@@ -65,7 +45,7 @@ dw_gate dw_gate_begin(const dw_gate_input *input, dw_report *report)
     };
 }
 
-void dw_gate_end(dw_gate *gate)
+static void gate_end(dw_gate *gate)
 {
     dw_arena_free(&gate->arena);
 }
@@ -182,7 +162,7 @@ static bool is_writable(const dw_protocol *protocol, dw_report *report)
 
 void dw_gate_check_log(const dw_gate_input *input, dw_report *report)
 {
-    dw_cleanup(dw_gate_end) dw_gate gate = dw_gate_begin(input, report);
+    dw_cleanup(gate_end) dw_gate gate = gate_begin(input, report);
     const dw_commit *commit = input->commit;
 
     check_action_kinds(&gate);

@@ -4,8 +4,6 @@
 
 #include <math.h>
 
-#define MICROS_AT_1900 (-2208988800000000LL)
-
 typedef struct {
     dw_scan scan;
     dw_arena arena;
@@ -73,7 +71,7 @@ bool dw_stats_walk(dw_str stats, const dw_schema *schema, dw_mapping_mode mappin
 
 int64_t dw_stats_row_count(dw_str stats)
 {
-    dw_scan scan = dw_scan_begin(stats.data ? stats : DW_STR(""));
+    dw_scan scan = dw_scan_begin(stats);
     int64_t count = -1;
     dw_str key;
 
@@ -83,53 +81,6 @@ int64_t dw_stats_row_count(dw_str stats)
             return dw_parse_int(json, &count) && count >= 0 ? count : -1;
     }
     return -1;
-}
-
-static bool timestamp_value(const dw_parquet_footer *footer, const dw_parquet_type *type,
-                            dw_int128 stored, int64_t *out)
-{
-    dw_int128 micros = type->unit == DW_PQ_MILLIS ? stored * DW_MICROS_PER_MILLI : stored;
-    *out = (int64_t)micros;
-    /* Rebasing an old timestamp needs its writer's time zone rules. */
-    return micros == *out && (micros >= MICROS_AT_1900 || !dw_parquet_has_legacy_calendar(footer));
-}
-
-static bool stored_value(const dw_parquet_footer *footer, const dw_file_column *column,
-                         const dw_parquet_value *stored, dw_value *out)
-{
-    const dw_type *type = &column->file_type;
-
-    *out = (dw_value){.kind = type->kind, .scale = type->scale};
-    if (dw_type_is_integral(type) || type->kind == DW_TYPE_BOOLEAN) {
-        out->integer = (int64_t)stored->integer;
-    } else if (dw_type_is_floating(type)) {
-        out->real = stored->real;
-    } else if (type->kind == DW_TYPE_DECIMAL) {
-        out->unscaled = stored->integer;
-    } else if (type->kind == DW_TYPE_STRING) {
-        out->text = stored->bytes;
-    } else if (type->kind == DW_TYPE_DATE) {
-        out->integer = (int64_t)stored->integer;
-        if (dw_parquet_has_legacy_calendar(footer))
-            out->integer = dw_parquet_rebase_days(out->integer);
-    } else if (type->kind == DW_TYPE_TIMESTAMP || type->kind == DW_TYPE_TIMESTAMP_NTZ) {
-        out->kind = column->field->type.kind; /* INT96 serves for either */
-        return timestamp_value(footer, &column->stored->node->type, stored->integer, &out->integer);
-    } else {
-        return false;
-    }
-    return true;
-}
-
-bool dw_footer_bound(const dw_parquet_footer *footer, const dw_file_column *column,
-                     const dw_parquet_stats *stats, dw_stat which, dw_value *out)
-{
-    bool is_min = which == DW_STAT_MIN;
-
-    if (!(is_min ? stats->has_min : stats->has_max) ||
-        !stored_value(footer, column, is_min ? &stats->min : &stats->max, out))
-        return false;
-    return column->fit == DW_FIT_SAME || dw_value_widen(out, &column->field->type, out);
 }
 
 bool dw_float_bound_is_misread(dw_str json, dw_value *exact)
@@ -163,13 +114,8 @@ static const dw_field *scan_clustering_column(dw_scan *scan, const dw_type *root
 size_t dw_mark_clustering(dw_str configuration, const dw_schema *schema, dw_mapping_mode mapping,
                           bool *marked, size_t *unknown)
 {
-    dw_str columns =
-        configuration.data ? dw_json_member(configuration, "clusteringColumns") : configuration;
-    if (!columns.data)
-        return 0;
-
     dw_cleanup(dw_arena_free) dw_arena arena = {0};
-    dw_scan scan = dw_scan_begin(columns);
+    dw_scan scan = dw_scan_begin(dw_json_member(configuration, "clusteringColumns"));
     size_t count = 0;
     for (dw_scan_array(&scan); dw_scan_element(&scan); count++) {
         const dw_field *field =

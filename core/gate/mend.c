@@ -108,7 +108,7 @@ dw_mender *dw_mender_new(const dw_metadata *metadata, const dw_protocol *protoco
         .protocol = protocol,
         .mapping = dw_metadata_mapping(metadata, protocol),
         .by_footer = before == NULL,
-        .columns = dw_alloc(count + 1, sizeof(column_plan)),
+        .columns = dw_alloc(count, sizeof(column_plan)),
     };
     if (before)
         note_old_types(mender, before);
@@ -221,10 +221,10 @@ static bool mend_partition_values(mending *m, splice *values)
 
     for (dw_scan_object(&scan); dw_scan_entry(&scan, &m->arena, &key);) {
         const dw_field *field = dw_find_logged(root, key, m->mender->mapping);
-        dw_str json = dw_scan_skip(&scan), text;
+        dw_str json = dw_scan_skip(&scan);
         dw_value value;
-        if (field && dw_partition_text(json, &m->arena, &text) &&
-            partition_needs_mending(m, field, text, &value)) {
+        if (field &&
+            partition_needs_mending(m, field, dw_partition_text(json, &m->arena), &value)) {
             spelling.size = 0;
             dw_value_print(&spelling, &value);
             dw_json_quote(splice_at(values, json), dw_buf_str(&spelling));

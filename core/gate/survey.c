@@ -49,8 +49,8 @@ static void find_suspects(dw_survey *survey, const dw_metadata *before)
         before->schema, after->schema, dw_gate_identity(before, after, survey->rules.protocol));
     size_t count = dw_schema_field_count(after->schema);
 
-    survey->suspects = dw_alloc(count + 1, sizeof *survey->suspects);
-    survey->new_decimals = dw_alloc(count + 1, sizeof *survey->new_decimals);
+    survey->suspects = dw_alloc(count, sizeof *survey->suspects);
+    survey->new_decimals = dw_alloc(count, sizeof *survey->new_decimals);
     find_new_decimals(survey, &diff);
     for (size_t i = 0; i < count; i++)
         survey->suspects[i] =

@@ -170,6 +170,7 @@ TEST(partition_strings_are_respelled_for_the_new_type)
         {"p:date,x:int", "timestamp_ntz", "{\"p\":\"2024-03-01\"}", "{'p':'2024-03-01 00:00:00'}"},
         {"p:decimal(5,1),x:int", "decimal(8,3)", "{\"p\":\"1.5\"}", "{'p':'1.500'}"},
         {"p:int,x:int", "decimal(12,2)", "{\"p\":\"-5\"}", "{'p':'-5.00'}"},
+        {"p:int,x:int", "decimal(12,2)", "{\"p\":-5}", "{'p':'-5.00'}"},
         {"p:float,x:int", "double", "{\"p\":\"0.1\"}", "{'p':'0.10000000149011612'}"},
     };
     const dw_file_action null_partition = add_with("{\"p\":null}", NULL);

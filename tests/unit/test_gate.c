@@ -171,6 +171,41 @@ TEST(removing_one_file_twice_replaces_nothing)
     }
 }
 
+/* A compaction of one file with three rows, which another writer added under `old_values`. */
+static void check_compaction(const char *column, const char *old_values, const char *new_values,
+                             const char *expected)
+{
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_cleanup(dw_snapshot_freep) dw_snapshot *table =
+        gate_table(dw_arena_printf(&arena, "%s:int,x:int", column), column, NULL, 0);
+    dw_cleanup(dw_commit_free) dw_commit landed = {0};
+    dw_cleanup(trial_free) trial t = {0};
+    dw_error err;
+
+    const char *old =
+        dw_arena_printf(&arena, ADD("a", "\"partitionValues\":%s,\"dataChange\":true"), old_values);
+    REQUIRE_OK(dw_commit_parse(dw_str_of(old), DW_LENIENT, &landed, &err), &err);
+    dw_snapshot_apply(table, &landed);
+    dw_buf_printf(&t.actions, ADD("b", "\"partitionValues\":%s,\"dataChange\":false"), new_values);
+    propose(&t, table, DW_GATE_COMPLETED, "{\"remove\":{\"path\":\"a\",\"dataChange\":false}}\n");
+    t.input.added_rows = t.input.removed_rows = &(const int64_t){3};
+    dw_gate_check_log(&t.input, &t.report);
+    CHECK_TEXT(raised(&t), expected);
+}
+
+#define TIMES_6(text) text text text text text text
+#define LONG_NAME TIMES_6(TIMES_6("é"))
+#define LONG_NAME_IS(value) "{\"" TIMES_6(TIMES_6("\\u00e9")) "\":\"" value "\"}"
+
+TEST(partitions_are_compared_however_the_log_spells_them)
+{
+    const char *moved = "error rows_not_preserved;error rows_not_preserved;";
+    check_compaction("p", "{\"p\":5}", "{\"p\":\"5\"}", "");
+    check_compaction("p", "{\"p\":5}", "{\"p\":null}", moved);
+    check_compaction(LONG_NAME, LONG_NAME_IS("5"), "{\"" LONG_NAME "\":\"5\"}", "");
+    check_compaction(LONG_NAME, LONG_NAME_IS("5"), LONG_NAME_IS("6"), moved);
+}
+
 TEST(removing_history_calls_for_a_survey_of_the_files_that_stay)
 {
     dw_cleanup(dw_snapshot_freep) dw_snapshot *table = gate_table("x:int", NULL, NULL, 0);

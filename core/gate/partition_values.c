@@ -1,0 +1,60 @@
+/* Reading a file's `partitionValues`. */
+#include "checks.h"
+
+/* Spark reads a bare number or boolean as its text. */
+dw_str dw_partition_text(dw_str json, dw_arena *arena)
+{
+    dw_scan scan = dw_scan_begin(json);
+    dw_str text = dw_scan_null(&scan) ? DW_STR("") : dw_scan_string(&scan, arena);
+    return scan.failed ? json : text;
+}
+
+dw_map dw_partition_values(const dw_file_action *file, dw_arena *arena)
+{
+    dw_scan scan = dw_scan_begin(file->partition_values);
+    dw_map values = {0};
+    dw_str key;
+
+    for (dw_scan_object(&scan); dw_scan_entry(&scan, arena, &key);) {
+        dw_str *text = dw_arena_alloc(arena, 1, sizeof *text);
+        *text = dw_partition_text(dw_scan_skip(&scan), arena);
+        dw_map_put(&values, key, NULL)->pointer = text;
+    }
+    return values;
+}
+
+static void put_key_part(dw_buf *out, const dw_field *field, const dw_map_entry *entry)
+{
+    dw_str text = entry ? *(const dw_str *)entry->pointer : DW_STR("");
+    dw_value value;
+
+    dw_buf_printf(out, "%s%s=", out->size > 0 ? "/" : "", field->name);
+    if (text.size == 0)
+        dw_buf_puts(out, "null");
+    else if (field->type.kind < DW_TYPE_STRING && dw_value_parse(text, &field->type, &value))
+        dw_value_print(out, &value);
+    else
+        dw_json_quote(out, text);
+}
+
+dw_str dw_partition_key(const dw_gate *gate, const dw_file_action *file, dw_buf *space)
+{
+    const dw_metadata *metadata = gate->after.metadata;
+    dw_mapping_mode mapping = dw_metadata_mapping(metadata, gate->after.protocol);
+
+    /* A new schema may give the values another meaning. */
+    if (gate->input->mode != DW_GATE_COMPLETED || gate->commit->metadata ||
+        metadata->partition_count == 0)
+        return DW_STR("");
+    dw_cleanup(dw_arena_free) dw_arena arena = {0};
+    dw_cleanup(dw_map_free) dw_map values = dw_partition_values(file, &arena);
+    space->size = 0;
+    for (size_t i = 0; i < metadata->partition_count; i++) {
+        const dw_field *field = dw_partition_field(metadata, i);
+        /* A timestamp without a zone is in its writer's, which the log does not name. */
+        if (field && field->type.kind != DW_TYPE_TIMESTAMP)
+            put_key_part(space, field,
+                         dw_map_find(&values, dw_str_of(dw_logged_name(field, mapping))));
+    }
+    return dw_str_of(dw_buf_cstr(space));
+}
