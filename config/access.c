@@ -1,77 +1,6 @@
 /* Who can reach the daemon: the keys `listen`, `tokens`, `tls` and `allowed_hosts`. */
 #include "loader.h"
 
-#include "dw/host.h"
-#include "dw/text.h"
-
-#include <arpa/inet.h>
-#include <ctype.h>
-#include <sys/un.h>
-
-static dw_code bad_address(dw_error *err, const char *fault)
-{
-    dw_error_set(err, DW_INVALID, "bad_listen_address", "the address to listen on %s", fault);
-    dw_error_hint(err, "write it like " DW_DEFAULT_LISTEN ", [::1]:7474 or unix:/run/warden.sock");
-    return DW_INVALID;
-}
-
-static bool is_host_name(const char *host)
-{
-    while (isalnum((unsigned char)*host) || *host == '.' || *host == '-' || *host == '_')
-        host++;
-    return *host == '\0';
-}
-
-static dw_code judge_host(dw_listen_address *address, bool bracketed, dw_error *err)
-{
-    const char *host = address->host;
-    struct in_addr v4;
-    struct in6_addr v6;
-    if (bracketed && inet_pton(AF_INET6, host, &v6) != 1)
-        return bad_address(err, "has no IPv6 address in its brackets");
-    if (!bracketed && inet_pton(AF_INET, host, &v4) != 1 &&
-        (!is_host_name(host) || host[strspn(host, "0123456789.")] == '\0'))
-        return bad_address(err, "has no valid host");
-    address->is_loopback = dw_host_is_loopback(dw_str_of(host));
-    return DW_OK;
-}
-
-dw_code dw_listen_parse(const char *text, dw_listen_address *out, dw_error *err)
-{
-    if (dw_str_starts(dw_str_of(text), "unix:")) {
-        *out = (dw_listen_address){.unix_path = text + strlen("unix:"), .is_loopback = true};
-        size_t size = strlen(out->unix_path);
-        return size > 0 && size < sizeof((struct sockaddr_un){0}).sun_path
-                   ? DW_OK
-                   : bad_address(err, "needs a socket path of 1 to 107 bytes");
-    }
-    const char *colon = strrchr(text, ':');
-    int64_t port = 0;
-    if (!colon || !dw_parse_int(dw_str_of(colon + 1), &port) || port < 0 || port > UINT16_MAX)
-        return bad_address(err, "does not end in a port from 0 to 65535");
-    dw_str host = {text, (size_t)(colon - text)};
-    bool bracketed = dw_str_starts(host, "[") && dw_str_ends(host, "]");
-    if (bracketed)
-        host = (dw_str){host.data + 1, host.size - 2};
-    *out = (dw_listen_address){.port = (uint16_t)port};
-    if (host.size < sizeof out->host)
-        memcpy(out->host, host.data, host.size);
-    return judge_host(out, bracketed, err);
-}
-
-dw_code dw_config_check_listen(const dw_config *config, const char *listen, dw_error *err)
-{
-    dw_listen_address address;
-    DW_TRY(dw_listen_parse(listen, &address, err));
-    if (address.is_loopback || config->tokens.count > 0)
-        return DW_OK;
-    dw_error_set(err, DW_INVALID, "tokens_required",
-                 "%s is not a loopback address, and there are no tokens", listen);
-    dw_error_hint(err, "anyone who reached it could change your tables: add `tokens` to the "
-                       "configuration, or listen on " DW_DEFAULT_LISTEN);
-    return DW_INVALID;
-}
-
 static void load_listen(dw_loader *loader, const dw_yaml *node)
 {
     dw_config *config = loader->config;
@@ -87,7 +16,7 @@ static void load_listen(dw_loader *loader, const dw_yaml *node)
         config->listen = override ? dw_arena_copy(&config->text, dw_str_of(override)) : written;
 }
 
-static bool fits_a_header(const char *secret)
+static bool is_visible_ascii(const char *secret)
 {
     while (*secret > ' ' && *secret < 0x7f)
         secret++;
@@ -104,7 +33,7 @@ static const char *load_secret(dw_loader *loader, const dw_yaml *item, dw_map *s
         return NULL;
     }
     const char *secret = file ? dw_load_credential(loader, file) : dw_load_text(loader, source);
-    if (secret && !fits_a_header(secret))
+    if (secret && !is_visible_ascii(secret))
         dw_config_report(loader->problems, source, "use one line of ASCII with no spaces",
                          "this token cannot be sent in an HTTP header");
     else if (secret)
@@ -140,6 +69,7 @@ static void load_tokens(dw_loader *loader, const dw_yaml *node)
     dw_cleanup(dw_map_free) dw_map name_lines = {0};
     dw_cleanup(dw_map_free) dw_map secret_lines = {0};
     for (const dw_yaml *item = dw_load_items(loader, node); item; item = item->next) {
+        /* A faulty item counts too, or `listen` would also be reported for having no tokens. */
         dw_config_token *token = dw_vector_push(&loader->config->tokens);
         if (!dw_load_mapping(loader, item, keys))
             continue;

@@ -20,6 +20,7 @@ static inline bool dw_state_enables(const dw_state *state, dw_feature feature, c
     return dw_metadata_enables(state->metadata, state->protocol, feature, property);
 }
 
+/* Most fields have no metadata, and need no scan. */
 static inline bool dw_field_has(const dw_field *field, const char *metadata_key)
 {
     return field->metadata.size > strlen("{}") &&
