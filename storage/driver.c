@@ -2,17 +2,7 @@
 
 #include "dw/text.h"
 
-#include <inttypes.h>
 #include <stdatomic.h>
-
-dw_str dw_take_until(dw_str *rest, char separator)
-{
-    const char *found = memchr(rest->data, separator, rest->size);
-    dw_str taken = {rest->data, found ? (size_t)(found - rest->data) : rest->size};
-    size_t used = taken.size + (found != NULL);
-    *rest = (dw_str){rest->data + used, rest->size - used};
-    return taken;
-}
 
 /* Azure reads a backslash as a slash, so either ends a step. */
 static bool climbs(const char *key)
@@ -67,17 +57,6 @@ bool dw_key_below(dw_str root, dw_str path, dw_buf *key)
     if (climbs(dw_buf_cstr(key) + start))
         key->size = start;
     return key->size > start;
-}
-
-dw_code dw_range_check(const dw_reader *reader, const char *key, int64_t offset, size_t size,
-                       dw_error *err)
-{
-    if (offset >= 0 && offset <= reader->info.size &&
-        size <= (uint64_t)(reader->info.size - offset))
-        return DW_OK;
-    return dw_fail(err, DW_CORRUPT, "read_past_end",
-                   "%s has %" PRId64 " bytes, but %zu were needed at offset %" PRId64, key,
-                   reader->info.size, size, offset);
 }
 
 dw_code dw_fail_outside(const char *key, dw_error *err)

@@ -3,18 +3,12 @@
 
 #include "dw/storage.h"
 
-/* Removes and returns what comes before the next `separator`, or all that is left. */
-dw_str dw_take_until(dw_str *rest, char separator);
-
 /* Refuses a key that is empty, absolute, or climbs with "..". */
 dw_code dw_key_check(const char *key, dw_error *err) DW_CHECKED;
 dw_code dw_folder_check(const char *folder, dw_error *err) DW_CHECKED; /* "" is the root */
 
 /* Appends the part of `path` below `root`, without "." and empty steps. False if there is none. */
 bool dw_key_below(dw_str root, dw_str path, dw_buf *key);
-
-dw_code dw_range_check(const dw_reader *reader, const char *key, int64_t offset, size_t size,
-                       dw_error *err) DW_CHECKED;
 
 dw_code dw_fail_outside(const char *key, dw_error *err);
 dw_code dw_fail_missing(const dw_store *store, const char *key, dw_error *err);

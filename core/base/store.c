@@ -1,6 +1,7 @@
 /* What every store driver and its callers share. */
 #include "dw/store.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 void dw_listing_add(dw_listing *listing, dw_str name, dw_file_info info, bool is_folder)
@@ -51,6 +52,17 @@ dw_code dw_writer_copy_buffered(dw_writer *writer, dw_reader *from, int64_t offs
         size -= (int64_t)piece;
     }
     return DW_OK;
+}
+
+dw_code dw_range_check(const dw_reader *reader, const char *key, int64_t offset, size_t size,
+                       dw_error *err)
+{
+    if (offset >= 0 && offset <= reader->info.size &&
+        size <= (uint64_t)(reader->info.size - offset))
+        return DW_OK;
+    return dw_fail(err, DW_CORRUPT, "read_past_end",
+                   "%s has %" PRId64 " bytes, but %zu were needed at offset %" PRId64, key,
+                   reader->info.size, size, offset);
 }
 
 void dw_store_closep(dw_store **store)

@@ -36,14 +36,19 @@ bool dw_has_control_byte(dw_str text)
     return false;
 }
 
+dw_str dw_take_until(dw_str *rest, char separator)
+{
+    const char *found = memchr(rest->data, separator, rest->size);
+    dw_str taken = {rest->data, found ? (size_t)(found - rest->data) : rest->size};
+    *rest = dw_str_drop(*rest, taken.size + (found != NULL));
+    return taken;
+}
+
 bool dw_next_line(dw_str *rest, dw_str *line)
 {
     if (rest->size == 0)
         return false;
-    const char *newline = memchr(rest->data, '\n', rest->size);
-    *line = (dw_str){rest->data, newline ? (size_t)(newline - rest->data) : rest->size};
-    size_t taken = line->size + (newline != NULL);
-    *rest = dw_str_drop(*rest, taken);
+    *line = dw_take_until(rest, '\n');
     if (line->size > 0 && line->data[line->size - 1] == '\r')
         line->size--;
     return true;

@@ -140,6 +140,10 @@ void dw_print_domain(dw_buf *out, const dw_domain *domain);
 bool dw_path_to_key(dw_store *store, dw_str path, dw_buf *key);
 void dw_path_from_key(dw_buf *out, dw_str key); /* appends it, encoded as Spark does */
 
+/* Appends `path` without empty and "." segments, each ".." taking the one before it along. False
+ * if some ".." found none; it is then kept. */
+bool dw_path_put_normal(dw_buf *out, dw_str path);
+
 /* The same text for every spelling of a path. It may overwrite and point into *space. */
 static inline dw_str dw_path_identity(dw_store *store, dw_str path, dw_buf *space)
 {

@@ -3,6 +3,7 @@
 
 #include "dw/metadata.h"
 #include "dw/parquet.h"
+#include "dw/stored_type.h"
 
 typedef struct {
     /* The narrowest that holds every value, so short for unsigned bytes. UNKNOWN if none does. */
@@ -10,9 +11,6 @@ typedef struct {
     bool needs_copy; /* nanoseconds: no reader takes the leaf as `type` until it is rewritten */
 } dw_leaf_type;
 dw_leaf_type dw_leaf_type_of(const dw_parquet_type *stored);
-
-/* How Spark stores a primitive type. False for any other, and for void. */
-bool dw_parquet_type_for(const dw_type *type, dw_parquet_type *out);
 
 /* The Delta type of a field of any shape, nullable throughout and in `arena`. A leaf that no type
  * holds, or names that clash, are DW_INVALID "unsupported_file_type". */

@@ -50,6 +50,12 @@ dw_str dw_scan_escaped(dw_scan *scan);                 /* between the quotes, as
 dw_str dw_scan_string(dw_scan *scan, dw_arena *arena); /* decoded; in the text or in `arena` */
 dw_str dw_scan_skip(dw_scan *scan);                    /* any value; returns it as written */
 
+/* A string decoded, and any other value as written: how Spark reads a value that should be text. */
+static inline dw_str dw_scan_as_text(dw_scan *scan, dw_arena *arena)
+{
+    return dw_scan_peek(scan) == DW_JSON_STRING ? dw_scan_string(scan, arena) : dw_scan_skip(scan);
+}
+
 /* Appends the decoded form of dw_scan_escaped()'s result. False for a bad escape. */
 bool dw_json_unescape(dw_buf *out, dw_str escaped);
 
@@ -77,3 +83,10 @@ bool dw_json_with_member(dw_buf *out, dw_str object, const char *key, dw_str val
 json_t *dw_json_text(dw_str text);                  /* never NULL: bad UTF-8 becomes U+FFFD */
 void dw_json_dump(dw_buf *out, const json_t *json); /* compact, keys in order */
 #define dw_json_auto dw_cleanup(json_decrefp) json_t
+
+/* A member that is a string and not empty, or NULL. `object` may be NULL, and owns the text. */
+static inline const char *dw_json_string_at(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text && *text ? text : NULL;
+}

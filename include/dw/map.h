@@ -25,3 +25,10 @@ typedef struct {
 dw_map_entry *dw_map_find(const dw_map *map, dw_str key);
 dw_map_entry *dw_map_put(dw_map *map, dw_str key, bool *added /* may be NULL */) DW_NONNULL;
 void dw_map_free(dw_map *map); /* leaves it empty and usable */
+
+/* The `pointer` under `key`, or NULL. */
+static inline void *dw_map_get(const dw_map *map, dw_str key)
+{
+    const dw_map_entry *entry = dw_map_find(map, key);
+    return entry ? entry->pointer : NULL;
+}

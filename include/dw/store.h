@@ -102,6 +102,10 @@ size_t dw_writer_memory(const dw_store *store, int64_t size);
 dw_code dw_writer_copy_buffered(dw_writer *writer, dw_reader *from, int64_t offset, int64_t size,
                                 dw_error *err) DW_CHECKED;
 
+/* For dw_reader.read: a range outside the file is DW_CORRUPT. `key` is for the message. */
+dw_code dw_range_check(const dw_reader *reader, const char *key, int64_t offset, size_t size,
+                       dw_error *err) DW_CHECKED;
+
 /* For dw_cleanup(). Each accepts a pointer to NULL, and leaves NULL. */
 void dw_store_closep(dw_store **store);
 void dw_reader_closep(dw_reader **reader);

@@ -13,6 +13,8 @@ static inline bool dw_is_digit(char c)
 int dw_hex_digit(char c);              /* its value, or -1 */
 bool dw_has_control_byte(dw_str text); /* one of ASCII's, which no header or URL may hold */
 
+/* Removes and returns what comes before the next `separator`, or all that is left. */
+dw_str dw_take_until(dw_str *rest, char separator);
 /* Removes the next line from *rest and returns it without its LF or CRLF. False at the end. */
 bool dw_next_line(dw_str *rest, dw_str *line);
 dw_str dw_trim(dw_str text);

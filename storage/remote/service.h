@@ -64,7 +64,5 @@ dw_code dw_token_call_bearer(dw_service *service, dw_token_call *call, dw_creden
 dw_code dw_token_call_fail_malformed(const dw_token_call *call, dw_error *err);
 void dw_token_call_free(dw_token_call *call);
 
-const char *dw_json_string_at(const json_t *object, const char *key); /* NULL if absent or empty */
-
 /* Whether `text`, which a server wrote, shares no run of characters with `secret`. */
 bool dw_is_free_of(const char *text, const char *secret);

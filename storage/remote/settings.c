@@ -176,8 +176,7 @@ void dw_cloud_settings_free(dw_cloud_settings *settings)
 
 static const char *value_in(const dw_map *map, const char *name)
 {
-    const dw_map_entry *entry = dw_map_find(map, dw_str_of(name));
-    return entry ? entry->pointer : NULL;
+    return dw_map_get(map, dw_str_of(name));
 }
 
 const char *dw_setting_among(const dw_cloud_settings *settings, const char *const *names)

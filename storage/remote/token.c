@@ -12,12 +12,6 @@
 #define SECRET_RUN 8
 #define STS_ERROR_CODE "ErrorResponse/Error/Code"
 
-const char *dw_json_string_at(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text && *text ? text : NULL;
-}
-
 bool dw_is_free_of(const char *text, const char *secret)
 {
     size_t text_size = strlen(text), secret_size = secret ? strlen(secret) : 0;

@@ -113,8 +113,7 @@ const char *dw_aws_profile_value(const dw_aws_profiles *profiles, const char *pr
 {
     dw_cleanup(dw_buf_free) dw_buf name = {0};
     dw_buf_printf(&name, "%s\n%s", profile, key);
-    const dw_map_entry *entry = dw_map_find(&profiles->values, dw_buf_str(&name));
-    return entry ? entry->pointer : NULL;
+    return dw_map_get(&profiles->values, dw_buf_str(&name));
 }
 
 const char *dw_aws_services_value(const dw_aws_profiles *profiles, const char *name,

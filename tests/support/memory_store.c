@@ -50,8 +50,7 @@ static void unlock(memory_store **store)
 
 static memory_file *find(memory_store *store, const char *key)
 {
-    dw_map_entry *entry = dw_map_find(&store->files, dw_str_of(key));
-    return entry ? entry->pointer : NULL;
+    return dw_map_get(&store->files, dw_str_of(key));
 }
 
 static void put(memory_store *store, const char *key, dw_str body, int64_t modified_ms)

@@ -51,7 +51,6 @@ static dw_code read_format(counted_metadata *counted, dw_str json, dw_strictness
     return DW_OK;
 }
 
-/* Spark reads a value that is no string as its JSON text. */
 static void read_configuration(counted_metadata *counted, dw_str json)
 {
     dw_arena *arena = &counted->arena;
@@ -60,8 +59,7 @@ static void read_configuration(counted_metadata *counted, dw_str json)
     for (dw_scan_object(&scan); dw_scan_entry(&scan, arena, &key);) {
         if (dw_scan_null(&scan))
             continue;
-        bool is_string = dw_scan_peek(&scan) == DW_JSON_STRING;
-        dw_str value = is_string ? dw_scan_string(&scan, arena) : dw_scan_skip(&scan);
+        dw_str value = dw_scan_as_text(&scan, arena);
         dw_map_put(&counted->metadata.configuration, key, NULL)->pointer =
             dw_arena_copy(arena, value);
     }

@@ -39,16 +39,11 @@ static bool is_plain(dw_str path)
     }
 }
 
-/* Appends `path` without empty and "." segments, each ".." taking the one before it along. False
- * if some ".." found none; it is then kept. */
-static bool put_normal(dw_buf *out, dw_str path)
+bool dw_path_put_normal(dw_buf *out, dw_str path)
 {
     size_t start = out->size, floor = start;
-    for (size_t at = 0; at < path.size;) {
-        const char *slash = memchr(path.data + at, '/', path.size - at);
-        dw_str segment = {path.data + at,
-                          slash ? (size_t)(slash - path.data) - at : path.size - at};
-        at += segment.size + 1;
+    while (path.size > 0) {
+        dw_str segment = dw_take_until(&path, '/');
         bool climbs = dw_str_is(segment, "..");
         if (climbs && out->size > floor) {
             const char *parent = memrchr(out->data + floor, '/', out->size - floor);
@@ -79,7 +74,7 @@ static void put_canonical(dw_buf *out, dw_str path)
     if (path.size == 0)
         return;
     dw_buf_append(out, path.data, prefix);
-    put_normal(out, dw_str_drop(path, prefix));
+    dw_path_put_normal(out, dw_str_drop(path, prefix));
     for (size_t i = start; i + 2 < out->size; i++) {
         char *at = out->data + i;
         if (at[0] == '%' && dw_hex_digit(at[1]) >= 0 && dw_hex_digit(at[2]) >= 0) {
@@ -123,7 +118,7 @@ static bool resolve(dw_store *store, dw_str path, dw_buf *out)
     if (inside && is_absolute(path))
         inside = store && store->ops->key_of(store, dw_buf_cstr(&decoded), out);
     else if (inside)
-        inside = put_normal(out, dw_buf_str(&decoded));
+        inside = dw_path_put_normal(out, dw_buf_str(&decoded));
     if (inside && out->size > 0)
         return true;
     out->size = 0;

@@ -10,8 +10,7 @@
 
 const char *dw_property_text(const dw_metadata *metadata, const char *key)
 {
-    const dw_map_entry *entry = dw_map_find(&metadata->configuration, dw_str_of(key));
-    return entry ? entry->pointer : NULL;
+    return dw_map_get(&metadata->configuration, dw_str_of(key));
 }
 
 static bool is_word(dw_str text, const char *word)

@@ -95,11 +95,7 @@ static dw_str partition_value(encoder *encode, dw_str values, const char *name)
     dw_scan scan = dw_scan_begin(values);
     dw_str key, found = {0};
     for (dw_scan_object(&scan); dw_scan_entry(&scan, &encode->scratch, &key);) {
-        dw_str text = {0};
-        if (dw_scan_peek(&scan) == DW_JSON_STRING)
-            text = dw_scan_string(&scan, &encode->scratch);
-        else if (!dw_scan_null(&scan))
-            text = dw_scan_skip(&scan);
+        dw_str text = dw_scan_null(&scan) ? (dw_str){0} : dw_scan_as_text(&scan, &encode->scratch);
         if (dw_str_is(key, name))
             return text;
         if (dw_equal_folded(key, dw_str_of(name)))

@@ -17,15 +17,16 @@ enum {
 
 typedef struct {
     dw_reader reader;
+    const char *key;
     char bytes[];
 } fetched_file;
 
 static dw_code read_fetched(dw_reader *reader, int64_t offset, size_t size, void *out,
                             dw_error *err)
 {
-    if (offset < 0 || offset > reader->info.size || size > (uint64_t)(reader->info.size - offset))
-        return dw_fail(err, DW_CORRUPT, "checkpoint_unreadable", "a read passes the file's end");
-    memcpy(out, ((fetched_file *)reader)->bytes + offset, size);
+    const fetched_file *fetched = (fetched_file *)reader;
+    DW_TRY(dw_range_check(reader, fetched->key, offset, size, err));
+    memcpy(out, fetched->bytes + offset, size);
     return DW_OK;
 }
 
@@ -34,12 +35,13 @@ static void close_fetched(dw_reader *reader)
     free(reader);
 }
 
-static dw_code fetch_whole(dw_reader **file, dw_error *err)
+static dw_code fetch_whole(dw_part *part, dw_error *err)
 {
-    dw_cleanup(dw_reader_closep) dw_reader *remote = *file;
+    dw_cleanup(dw_reader_closep) dw_reader *remote = part->file;
     fetched_file *fetched = dw_alloc(1, sizeof *fetched + (size_t)remote->info.size);
     fetched->reader = (dw_reader){remote->info, read_fetched, close_fetched};
-    *file = &fetched->reader;
+    fetched->key = part->key;
+    part->file = &fetched->reader;
     return remote->read(remote, 0, (size_t)remote->info.size, fetched->bytes, err);
 }
 
@@ -108,7 +110,7 @@ static dw_code open_part(dw_store *store, dw_part *part, size_t siblings, bool w
     int64_t size = part->file->info.size;
     if (!store->local_path && siblings <= MAX_OPEN_PARTS && size > 0 &&
         size <= MAX_FETCHED_BYTES / (int64_t)siblings)
-        DW_TRY(fetch_whole(&part->file, err));
+        DW_TRY(fetch_whole(part, err));
     DW_TRY(dw_parquet_footer_read(part->file, &part->footer, err));
     DW_TRY(check_footer(part->footer, !with_head, err));
     if (with_head)

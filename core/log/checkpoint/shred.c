@@ -1,6 +1,7 @@
 #include "checkpoint/shred.h"
 
 #include "dw/actions.h"
+#include "dw/stored_type.h"
 
 #include <stdlib.h>
 
@@ -44,38 +45,11 @@ void dw_shred_free(dw_shred_node *root)
 
 bool dw_shred_can_store(const dw_type *type)
 {
-    return type->kind >= DW_TYPE_BOOLEAN && type->kind <= DW_TYPE_BINARY;
+    dw_parquet_type stored;
+    return dw_parquet_type_for(type, &stored);
 }
 
 static const dw_parquet_type stored_string = {DW_PQ_BYTE_ARRAY, DW_PQ_STRING};
-
-static dw_parquet_type stored_type(const dw_type *type)
-{
-    switch (type->kind) {
-    case DW_TYPE_BOOLEAN:
-        return (dw_parquet_type){DW_PQ_BOOLEAN};
-    case DW_TYPE_BYTE:
-    case DW_TYPE_SHORT:
-    case DW_TYPE_INTEGER:
-    case DW_TYPE_LONG:
-        return dw_parquet_integer_type(8 << (type->kind - DW_TYPE_BYTE));
-    case DW_TYPE_DECIMAL:
-        return dw_parquet_decimal_type(type->precision, type->scale);
-    case DW_TYPE_FLOAT:
-        return (dw_parquet_type){DW_PQ_FLOAT};
-    case DW_TYPE_DOUBLE:
-        return (dw_parquet_type){DW_PQ_DOUBLE};
-    case DW_TYPE_DATE:
-        return (dw_parquet_type){DW_PQ_INT32, DW_PQ_DATE};
-    case DW_TYPE_TIMESTAMP:
-    case DW_TYPE_TIMESTAMP_NTZ:
-        return dw_parquet_timestamp_type(type->kind == DW_TYPE_TIMESTAMP);
-    case DW_TYPE_BINARY:
-        return (dw_parquet_type){DW_PQ_BYTE_ARRAY};
-    default:
-        return stored_string;
-    }
-}
 
 static void declare_repeated(dw_shred_node *node, dw_parquet_writer *writer)
 {
@@ -97,8 +71,9 @@ void dw_shred_declare(dw_shred_node *root, dw_parquet_writer *writer)
         dw_shred_node *node = root->children.items[i];
         dw_map_put(&root->by_name, dw_str_of(node->name), NULL)->number = (int64_t)i;
         if (node->form == DW_SHRED_VALUE) {
-            node->values =
-                dw_parquet_add_column(writer, node->name, DW_PQ_OPTIONAL, stored_type(&node->type));
+            dw_parquet_type stored = stored_string;
+            dw_parquet_type_for(&node->type, &stored);
+            node->values = dw_parquet_add_column(writer, node->name, DW_PQ_OPTIONAL, stored);
         } else if (node->form == DW_SHRED_STRUCT) {
             dw_parquet_begin_group(writer, node->name, DW_PQ_OPTIONAL, DW_PQ_UNANNOTATED);
             dw_shred_declare(node, writer);
@@ -152,15 +127,12 @@ void dw_shred_value(dw_shred_node *node, const dw_value *value)
                                value->kind == DW_TYPE_DECIMAL ? value->unscaled : value->integer);
 }
 
-/* As Spark does, it takes a value that is no string for its JSON text. */
 static void put_item(dw_shred_node *node, dw_scan *scan, int repetition, dw_arena *scratch)
 {
     if (dw_scan_null(scan))
         dw_parquet_put_nulls(node->values, repetition, node->definition + 1, 1);
-    else if (dw_scan_peek(scan) == DW_JSON_STRING)
-        dw_parquet_put_bytes(node->values, repetition, dw_scan_string(scan, scratch));
     else
-        dw_parquet_put_bytes(node->values, repetition, dw_scan_skip(scan));
+        dw_parquet_put_bytes(node->values, repetition, dw_scan_as_text(scan, scratch));
 }
 
 static void put_repeated(dw_shred_node *node, dw_scan *scan, dw_arena *scratch)

@@ -256,8 +256,7 @@ const dw_txn *dw_snapshot_next_txn(const dw_snapshot *snapshot, size_t *cursor)
 
 const dw_domain *dw_snapshot_find_domain(const dw_snapshot *snapshot, dw_str domain)
 {
-    const dw_map_entry *entry = dw_map_find(&snapshot->domains, domain);
-    return entry ? entry->pointer : NULL;
+    return dw_map_get(&snapshot->domains, domain);
 }
 
 const dw_domain *dw_snapshot_next_domain(const dw_snapshot *snapshot, size_t *cursor)

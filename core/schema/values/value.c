@@ -108,7 +108,7 @@ bool dw_value_parse_json(dw_str json, const dw_type *type, dw_arena *arena, dw_v
         suits = dw_type_is_numeric(type);
     else if (found == DW_JSON_BOOL)
         suits = type->kind == DW_TYPE_BOOLEAN;
-    dw_str text = found == DW_JSON_STRING ? dw_scan_string(&scan, arena) : dw_scan_skip(&scan);
+    dw_str text = dw_scan_as_text(&scan, arena);
     return suits && dw_scan_finished(&scan) && dw_value_parse(text, type, out);
 }
 

@@ -13,21 +13,8 @@ enum {
 /* One file must have one name, or `a//b` could be appended beside `a/b`. False if it leads out. */
 static bool tidy_key(dw_str given, dw_buf *key)
 {
-    for (const char *at = given.data, *end = at + given.size; at < end;) {
-        const char *slash = memchr(at, '/', (size_t)(end - at));
-        dw_str part = {at, (size_t)((slash ? slash : end) - at)};
-        at = slash ? slash + 1 : end;
-        if (dw_str_is(part, "..")) {
-            if (key->size == 0)
-                return false;
-            const char *parent = memrchr(key->data, '/', key->size);
-            key->size = parent ? (size_t)(parent - key->data) : 0;
-        } else if (part.size > 0 && !dw_str_is(part, ".")) {
-            dw_buf_puts(key, key->size > 0 ? "/" : "");
-            dw_buf_put(key, part);
-        }
-    }
-    return key->size > 0 && !dw_str_starts(dw_buf_str(key), DW_LOG_FOLDER "/");
+    return dw_path_put_normal(key, given) && key->size > 0 &&
+           !dw_str_starts(dw_buf_str(key), DW_LOG_FOLDER "/");
 }
 
 static void locate(dw_incoming *incoming, dw_incoming_file *file)
