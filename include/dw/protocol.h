@@ -35,6 +35,12 @@ typedef enum {
     DW_FEATURE_COUNT, /* also: a name that we do not know */
 } dw_feature;
 
+enum {
+    DW_MAPPING_READER = 2, /* the reader version that implies column mapping */
+    DW_LISTING_READER = 3, /* from these versions on, features are listed by name */
+    DW_LISTING_WRITER = 7,
+};
+
 typedef uint64_t dw_feature_set;
 #define DW_FEATURE_BIT(feature) ((dw_feature_set)1 << (feature))
 #define DW_WIDENING_FEATURES                                                                       \

@@ -42,7 +42,7 @@ int64_t dw_snapshot_checkpoint_version(const dw_snapshot *snapshot);
 
 /* What was odd about the log while loading. All are warnings, with the codes
  * "last_checkpoint_invalid", "checkpoint_skipped", "checkpoint_without_commit",
- * "compaction_skipped", "empty_commit" and "unpublished_commits". */
+ * "checksum_mismatch", "compaction_skipped", "empty_commit" and "unpublished_commits". */
 const dw_findings *dw_snapshot_warnings(const dw_snapshot *snapshot);
 
 /* Live files are compact: they have a path, size, partition values, deletion vector and row ids,

@@ -3,6 +3,8 @@
 
 #include "dw/snapshot.h"
 
+#define owned_store dw_cleanup(dw_store_closep) dw_store
+
 #define LOG_PROTOCOL "{'protocol':{'minReaderVersion':1,'minWriterVersion':2}}\n"
 #define LOG_METADATA(properties)                                                                   \
     "{'metaData':{'id':'t','format':{'provider':'parquet'},'partitionColumns':[],'schemaString':"  \

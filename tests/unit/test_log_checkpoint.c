@@ -5,7 +5,6 @@
 
 #include <stdio.h>
 
-#define owned_store dw_cleanup(dw_store_closep) dw_store
 #define CLASSIC ".checkpoint.parquet"
 #define V2_JSON ".checkpoint.80a083e8-7026-4e79-81be-64bd76c43a11.json"
 #define POINTER DW_LOG_FOLDER "/_last_checkpoint"

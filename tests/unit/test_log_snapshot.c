@@ -5,7 +5,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#define owned_store dw_cleanup(dw_store_closep) dw_store
 #define owned_snapshot dw_cleanup(dw_snapshot_freep) dw_snapshot
 #define COMPACTED_TO_3 ".00000000000000000003.compacted.json"
 

@@ -69,8 +69,8 @@ static const dw_member_rule vector_rules[] = {
     DW_MEMBER("cardinality", INTEGER, DW_REQUIRED, vector_members, vector.cardinality),
 };
 
-dw_code dw_vector_parse(dw_str json, dw_strictness strictness, dw_arena *arena,
-                        const dw_deletion_vector **out, dw_error *err)
+dw_code dw_deletion_vector_parse(dw_str json, dw_strictness strictness, dw_arena *arena,
+                                 const dw_deletion_vector **out, dw_error *err)
 {
     static const dw_member_rules rules = {"deletionVector", vector_rules, DW_COUNT(vector_rules)};
     vector_members members = {.vector = {.json = json, .offset = DW_NO_VALUE}};
@@ -100,7 +100,8 @@ dw_code dw_file_parse(dw_scan *scan, dw_action_kind kind, dw_strictness strictne
     file->data_change = kind != DW_ACTION_CDC;
     DW_TRY(dw_members_read(scan, &file_rules[kind], strictness, arena, &members, err));
     if (members.common.vector.data)
-        DW_TRY(dw_vector_parse(members.common.vector, strictness, arena, &file->vector, err));
+        DW_TRY(
+            dw_deletion_vector_parse(members.common.vector, strictness, arena, &file->vector, err));
     if (strictness == DW_STRICT && file->path.size == 0)
         return dw_fail_action(err, "`path` in %s is empty", dw_action_name(kind));
     if (strictness == DW_STRICT && file->size < 0 && file->size != DW_NO_VALUE)
@@ -119,45 +120,39 @@ dw_str dw_file_stats(const dw_file_action *file, dw_buf *space)
     return dw_json_unescape(space, file->raw_stats) ? dw_buf_str(space) : (dw_str){0};
 }
 
-static void move_to(dw_arena *arena, dw_str *text)
-{
-    if (text->data)
-        text->data = dw_arena_copy(arena, *text);
-}
-
-const dw_deletion_vector *dw_vector_copy(const dw_deletion_vector *vector, dw_arena *arena)
+const dw_deletion_vector *dw_deletion_vector_copy(const dw_deletion_vector *vector, dw_arena *arena)
 {
     if (!vector)
         return NULL;
     dw_deletion_vector *copy = dw_arena_alloc(arena, 1, sizeof *copy);
     *copy = *vector;
-    move_to(arena, &copy->json);
-    move_to(arena, &copy->id);
-    move_to(arena, &copy->location);
+    copy->json = dw_arena_keep(arena, copy->json);
+    copy->id = dw_arena_keep(arena, copy->id);
+    copy->location = dw_arena_keep(arena, copy->location);
     return copy;
 }
 
 dw_file_action dw_file_copy(const dw_file_action *file, dw_arena *arena)
 {
     dw_file_action copy = *file;
-    move_to(arena, &copy.path);
-    move_to(arena, &copy.partition_values);
-    move_to(arena, &copy.tags);
-    move_to(arena, &copy.clustering_provider);
-    move_to(arena, &copy.raw_stats);
-    move_to(arena, &copy.body);
-    copy.vector = dw_vector_copy(file->vector, arena);
+    copy.path = dw_arena_keep(arena, copy.path);
+    copy.partition_values = dw_arena_keep(arena, copy.partition_values);
+    copy.tags = dw_arena_keep(arena, copy.tags);
+    copy.clustering_provider = dw_arena_keep(arena, copy.clustering_provider);
+    copy.raw_stats = dw_arena_keep(arena, copy.raw_stats);
+    copy.body = dw_arena_keep(arena, copy.body);
+    copy.vector = dw_deletion_vector_copy(file->vector, arena);
     return copy;
 }
 
-bool dw_vector_same(const dw_deletion_vector *a, const dw_deletion_vector *b)
+bool dw_deletion_vector_same(const dw_deletion_vector *a, const dw_deletion_vector *b)
 {
     return a && b ? dw_str_equal(a->id, b->id) : a == b;
 }
 
 bool dw_file_same(const dw_file_action *a, const dw_file_action *b)
 {
-    return dw_vector_same(a->vector, b->vector) && dw_path_same(a->path, b->path);
+    return dw_deletion_vector_same(a->vector, b->vector) && dw_path_same(a->path, b->path);
 }
 
 static void put_unknown_add_members(dw_buf *out, dw_str body)

@@ -8,10 +8,12 @@ dw_code dw_file_parse(dw_scan *scan, dw_action_kind kind, dw_strictness strictne
                       dw_file_action *out, dw_error *err) DW_CHECKED;
 
 /* *out is in `arena`, and borrows `json`. */
-dw_code dw_vector_parse(dw_str json, dw_strictness strictness, dw_arena *arena,
-                        const dw_deletion_vector **out, dw_error *err) DW_CHECKED;
-const dw_deletion_vector *dw_vector_copy(const dw_deletion_vector *vector, dw_arena *arena);
-bool dw_vector_same(const dw_deletion_vector *a, const dw_deletion_vector *b); /* NULL is none */
+dw_code dw_deletion_vector_parse(dw_str json, dw_strictness strictness, dw_arena *arena,
+                                 const dw_deletion_vector **out, dw_error *err) DW_CHECKED;
+const dw_deletion_vector *dw_deletion_vector_copy(const dw_deletion_vector *vector,
+                                                  dw_arena *arena);
+bool dw_deletion_vector_same(const dw_deletion_vector *a,
+                             const dw_deletion_vector *b); /* NULL is none */
 
 /* Text that is equal for two actions exactly if dw_file_same(). It may overwrite *space. */
 dw_str dw_file_identity(const dw_file_action *file, dw_buf *space);

@@ -3,8 +3,6 @@
 #include "dw/text.h"
 
 #include <ctype.h>
-#include <inttypes.h>
-#include <stdio.h>
 
 /* The length of "scheme:" where a slash follows it, or 0. */
 static size_t scheme_size(dw_str path)
@@ -149,11 +147,4 @@ bool dw_path_to_key(dw_store *store, dw_str path, dw_buf *key)
 void dw_path_from_key(dw_buf *out, dw_str key)
 {
     dw_percent_encode(out, key, "/=!$&'()*+,;@");
-}
-
-dw_commit_key dw_commit_key_of(int64_t version)
-{
-    dw_commit_key key;
-    (void)snprintf(key.text, sizeof key.text, DW_LOG_FOLDER "/%020" PRId64 ".json", version);
-    return key;
 }

@@ -3,10 +3,6 @@
 #include "dw/text.h"
 
 #include <ctype.h>
-#include <strings.h>
-
-#define SECOND_US INT64_C(1000000)
-#define HOUR_US (3600 * SECOND_US)
 
 const char *dw_property_text(const dw_metadata *metadata, const char *key)
 {
@@ -15,7 +11,7 @@ const char *dw_property_text(const dw_metadata *metadata, const char *key)
 
 static bool is_word(dw_str text, const char *word)
 {
-    return text.data && text.size == strlen(word) && strncasecmp(text.data, word, text.size) == 0;
+    return dw_equal_folded(text, dw_str_of(word));
 }
 
 bool dw_property_bool(const dw_metadata *metadata, const char *key, bool fallback)
@@ -55,8 +51,12 @@ static int64_t microseconds_in(dw_str unit)
         const char *name;
         int64_t microseconds;
     } units[] = {
-        {"week", HOUR_US * 24 * 7}, {"day", HOUR_US * 24}, {"hour", HOUR_US},
-        {"minute", 60 * SECOND_US}, {"second", SECOND_US}, {"millisecond", 1000},
+        {"week", 7 * DW_MICROS_PER_DAY},
+        {"day", DW_MICROS_PER_DAY},
+        {"hour", 3600 * DW_MICROS_PER_SECOND},
+        {"minute", 60 * DW_MICROS_PER_SECOND},
+        {"second", DW_MICROS_PER_SECOND},
+        {"millisecond", DW_MICROS_PER_MILLI},
         {"microsecond", 1},
     };
     if (dw_str_ends(unit, "s") || dw_str_ends(unit, "S"))
@@ -70,11 +70,11 @@ static int64_t microseconds_in(dw_str unit)
 /* Only seconds may have a fraction. */
 static bool measure(dw_str number, int64_t unit, int64_t *microseconds)
 {
-    const char *point = unit == SECOND_US ? memchr(number.data, '.', number.size) : NULL;
+    const char *point = unit == DW_MICROS_PER_SECOND ? memchr(number.data, '.', number.size) : NULL;
     dw_str whole = {number.data, point ? (size_t)(point - number.data) : number.size};
     int64_t count = 0, fraction = 0, place = unit / 10;
     for (size_t i = whole.size + 1; i < number.size; i++, place /= 10) {
-        if (!isdigit((unsigned char)number.data[i]))
+        if (!dw_is_digit(number.data[i]))
             return false;
         fraction += (number.data[i] - '0') * place;
     }
@@ -96,7 +96,7 @@ bool dw_parse_interval_ms(const char *text, int64_t *out)
             return false;
         number = next_word(&text);
     } while (number.size > 0);
-    *out = total / 1000;
+    *out = total / DW_MICROS_PER_MILLI;
     return true;
 }
 

@@ -6,12 +6,6 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-enum {
-    MAPPING_READER = 2,
-    LISTING_READER = 3,
-    LISTING_WRITER = 7,
-};
-
 typedef struct {
     dw_protocol protocol;
     atomic_size_t references;
@@ -33,7 +27,7 @@ static const dw_member_rule protocol_rules[] = {
 static dw_feature_set implied_by_writer(int64_t version)
 {
     dw_feature_set implied = 0;
-    for (dw_feature feature = 0; version < LISTING_WRITER && feature < DW_FEATURE_COUNT;
+    for (dw_feature feature = 0; version < DW_LISTING_WRITER && feature < DW_FEATURE_COUNT;
          feature++) {
         int since = dw_feature_describe(feature)->legacy_writer;
         if (since > 0 && since <= version)
@@ -74,7 +68,7 @@ static const dw_protocol *assemble(dw_str json, const protocol_members *members)
     protocol->writer_features = read_list(members->writer_features, &counted->arena);
     protocol->readers = known_in(&protocol->reader_features);
     protocol->writers = known_in(&protocol->writer_features) | implied_by_writer(members->writer);
-    if (members->reader == MAPPING_READER)
+    if (members->reader == DW_MAPPING_READER)
         protocol->readers |= DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING);
     return protocol;
 }
@@ -203,8 +197,8 @@ static int64_t lowest_reader(const dw_protocol *old, dw_feature_set features)
 {
     dw_feature_set readers = binding_readers(features);
     if (has_unknown(&old->reader_features) || readers & ~DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING))
-        return LISTING_READER;
-    return readers ? MAPPING_READER : 1;
+        return DW_LISTING_READER;
+    return readers ? DW_MAPPING_READER : 1;
 }
 
 static const dw_protocol *build_listing(const dw_protocol *old, int64_t reader,
@@ -212,8 +206,8 @@ static const dw_protocol *build_listing(const dw_protocol *old, int64_t reader,
 {
     dw_cleanup(dw_buf_free) dw_buf readers = {0};
     dw_cleanup(dw_buf_free) dw_buf writers = {0};
-    protocol_members members = {.reader = reader, .writer = LISTING_WRITER};
-    if (reader >= LISTING_READER)
+    protocol_members members = {.reader = reader, .writer = DW_LISTING_WRITER};
+    if (reader >= DW_LISTING_READER)
         members.reader_features =
             print_list(&readers, &old->reader_features, binding_readers(features));
     members.writer_features = print_list(&writers, &old->writer_features, features);
@@ -224,7 +218,8 @@ static const dw_protocol *build_listing(const dw_protocol *old, int64_t reader,
 static dw_feature_set in_force(const dw_protocol *protocol)
 {
     dw_feature_set features = protocol->writers | protocol->readers;
-    if (protocol->writer_version < LISTING_WRITER && protocol->reader_version < MAPPING_READER)
+    if (protocol->writer_version < DW_LISTING_WRITER &&
+        protocol->reader_version < DW_MAPPING_READER)
         features &= ~DW_FEATURE_BIT(DW_FEATURE_COLUMN_MAPPING);
     return features;
 }
@@ -249,8 +244,8 @@ const dw_protocol *dw_protocol_without(const dw_protocol *protocol, dw_feature_s
 {
     dw_feature_set kept = in_force(protocol) & ~features;
     int64_t reader = lowest_reader(protocol, kept);
-    if (reader < LISTING_READER && !has_unknown(&protocol->writer_features)) {
-        for (int64_t writer = 1; writer < LISTING_WRITER; writer++)
+    if (reader < DW_LISTING_READER && !has_unknown(&protocol->writer_features)) {
+        for (int64_t writer = 1; writer < DW_LISTING_WRITER; writer++)
             if (kept == implied_by_writer(writer))
                 return build(&(protocol_members){.reader = reader, .writer = writer});
     }
@@ -281,39 +276,4 @@ json_t *dw_protocol_to_json(const dw_protocol *protocol)
     set_list(json, "readerFeatures", &protocol->reader_features);
     set_list(json, "writerFeatures", &protocol->writer_features);
     return json;
-}
-
-static dw_code check_side(bool writing, int64_t version, const dw_feature_list *list, dw_error *err)
-{
-    const char *side = writing ? "writer" : "reader";
-    const char *lacking = NULL;
-    for (size_t i = 0; i < list->count && !lacking; i++) {
-        const dw_feature_info *info = dw_feature_describe(named(list->names[i]));
-        if (!(writing ? info->can_write : info->can_read))
-            lacking = list->names[i];
-    }
-    if (lacking)
-        dw_error_set(err, DW_UNSUPPORTED, "unsupported_feature",
-                     "the table needs the %s feature `%s`, which deltawarden does not support",
-                     side, lacking);
-    else if (version > (writing ? LISTING_WRITER : LISTING_READER))
-        dw_error_set(err, DW_UNSUPPORTED, "unsupported_feature",
-                     "the table needs %s version %" PRId64 ", which deltawarden does not support",
-                     side, version);
-    else
-        return DW_OK;
-    return dw_error_hint(err, "%s the table with a client that supports it.",
-                         writing ? "Write to" : "Read");
-}
-
-dw_code dw_protocol_check_read(const dw_protocol *protocol, dw_error *err)
-{
-    return check_side(false, protocol->reader_version, &protocol->reader_features, err);
-}
-
-dw_code dw_protocol_check_write(const dw_protocol *protocol, dw_error *err)
-{
-    DW_TRY(dw_protocol_check_read(protocol, err));
-    DW_TRY(check_side(true, protocol->writer_version, &protocol->writer_features, err));
-    return check_side(true, protocol->writer_version, &protocol->reader_features, err);
 }

@@ -13,10 +13,7 @@ typedef struct {
 
 static int compare_keys(const void *left, const void *right)
 {
-    const dw_str *a = left, *b = right;
-    if (a->size != b->size)
-        return a->size < b->size ? -1 : 1;
-    return a->size ? memcmp(a->data, b->data, a->size) : 0;
+    return dw_str_compare(*(const dw_str *)left, *(const dw_str *)right);
 }
 
 static void close_object(key_stack *stack, size_t first)

@@ -94,7 +94,7 @@ typedef struct {
 static int compare_hashes(const void *left, const void *right)
 {
     uint64_t a = *(const uint64_t *)left, b = *(const uint64_t *)right;
-    return (a > b) - (a < b);
+    return DW_ORDER(a, b);
 }
 
 static dw_code visit_add(void *context, dw_action_kind kind, const dw_file_action *file,

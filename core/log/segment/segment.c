@@ -1,6 +1,6 @@
 #include "segment/segment.h"
 
-#include "checkpoint/pointer.h"
+#include "files/pointer.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

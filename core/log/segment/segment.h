@@ -1,8 +1,8 @@
 /* A log segment: a checkpoint, if there is one, and every later commit up to a version. */
 #pragma once
 
-#include "checkpoint/read.h"
-#include "segment/walk.h"
+#include "checkpoint_read/read.h"
+#include "files/walk.h"
 
 typedef struct {
     dw_store *store;

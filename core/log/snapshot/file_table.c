@@ -89,7 +89,7 @@ static void grow_index(dw_file_table *table, size_t count)
     free(old);
 }
 
-void dw_file_table_reserve(dw_file_table *table, size_t count)
+static void reserve(dw_file_table *table, size_t count)
 {
     if (count >= UINT32_MAX / 2)
         dw_out_of_memory();
@@ -125,7 +125,8 @@ static const file_details *keep_details(dw_file_table *table, const dw_file_acti
     if (!file->vector && !has_row_ids)
         return shared;
     file_details *details = dw_arena_alloc(&table->arena, 1, sizeof *details);
-    *details = (file_details){shared->partition_values, dw_vector_copy(file->vector, &table->arena),
+    *details = (file_details){shared->partition_values,
+                              dw_deletion_vector_copy(file->vector, &table->arena),
                               file->base_row_id, file->default_row_commit_version};
     return details;
 }
@@ -135,7 +136,7 @@ static dw_file_entry *find_seat(probe *search, dw_str path, const dw_deletion_ve
 {
     dw_file_entry *tombstone = NULL;
     for (dw_file_entry *entry; (entry = next_candidate(search));) {
-        if (entry->live && !dw_vector_same(entry->details->vector, vector))
+        if (entry->live && !dw_deletion_vector_same(entry->details->vector, vector))
             continue;
         if (!dw_path_same(path_of(entry), path))
             continue;
@@ -146,6 +147,7 @@ static dw_file_entry *find_seat(probe *search, dw_str path, const dw_deletion_ve
     return tombstone;
 }
 
+/* Whether `seat` stays: a tombstone gives way to a newer one, and in a checkpoint to an add. */
 static bool outranks(const dw_file_entry *seat, const dw_file_entry *entry, bool from_checkpoint)
 {
     return seat && !entry->live && (seat->live ? from_checkpoint : seat->number > entry->number);
@@ -174,7 +176,7 @@ static void stage_hashed(dw_file_table *table, const dw_file_action *file, bool 
     int64_t number = live ? file->size : file->timestamp_ms;
     size_t at = table->count + table->staged++;
     if (at == table->capacity)
-        dw_file_table_reserve(table, at + 1);
+        reserve(table, at + 1);
     table->entries[at] = (dw_file_entry){.path = dw_arena_copy(&table->arena, file->path),
                                          .details = keep_details(table, file, live),
                                          .number = number == DW_NO_VALUE ? 0 : number,
@@ -183,9 +185,14 @@ static void stage_hashed(dw_file_table *table, const dw_file_action *file, bool 
                                          .live = live};
 }
 
+static uint32_t hash_of_place(const dw_file_table *table, dw_str path, dw_buf *space)
+{
+    return (uint32_t)dw_hash(dw_path_place(table->store, path, space));
+}
+
 void dw_file_table_stage(dw_file_table *table, dw_action_kind kind, const dw_file_action *file)
 {
-    uint32_t hash = (uint32_t)dw_hash(dw_path_place(table->store, file->path, &table->scratch));
+    uint32_t hash = hash_of_place(table, file->path, &table->scratch);
     stage_hashed(table, file, kind == DW_ACTION_ADD, hash);
 }
 
@@ -215,7 +222,7 @@ void dw_file_table_adopt(dw_file_table *table, dw_file_table *part)
         table->capacity = part->capacity;
         part->entries = NULL;
     } else if (part->staged > 0) {
-        dw_file_table_reserve(table, at + part->staged);
+        reserve(table, at + part->staged);
         memcpy(table->entries + at, part->entries, part->staged * sizeof *part->entries);
     }
     table->staged += part->staged;
@@ -234,7 +241,7 @@ void dw_file_table_sweep(dw_file_table *table, int64_t expiry_ms)
     if (table->stale < SWEEP_MINIMUM || table->stale < table->count / 2)
         return;
     dw_file_table kept = {.store = table->store};
-    dw_file_table_reserve(&kept, (size_t)table->live_count);
+    reserve(&kept, (size_t)table->live_count);
     for (size_t i = 0; i < table->count; i++) {
         const dw_file_entry *entry = &table->entries[i];
         if (entry->live || entry->number > expiry_ms) {
@@ -265,8 +272,7 @@ bool dw_file_table_has(const dw_file_table *table, const dw_file_action *file)
     if (table->count == 0)
         return false;
     dw_cleanup(dw_buf_free) dw_buf space = {0};
-    probe search =
-        probe_for(table, (uint32_t)dw_hash(dw_path_place(table->store, file->path, &space)));
+    probe search = probe_for(table, hash_of_place(table, file->path, &space));
     const dw_file_entry *seat = find_seat(&search, file->path, file->vector);
     return seat && seat->live;
 }

@@ -22,7 +22,6 @@ typedef struct {
 } dw_file_table;
 
 void dw_file_table_free(dw_file_table *table); /* leaves it empty and usable */
-void dw_file_table_reserve(dw_file_table *table, size_t count);
 
 /* Actions are staged, and then take effect together and in order, so that the index's cache misses
  * overlap. In a checkpoint, where order means nothing, a remove never cancels an add. */

@@ -1,6 +1,6 @@
-/* Replays a log segment into a snapshot. */
-#include "segment/in_order.h"
-#include "snapshot/state.h"
+#include "snapshot/load.h"
+
+#include "in_order.h"
 
 enum {
     MAX_SLICES = 4,

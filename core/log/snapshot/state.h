@@ -2,7 +2,6 @@
 #pragma once
 
 #include "dw/snapshot.h"
-#include "segment/segment.h"
 #include "snapshot/file_table.h"
 
 struct dw_snapshot {
@@ -26,7 +25,3 @@ void dw_snapshot_sweep(dw_snapshot *snapshot);
 
 /* Tombstones of this time or before have expired. */
 int64_t dw_snapshot_tombstone_expiry(const dw_snapshot *snapshot);
-
-/* Replays a segment, and checks the result. Without files it reads no file rows of a checkpoint. */
-dw_code dw_snapshot_replay(dw_segment *segment, bool with_files, dw_snapshot **out, dw_error *err)
-    DW_CHECKED;

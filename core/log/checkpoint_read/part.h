@@ -3,6 +3,7 @@
 
 #include "dw/parquet.h"
 
+/* Starts zeroed but for `key`, which it borrows. Release with dw_part_free(), opened or not. */
 typedef struct {
     const char *key;
     dw_reader *file; /* NULL while it is closed */

@@ -10,18 +10,19 @@ typedef struct {
     dw_parquet_batch batch;
     size_t at, value_at; /* the next entry and value of the batch */
     int64_t rows_begun;
-} dw_cursor;
+} dw_leaf_cursor;
 
 typedef struct {
     dw_reader *file;
     const dw_parquet_footer *footer;
     size_t group;
-    int64_t row;         /* the current one, which only grows; -1 before the first */
-    dw_cursor **cursors; /* by leaf; NULL until it is needed */
+    int64_t row;              /* the current one, which only grows; -1 before the first */
+    dw_leaf_cursor **cursors; /* by leaf; NULL until it is needed */
     dw_code code;
     dw_error *err; /* set with `code` */
 } dw_rows;
 
+/* Borrows its arguments. Release with dw_rows_free(). */
 dw_rows dw_rows_begin(dw_reader *file, const dw_parquet_footer *footer, size_t group,
                       dw_error *err);
 void dw_rows_free(dw_rows *rows);
@@ -37,13 +38,13 @@ void dw_rows_skip_to(dw_rows *rows, const dw_parquet_field *key, int64_t row);
 bool dw_rows_may_hold(const dw_rows *rows, const dw_parquet_field *field);
 
 /* The slow paths of the functions below, which run several times for each row. */
-dw_cursor *dw_rows_seek(dw_rows *rows, size_t leaf);
-bool dw_cursor_refill(dw_rows *rows, dw_cursor *cursor);
+dw_leaf_cursor *dw_rows_seek(dw_rows *rows, size_t leaf);
+bool dw_leaf_cursor_refill(dw_rows *rows, dw_leaf_cursor *cursor);
 
 /* The leaf's cursor, within the current row. */
-static inline dw_cursor *dw_rows_cursor(dw_rows *rows, size_t leaf)
+static inline dw_leaf_cursor *dw_rows_cursor(dw_rows *rows, size_t leaf)
 {
-    dw_cursor *cursor = rows->cursors[leaf];
+    dw_leaf_cursor *cursor = rows->cursors[leaf];
     bool in_place =
         cursor && (cursor->rows_begun > rows->row ||
                    (cursor->rows_begun == rows->row && cursor->at < cursor->batch.count &&
@@ -51,26 +52,26 @@ static inline dw_cursor *dw_rows_cursor(dw_rows *rows, size_t leaf)
     return in_place ? cursor : dw_rows_seek(rows, leaf);
 }
 
-static inline bool dw_cursor_has_entry(dw_rows *rows, dw_cursor *cursor)
+static inline bool dw_leaf_cursor_has_entry(dw_rows *rows, dw_leaf_cursor *cursor)
 {
-    return cursor->at < cursor->batch.count || dw_cursor_refill(rows, cursor);
+    return cursor->at < cursor->batch.count || dw_leaf_cursor_refill(rows, cursor);
 }
 
 /* The levels of the cursor's next entry; -1 if it has none. */
-static inline int dw_cursor_definition(dw_rows *rows, dw_cursor *cursor)
+static inline int dw_leaf_cursor_definition(dw_rows *rows, dw_leaf_cursor *cursor)
 {
-    return dw_cursor_has_entry(rows, cursor) ? cursor->batch.definition[cursor->at] : -1;
+    return dw_leaf_cursor_has_entry(rows, cursor) ? cursor->batch.definition[cursor->at] : -1;
 }
 
-static inline int dw_cursor_repetition(dw_rows *rows, dw_cursor *cursor)
+static inline int dw_leaf_cursor_repetition(dw_rows *rows, dw_leaf_cursor *cursor)
 {
-    return dw_cursor_has_entry(rows, cursor) ? cursor->batch.repetition[cursor->at] : -1;
+    return dw_leaf_cursor_has_entry(rows, cursor) ? cursor->batch.repetition[cursor->at] : -1;
 }
 
 /* Consumes an entry. False if it has no value; else *index is the value's, in the batch. */
-static inline bool dw_cursor_take(dw_rows *rows, dw_cursor *cursor, size_t *index)
+static inline bool dw_leaf_cursor_take(dw_rows *rows, dw_leaf_cursor *cursor, size_t *index)
 {
-    if (!dw_cursor_has_entry(rows, cursor))
+    if (!dw_leaf_cursor_has_entry(rows, cursor))
         return false;
     cursor->rows_begun += cursor->batch.repetition[cursor->at] == 0;
     if (cursor->batch.definition[cursor->at++] != cursor->leaf->definition)

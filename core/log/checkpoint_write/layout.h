@@ -1,7 +1,7 @@
 /* The columns of the checkpoint that a table's protocol and properties call for. */
 #pragma once
 
-#include "checkpoint/shred.h"
+#include "checkpoint_write/shred.h"
 #include "dw/actions.h"
 
 /* A column that is not called for is NULL. */
@@ -20,6 +20,6 @@ typedef struct {
     dw_file_layout add, remove;
 } dw_layout;
 
-/* It borrows names from `metadata`. */
+/* It borrows names from `metadata`. Release with dw_layout_free(). */
 void dw_layout_build(dw_layout *layout, const dw_protocol *protocol, const dw_metadata *metadata);
 void dw_layout_free(dw_layout *layout);

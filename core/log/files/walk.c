@@ -1,8 +1,8 @@
-#include "segment/walk.h"
+#include "files/walk.h"
 
 #include "dw/limits.h"
-#include "segment/hadoop_checksum.h"
-#include "segment/in_order.h"
+#include "files/hadoop_checksum.h"
+#include "in_order.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
-#include "checkpoint/part.h"
+#include "checkpoint_read/part.h"
 
-#include "checkpoint/row_json.h"
+#include "checkpoint_read/row_json.h"
 #include "dw/actions.h"
 #include "dw/limits.h"
 

@@ -1,4 +1,4 @@
-#include "checkpoint/shred.h"
+#include "checkpoint_write/shred.h"
 
 #include "dw/actions.h"
 #include "dw/stored_type.h"

@@ -1,7 +1,7 @@
 /* Publishes a checkpoint: the file first, and then the pointer to it. */
-#include "checkpoint/encode.h"
-#include "checkpoint/pointer.h"
+#include "checkpoint_write/encode.h"
 #include "dw/system.h"
+#include "files/pointer.h"
 
 #include <inttypes.h>
 #include <stdio.h>

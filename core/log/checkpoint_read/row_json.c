@@ -1,4 +1,4 @@
-#include "checkpoint/row_json.h"
+#include "checkpoint_read/row_json.h"
 
 #include "dw/limits.h"
 #include "dw/text.h"
@@ -17,12 +17,12 @@ typedef struct {
     int lists; /* how many hold what is being printed */
 } printer;
 
-static bool timestamp_of(const dw_parquet_type *stored, __int128 ticks, const dw_type *column,
+static bool timestamp_of(const dw_parquet_type *stored, dw_int128 ticks, const dw_type *column,
                          dw_value *out)
 {
     bool is_int96 = stored->physical == DW_PQ_INT96;
     if (!is_int96 && stored->unit == DW_PQ_MILLIS)
-        ticks *= 1000;
+        ticks *= DW_MICROS_PER_MILLI;
     if (!is_int96 && stored->unit == DW_PQ_NANOS) {
         if (ticks % 1000 != 0)
             return false;
@@ -71,11 +71,11 @@ static bool depends_on_calendar(const dw_value *value)
            (value->kind == DW_TYPE_TIMESTAMP && value->integer < FIRST_SAFE_MICROSECOND);
 }
 
-static bool print_leaf(printer *print, dw_cursor *cursor, const dw_type *column)
+static bool print_leaf(printer *print, dw_leaf_cursor *cursor, const dw_type *column)
 {
     const dw_parquet_type *stored = &cursor->leaf->type;
     size_t index = 0;
-    if (!dw_cursor_take(print->rows, cursor, &index))
+    if (!dw_leaf_cursor_take(print->rows, cursor, &index))
         return false;
     if (stored->logical == DW_PQ_STRING && stored->physical == DW_PQ_BYTE_ARRAY &&
         !print->in_bounds) {
@@ -135,7 +135,8 @@ static void pass_over(printer *print, const dw_parquet_node *node)
 {
     size_t unused = 0;
     for (size_t i = 0; print->lists > 0 && i < node->leaf_count; i++)
-        dw_cursor_take(print->rows, dw_rows_cursor(print->rows, node->first_leaf + i), &unused);
+        dw_leaf_cursor_take(print->rows, dw_rows_cursor(print->rows, node->first_leaf + i),
+                            &unused);
 }
 
 static void print_item(printer *print, const dw_parquet_field *field)
@@ -153,20 +154,20 @@ static void print_item(printer *print, const dw_parquet_field *field)
         dw_rows_fail(print->rows, "a row is too large");
 }
 
-static bool print_repeated(printer *print, const dw_parquet_field *field, dw_cursor *first)
+static bool print_repeated(printer *print, const dw_parquet_field *field, dw_leaf_cursor *first)
 {
     const dw_parquet_node *repeated = field->children->node;
     while (repeated != field->node && repeated->repetition != DW_PQ_REPEATED)
         repeated = repeated->parent;
     bool is_map = field->shape == DW_PQ_FIELD_MAP;
     dw_buf_putc(print->out, is_map ? '{' : '[');
-    if (dw_cursor_definition(print->rows, first) < repeated->definition) {
+    if (dw_leaf_cursor_definition(print->rows, first) < repeated->definition) {
         pass_over(print, field->node);
     } else {
         print->lists++;
         print_item(print, field);
         while (print->rows->code == DW_OK && repeated->repetition_level > 0 &&
-               dw_cursor_repetition(print->rows, first) == repeated->repetition_level) {
+               dw_leaf_cursor_repetition(print->rows, first) == repeated->repetition_level) {
             dw_buf_putc(print->out, ',');
             print_item(print, field);
         }
@@ -181,10 +182,10 @@ static bool print_field(printer *print, const dw_parquet_field *field, const dw_
 {
     if (field->node->leaf_count == 0 || print->rows->code != DW_OK)
         return false;
-    dw_cursor *first = dw_rows_cursor(print->rows, field->node->first_leaf);
+    dw_leaf_cursor *first = dw_rows_cursor(print->rows, field->node->first_leaf);
     if (field->shape == DW_PQ_FIELD_LEAF)
         return print_leaf(print, first, column);
-    if (dw_cursor_definition(print->rows, first) < field->definition) {
+    if (dw_leaf_cursor_definition(print->rows, first) < field->definition) {
         pass_over(print, field->node);
         return false;
     }

@@ -1,19 +1,19 @@
-#include "checkpoint/pointer.h"
+#include "files/pointer.h"
 
 #include "actions/members.h"
 #include "dw/limits.h"
 #include "dw/text.h"
-#include "segment/walk.h"
 
 #include <inttypes.h>
 
+#define POINTER_KEY DW_LOG_FOLDER "/_last_checkpoint"
 /* Hadoop's local file system refuses a file that no longer matches this. */
 #define HADOOP_CHECKSUM_KEY DW_LOG_FOLDER "/._last_checkpoint.crc"
 
 dw_code dw_pointer_read(dw_store *store, dw_pointer *out, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf bytes = {0};
-    dw_code code = store->ops->get(store, DW_POINTER_KEY, DW_MAX_REQUEST_BYTES, &bytes, err);
+    dw_code code = store->ops->get(store, POINTER_KEY, DW_MAX_REQUEST_BYTES, &bytes, err);
     *out = (dw_pointer){.exists = code != DW_NOT_FOUND, .version = -1};
     if (code != DW_OK)
         return dw_is_fault_of_file(code) ? DW_OK : code;
@@ -73,5 +73,5 @@ dw_code dw_pointer_advance(dw_store *store, const dw_log_file *file,
         code = store->ops->remove(store, HADOOP_CHECKSUM_KEY, err);
     if (code != DW_OK && code != DW_NOT_FOUND)
         return code;
-    return store->ops->replace(store, DW_POINTER_KEY, dw_buf_str(&body), err);
+    return store->ops->replace(store, POINTER_KEY, dw_buf_str(&body), err);
 }

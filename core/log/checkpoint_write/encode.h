@@ -1,9 +1,9 @@
 /* Streams a segment's state into a checkpoint file. */
 #pragma once
 
-#include "checkpoint/layout.h"
+#include "checkpoint_write/layout.h"
 #include "dw/checkpoint.h"
-#include "snapshot/state.h"
+#include "snapshot/load.h"
 
 /* `state` is the segment's, without files. Counts into *result, and does not finish `out`. */
 dw_code dw_checkpoint_encode(dw_segment *segment, const dw_snapshot *state, dw_layout *layout,

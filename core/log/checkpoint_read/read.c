@@ -1,11 +1,10 @@
-#include "checkpoint/read.h"
+#include "checkpoint_read/read.h"
 
 #include "actions/file_action.h"
-#include "checkpoint/file_rows.h"
-#include "checkpoint/part.h"
+#include "checkpoint_read/part.h"
 #include "dw/system.h"
 #include "dw/text.h"
-#include "segment/walk.h"
+#include "files/walk.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Prints fields of a checkpoint's current row as the JSON that a commit would hold. */
 #pragma once
 
-#include "checkpoint/rows.h"
+#include "checkpoint_read/rows.h"
 #include "dw/schema.h"
 
 /* Appends a field, leaving out members that are null. False, with nothing appended, if it is null

@@ -1,7 +1,7 @@
-#include "checkpoint/file_rows.h"
+#include "checkpoint_read/file_rows.h"
 
 #include "actions/file_action.h"
-#include "checkpoint/row_json.h"
+#include "checkpoint_read/row_json.h"
 
 /* A column that is missing, or is not wanted, is NULL. */
 typedef struct {
@@ -112,15 +112,20 @@ static dw_str read_stats(row_reader *reader)
     return printed ? dw_buf_str(&reader->stats) : (dw_str){0};
 }
 
+static bool is_blank(dw_str object, const char *key)
+{
+    return dw_json_member(object, key).size <= strlen("\"\"");
+}
+
 /* Older delta-rs wrote a descriptor with blank members for a file that has no vector. */
 static void read_vector(row_reader *reader, dw_file_action *file)
 {
     dw_str json = read_json(reader, reader->columns.vector, &reader->vector);
-    if (!json.data || (dw_json_member(json, "storageType").size <= 2 &&
-                       dw_json_member(json, "pathOrInlineDv").size <= 2))
+    if (!json.data || (is_blank(json, "storageType") && is_blank(json, "pathOrInlineDv")))
         return;
     dw_arena_free(&reader->arena);
-    if (dw_vector_parse(json, DW_LENIENT, &reader->arena, &file->vector, reader->rows.err) != DW_OK)
+    if (dw_deletion_vector_parse(json, DW_LENIENT, &reader->arena, &file->vector,
+                                 reader->rows.err) != DW_OK)
         reader->rows.code = reader->rows.err->code = DW_CORRUPT;
 }
 

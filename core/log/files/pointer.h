@@ -3,8 +3,6 @@
 
 #include "dw/checkpoint.h"
 
-#define DW_POINTER_KEY DW_LOG_FOLDER "/_last_checkpoint"
-
 typedef struct {
     bool exists;
     int64_t version; /* -1 if it is missing or malformed */

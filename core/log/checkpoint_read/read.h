@@ -1,6 +1,7 @@
 /* Reading a checkpoint of any kind. An open one is immutable, so threads may share it. */
 #pragma once
 
+#include "checkpoint_read/file_rows.h"
 #include "dw/log.h"
 
 #define DW_SIDECAR_FOLDER DW_LOG_FOLDER "/_sidecars"
@@ -8,7 +9,7 @@
 typedef struct dw_checkpoint dw_checkpoint;
 
 /* Reads the footer of every part and sidecar, and all actions but adds and removes. It borrows
- * `store` and `listed`. Errors name the file. */
+ * `store` and `listed`. Errors name the file. Release *out with dw_checkpoint_closep(). */
 dw_code dw_checkpoint_open(dw_store *store, const dw_listed_checkpoint *listed, dw_checkpoint **out,
                            dw_error *err) DW_CHECKED;
 void dw_checkpoint_closep(dw_checkpoint **checkpoint);
@@ -30,23 +31,7 @@ const dw_commit *dw_checkpoint_head(const dw_checkpoint *checkpoint); /* those o
 int64_t dw_checkpoint_bytes(const dw_checkpoint *checkpoint);
 int64_t dw_checkpoint_rows(const dw_checkpoint *checkpoint);
 
-/* By default only adds are read, and of those only what a snapshot keeps. */
-enum {
-    DW_READ_REMOVES = 1,
-    DW_READ_EVERYTHING = 2,   /* every field */
-    DW_READ_EXACT_FLOATS = 4, /* see dw_row_print_stats() */
-};
-
-/* `kind` is add or remove. `file` is valid during the call. */
-typedef dw_code (*dw_row_visitor)(void *context, dw_action_kind kind, const dw_file_action *file,
-                                  dw_error *err);
-
 /* Files come in units that can be read side by side: row groups, or a JSON checkpoint's lines. */
-typedef struct {
-    size_t unit;
-    int64_t first, end;
-} dw_row_range;
-
 size_t dw_checkpoint_unit_count(const dw_checkpoint *checkpoint);
 dw_row_range dw_checkpoint_unit(const dw_checkpoint *checkpoint, size_t unit); /* all its rows */
 dw_code dw_checkpoint_read(const dw_checkpoint *checkpoint, dw_row_range range, unsigned flags,

@@ -1,4 +1,4 @@
-#include "checkpoint/encode.h"
+#include "checkpoint_write/encode.h"
 
 #include "dw/text.h"
 

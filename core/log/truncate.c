@@ -1,6 +1,7 @@
 /* Deletes the history behind a checkpoint. */
 #include "dw/checkpoint.h"
-#include "snapshot/state.h"
+#include "files/hadoop_checksum.h"
+#include "snapshot/load.h"
 
 #include <stdlib.h>
 
@@ -64,17 +65,6 @@ static void doom_before(planner *state, const dw_log_file *files, size_t count, 
         doom(state, DW_LOG_FOLDER, files[i].name, files[i].info.size);
 }
 
-/* The file that Hadoop's ".NAME.crc" belongs to; or the name itself. */
-static const char *owner_of(const char *name, dw_buf *space)
-{
-    dw_str text = dw_str_of(name);
-    if (name[0] != '.' || text.size <= strlen("..crc") || !dw_str_ends(text, ".crc"))
-        return name;
-    space->size = 0;
-    dw_buf_append(space, name + 1, text.size - strlen("..crc"));
-    return dw_buf_cstr(space);
-}
-
 static void doom_hadoop_checksums(planner *state)
 {
     dw_cleanup(dw_buf_free) dw_buf space = {0};
@@ -83,7 +73,8 @@ static void doom_hadoop_checksums(planner *state)
         const dw_entry *entry = &all->entries.items[i];
         dw_log_file owner;
         if (entry->name[0] == '.' && !entry->is_folder &&
-            dw_log_file_parse(owner_of(entry->name, &space), &owner) && owner.version < state->cut)
+            dw_log_file_parse(dw_hadoop_checksum_owner(entry->name, &space), &owner) &&
+            owner.version < state->cut)
             doom(state, DW_LOG_FOLDER, entry->name, entry->info.size);
     }
 }
@@ -117,7 +108,7 @@ static dw_code doom_sidecars(planner *state, dw_error *err)
     DW_TRY(sort_sidecars(state, &doomed, &kept, err));
     for (size_t i = 0; i < sidecars.entries.count; i++) {
         const dw_entry *entry = &sidecars.entries.items[i];
-        dw_str owner = dw_str_of(owner_of(entry->name, &space));
+        dw_str owner = dw_str_of(dw_hadoop_checksum_owner(entry->name, &space));
         if (dw_map_find(&doomed, owner) && !dw_map_find(&kept, owner))
             doom(state, DW_SIDECAR_FOLDER, entry->name, entry->info.size);
     }

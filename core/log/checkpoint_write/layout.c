@@ -1,21 +1,21 @@
-#include "checkpoint/layout.h"
+#include "checkpoint_write/layout.h"
 
 #include <stdlib.h>
 #include <strings.h>
 
-static dw_shred_node *value(dw_shred_node *parent, const char *name, dw_type_kind kind)
+static dw_shred_node *add_value(dw_shred_node *parent, const char *name, dw_type_kind kind)
 {
     return dw_shred_add_value(parent, name, (dw_type){kind});
 }
 
 /* Readers built on delta-kernel reject a null where the protocol requires a value. */
-static dw_shred_node *required(dw_shred_node *node, const char *fallback)
+static dw_shred_node *with_fallback(dw_shred_node *node, const char *fallback)
 {
     node->fallback = fallback;
     return node;
 }
 
-static dw_shred_node *action(dw_layout *layout, dw_action_kind kind)
+static dw_shred_node *add_action(dw_layout *layout, dw_action_kind kind)
 {
     return layout->actions[kind] =
                dw_shred_add(&layout->root, dw_action_name(kind), DW_SHRED_STRUCT);
@@ -23,85 +23,87 @@ static dw_shred_node *action(dw_layout *layout, dw_action_kind kind)
 
 static void describe_metadata(dw_shred_node *metadata)
 {
-    required(value(metadata, "id", DW_TYPE_STRING), "\"\"");
-    value(metadata, "name", DW_TYPE_STRING);
-    value(metadata, "description", DW_TYPE_STRING);
-    dw_shred_node *format = required(dw_shred_add(metadata, "format", DW_SHRED_STRUCT), "{}");
-    required(value(format, "provider", DW_TYPE_STRING), "\"parquet\"");
-    required(dw_shred_add(format, "options", DW_SHRED_MAP), "{}");
-    value(metadata, "schemaString", DW_TYPE_STRING);
-    required(dw_shred_add(metadata, "partitionColumns", DW_SHRED_LIST), "[]");
-    required(dw_shred_add(metadata, "configuration", DW_SHRED_MAP), "{}");
-    value(metadata, "createdTime", DW_TYPE_LONG);
+    with_fallback(add_value(metadata, "id", DW_TYPE_STRING), "\"\"");
+    add_value(metadata, "name", DW_TYPE_STRING);
+    add_value(metadata, "description", DW_TYPE_STRING);
+    dw_shred_node *format = with_fallback(dw_shred_add(metadata, "format", DW_SHRED_STRUCT), "{}");
+    with_fallback(add_value(format, "provider", DW_TYPE_STRING), "\"parquet\"");
+    with_fallback(dw_shred_add(format, "options", DW_SHRED_MAP), "{}");
+    add_value(metadata, "schemaString", DW_TYPE_STRING);
+    with_fallback(dw_shred_add(metadata, "partitionColumns", DW_SHRED_LIST), "[]");
+    with_fallback(dw_shred_add(metadata, "configuration", DW_SHRED_MAP), "{}");
+    add_value(metadata, "createdTime", DW_TYPE_LONG);
 }
 
 static void describe_state(dw_layout *layout)
 {
-    dw_shred_node *txn = action(layout, DW_ACTION_TXN);
-    value(txn, "appId", DW_TYPE_STRING);
-    value(txn, "version", DW_TYPE_LONG);
-    value(txn, "lastUpdated", DW_TYPE_LONG);
+    dw_shred_node *txn = add_action(layout, DW_ACTION_TXN);
+    add_value(txn, "appId", DW_TYPE_STRING);
+    add_value(txn, "version", DW_TYPE_LONG);
+    add_value(txn, "lastUpdated", DW_TYPE_LONG);
 
-    describe_metadata(action(layout, DW_ACTION_METADATA));
+    describe_metadata(add_action(layout, DW_ACTION_METADATA));
 
-    dw_shred_node *protocol = action(layout, DW_ACTION_PROTOCOL);
-    value(protocol, "minReaderVersion", DW_TYPE_INTEGER);
-    value(protocol, "minWriterVersion", DW_TYPE_INTEGER);
+    dw_shred_node *protocol = add_action(layout, DW_ACTION_PROTOCOL);
+    add_value(protocol, "minReaderVersion", DW_TYPE_INTEGER);
+    add_value(protocol, "minWriterVersion", DW_TYPE_INTEGER);
     dw_shred_add(protocol, "readerFeatures", DW_SHRED_LIST);
     dw_shred_add(protocol, "writerFeatures", DW_SHRED_LIST);
 
-    dw_shred_node *domain = action(layout, DW_ACTION_DOMAIN);
-    value(domain, "domain", DW_TYPE_STRING);
-    value(domain, "configuration", DW_TYPE_STRING);
-    value(domain, "removed", DW_TYPE_BOOLEAN);
+    dw_shred_node *domain = add_action(layout, DW_ACTION_DOMAIN);
+    add_value(domain, "domain", DW_TYPE_STRING);
+    add_value(domain, "configuration", DW_TYPE_STRING);
+    add_value(domain, "removed", DW_TYPE_BOOLEAN);
 }
 
 static void describe_v2(dw_layout *layout)
 {
-    dw_shred_node *about = action(layout, DW_ACTION_CHECKPOINT_METADATA);
-    value(about, "version", DW_TYPE_LONG);
+    dw_shred_node *about = add_action(layout, DW_ACTION_CHECKPOINT_METADATA);
+    add_value(about, "version", DW_TYPE_LONG);
     dw_shred_add(about, "tags", DW_SHRED_MAP);
 
-    dw_shred_node *sidecar = action(layout, DW_ACTION_SIDECAR);
-    value(sidecar, "path", DW_TYPE_STRING);
-    value(sidecar, "sizeInBytes", DW_TYPE_LONG);
-    value(sidecar, "modificationTime", DW_TYPE_LONG);
+    dw_shred_node *sidecar = add_action(layout, DW_ACTION_SIDECAR);
+    add_value(sidecar, "path", DW_TYPE_STRING);
+    add_value(sidecar, "sizeInBytes", DW_TYPE_LONG);
+    add_value(sidecar, "modificationTime", DW_TYPE_LONG);
     dw_shred_add(sidecar, "tags", DW_SHRED_MAP);
 }
 
+/* The deletion vector and the row ids, which adds and removes share. */
 static void describe_rows(dw_shred_node *parent, dw_file_layout *file)
 {
     file->vector = dw_shred_add(parent, "deletionVector", DW_SHRED_STRUCT);
-    value(file->vector, "storageType", DW_TYPE_STRING);
-    value(file->vector, "pathOrInlineDv", DW_TYPE_STRING);
-    value(file->vector, "offset", DW_TYPE_INTEGER);
-    value(file->vector, "sizeInBytes", DW_TYPE_INTEGER);
-    value(file->vector, "cardinality", DW_TYPE_LONG);
-    value(file->vector, "maxRowIndex", DW_TYPE_LONG);
-    file->base_row_id = value(parent, "baseRowId", DW_TYPE_LONG);
-    file->row_commit_version = value(parent, "defaultRowCommitVersion", DW_TYPE_LONG);
+    add_value(file->vector, "storageType", DW_TYPE_STRING);
+    add_value(file->vector, "pathOrInlineDv", DW_TYPE_STRING);
+    add_value(file->vector, "offset", DW_TYPE_INTEGER);
+    add_value(file->vector, "sizeInBytes", DW_TYPE_INTEGER);
+    add_value(file->vector, "cardinality", DW_TYPE_LONG);
+    add_value(file->vector, "maxRowIndex", DW_TYPE_LONG);
+    file->base_row_id = add_value(parent, "baseRowId", DW_TYPE_LONG);
+    file->row_commit_version = add_value(parent, "defaultRowCommitVersion", DW_TYPE_LONG);
 }
 
 static void describe_add(dw_shred_node *add, dw_file_layout *file)
 {
-    file->path = value(add, "path", DW_TYPE_STRING);
-    file->partition_values = required(dw_shred_add(add, "partitionValues", DW_SHRED_MAP), "{}");
-    file->size = value(add, "size", DW_TYPE_LONG);
-    file->time = value(add, "modificationTime", DW_TYPE_LONG);
-    file->data_change = value(add, "dataChange", DW_TYPE_BOOLEAN);
+    file->path = add_value(add, "path", DW_TYPE_STRING);
+    file->partition_values =
+        with_fallback(dw_shred_add(add, "partitionValues", DW_SHRED_MAP), "{}");
+    file->size = add_value(add, "size", DW_TYPE_LONG);
+    file->time = add_value(add, "modificationTime", DW_TYPE_LONG);
+    file->data_change = add_value(add, "dataChange", DW_TYPE_BOOLEAN);
     file->tags = dw_shred_add(add, "tags", DW_SHRED_MAP);
     describe_rows(add, file);
-    file->clustering_provider = value(add, "clusteringProvider", DW_TYPE_STRING);
+    file->clustering_provider = add_value(add, "clusteringProvider", DW_TYPE_STRING);
 }
 
 static void describe_remove(dw_shred_node *remove, dw_file_layout *file)
 {
-    file->path = value(remove, "path", DW_TYPE_STRING);
-    file->time = value(remove, "deletionTimestamp", DW_TYPE_LONG);
-    file->data_change = value(remove, "dataChange", DW_TYPE_BOOLEAN);
-    file->extended = value(remove, "extendedFileMetadata", DW_TYPE_BOOLEAN);
+    file->path = add_value(remove, "path", DW_TYPE_STRING);
+    file->time = add_value(remove, "deletionTimestamp", DW_TYPE_LONG);
+    file->data_change = add_value(remove, "dataChange", DW_TYPE_BOOLEAN);
+    file->extended = add_value(remove, "extendedFileMetadata", DW_TYPE_BOOLEAN);
     file->partition_values = dw_shred_add(remove, "partitionValues", DW_SHRED_MAP);
-    file->size = value(remove, "size", DW_TYPE_LONG);
+    file->size = add_value(remove, "size", DW_TYPE_LONG);
     describe_rows(remove, file);
 }
 
@@ -123,8 +125,10 @@ static bool has_bounds(const dw_type *type)
            type->kind != DW_TYPE_BINARY;
 }
 
-static void mirror(const table_columns *table, dw_shred_node *parent, const char *name,
-                   const dw_type *structure, bool counts, int64_t *left)
+/* Adds a group of statistics in the shape of `structure`: null counts if `counts`, else bounds.
+ * *left is how many more leaves may have any. */
+static void mirror_columns(const table_columns *table, dw_shred_node *parent, const char *name,
+                           const dw_type *structure, bool counts, int64_t *left)
 {
     dw_shred_node *node = dw_shred_add(parent, name, DW_SHRED_STRUCT);
     for (size_t i = 0; *left > 0 && i < structure->field_count; i++) {
@@ -132,7 +136,7 @@ static void mirror(const table_columns *table, dw_shred_node *parent, const char
         if (table->partitions[field->index])
             continue;
         if (field->type.kind == DW_TYPE_STRUCT) {
-            mirror(table, node, stored_name(table, field), &field->type, counts, left);
+            mirror_columns(table, node, stored_name(table, field), &field->type, counts, left);
             continue;
         }
         --*left;
@@ -147,12 +151,13 @@ static dw_shred_node *describe_stats(const table_columns *table, dw_shred_node *
 {
     static const char *const groups[] = {"nullCount", "minValues", "maxValues"};
     dw_shred_node *stats = dw_shred_add(add, "stats_parsed", DW_SHRED_STRUCT);
-    value(stats, "numRecords", DW_TYPE_LONG);
+    add_value(stats, "numRecords", DW_TYPE_LONG);
     for (size_t i = 0; i < DW_COUNT(groups); i++) {
         int64_t left = table->indexed;
-        mirror(table, stats, groups[i], dw_schema_root(table->metadata->schema), i == 0, &left);
+        mirror_columns(table, stats, groups[i], dw_schema_root(table->metadata->schema), i == 0,
+                       &left);
     }
-    value(stats, "tightBounds", DW_TYPE_BOOLEAN);
+    add_value(stats, "tightBounds", DW_TYPE_BOOLEAN);
     return stats;
 }
 
@@ -203,8 +208,8 @@ void dw_layout_build(dw_layout *layout, const dw_protocol *protocol, const dw_me
     const char *policy = dw_property_text(metadata, DW_CHECKPOINT_POLICY_PROPERTY);
     *layout = (dw_layout){.is_v2 = policy && strcasecmp(policy, "v2") == 0 &&
                                    dw_protocol_has_fully(protocol, DW_FEATURE_V2_CHECKPOINT)};
-    describe_add(action(layout, DW_ACTION_ADD), &layout->add);
-    describe_remove(action(layout, DW_ACTION_REMOVE), &layout->remove);
+    describe_add(add_action(layout, DW_ACTION_ADD), &layout->add);
+    describe_remove(add_action(layout, DW_ACTION_REMOVE), &layout->remove);
     describe_state(layout);
     if (layout->is_v2)
         describe_v2(layout);
@@ -214,7 +219,7 @@ void dw_layout_build(dw_layout *layout, const dw_protocol *protocol, const dw_me
     bool needs_row_counts = dw_protocol_has(protocol, DW_FEATURE_DELETION_VECTORS) ||
                             dw_protocol_has(protocol, DW_FEATURE_ROW_TRACKING);
     if (as_json || (!as_struct && needs_row_counts))
-        layout->add.stats = value(layout->actions[DW_ACTION_ADD], "stats", DW_TYPE_STRING);
+        layout->add.stats = add_value(layout->actions[DW_ACTION_ADD], "stats", DW_TYPE_STRING);
     if (as_struct)
         describe_parsed(layout, protocol, metadata);
 }

@@ -1,4 +1,4 @@
-#include "checkpoint/rows.h"
+#include "checkpoint_read/rows.h"
 
 #include "dw/actions.h"
 
@@ -6,12 +6,13 @@
 
 dw_rows dw_rows_begin(dw_reader *file, const dw_parquet_footer *footer, size_t group, dw_error *err)
 {
-    return (dw_rows){.file = file,
-                     .footer = footer,
-                     .group = group,
-                     .row = -1,
-                     .cursors = (dw_cursor **)dw_alloc(footer->leaf_count + 1, sizeof(dw_cursor *)),
-                     .err = err};
+    return (dw_rows){
+        .file = file,
+        .footer = footer,
+        .group = group,
+        .row = -1,
+        .cursors = (dw_leaf_cursor **)dw_alloc(footer->leaf_count + 1, sizeof(dw_leaf_cursor *)),
+        .err = err};
 }
 
 void dw_rows_free(dw_rows *rows)
@@ -30,7 +31,7 @@ void dw_rows_fail(dw_rows *rows, const char *reason)
         rows->code = dw_fail(rows->err, DW_CORRUPT, "checkpoint_unreadable", "%s", reason);
 }
 
-bool dw_cursor_refill(dw_rows *rows, dw_cursor *cursor)
+bool dw_leaf_cursor_refill(dw_rows *rows, dw_leaf_cursor *cursor)
 {
     cursor->at = cursor->value_at = 0;
     if (rows->code == DW_OK)
@@ -40,23 +41,23 @@ bool dw_cursor_refill(dw_rows *rows, dw_cursor *cursor)
     return cursor->batch.count > 0;
 }
 
-static dw_cursor *open_cursor(dw_rows *rows, size_t leaf)
+static dw_leaf_cursor *open_cursor(dw_rows *rows, size_t leaf)
 {
-    dw_cursor *cursor = dw_alloc(1, sizeof *cursor);
+    dw_leaf_cursor *cursor = dw_alloc(1, sizeof *cursor);
     cursor->leaf = rows->footer->leaves[leaf];
     cursor->reader = dw_parquet_reader_new(rows->file, rows->footer, leaf, rows->group, 1);
     return rows->cursors[leaf] = cursor;
 }
 
-static inline dw_cursor *cursor_of(dw_rows *rows, size_t leaf)
+static inline dw_leaf_cursor *cursor_of(dw_rows *rows, size_t leaf)
 {
     return rows->cursors[leaf] ? rows->cursors[leaf] : open_cursor(rows, leaf);
 }
 
 /* Stops before the first entry of the current row. */
-static void seek(dw_rows *rows, dw_cursor *cursor)
+static void seek(dw_rows *rows, dw_leaf_cursor *cursor)
 {
-    while (dw_cursor_has_entry(rows, cursor)) {
+    while (dw_leaf_cursor_has_entry(rows, cursor)) {
         const dw_parquet_batch *batch = &cursor->batch;
         int64_t left = (int64_t)(batch->count - cursor->at);
         if (cursor->leaf->repetition_level == 0 && rows->row - cursor->rows_begun >= left) {
@@ -74,9 +75,9 @@ static void seek(dw_rows *rows, dw_cursor *cursor)
     dw_rows_fail(rows, "a column has too few rows");
 }
 
-dw_cursor *dw_rows_seek(dw_rows *rows, size_t leaf)
+dw_leaf_cursor *dw_rows_seek(dw_rows *rows, size_t leaf)
 {
-    dw_cursor *cursor = cursor_of(rows, leaf);
+    dw_leaf_cursor *cursor = cursor_of(rows, leaf);
     seek(rows, cursor);
     return cursor;
 }
@@ -100,11 +101,11 @@ bool dw_rows_may_hold(const dw_rows *rows, const dw_parquet_field *field)
 
 bool dw_rows_next_with(dw_rows *rows, const dw_parquet_field *key)
 {
-    dw_cursor *cursor = cursor_of(rows, key->node->first_leaf);
+    dw_leaf_cursor *cursor = cursor_of(rows, key->node->first_leaf);
     size_t unread = 0;
     if (cursor->rows_begun == rows->row)
-        dw_cursor_take(rows, cursor, &unread);
-    while (rows->code == DW_OK && dw_cursor_has_entry(rows, cursor)) {
+        dw_leaf_cursor_take(rows, cursor, &unread);
+    while (rows->code == DW_OK && dw_leaf_cursor_has_entry(rows, cursor)) {
         const uint8_t *from = cursor->batch.definition + cursor->at;
         size_t left = cursor->batch.count - cursor->at;
         const uint8_t *found =
@@ -124,9 +125,9 @@ dw_str dw_rows_text(dw_rows *rows, const dw_parquet_field *field)
 {
     if (!field)
         return (dw_str){0};
-    dw_cursor *cursor = dw_rows_cursor(rows, field->node->first_leaf);
+    dw_leaf_cursor *cursor = dw_rows_cursor(rows, field->node->first_leaf);
     size_t index = 0;
-    if (!dw_cursor_take(rows, cursor, &index))
+    if (!dw_leaf_cursor_take(rows, cursor, &index))
         return (dw_str){0};
     dw_str text = cursor->batch.bytes[index];
     return text.size > 0 ? text : DW_STR("");
@@ -136,9 +137,9 @@ int64_t dw_rows_integer(dw_rows *rows, const dw_parquet_field *field)
 {
     if (!field)
         return DW_NO_VALUE;
-    dw_cursor *cursor = dw_rows_cursor(rows, field->node->first_leaf);
+    dw_leaf_cursor *cursor = dw_rows_cursor(rows, field->node->first_leaf);
     size_t index = 0;
-    if (!dw_cursor_take(rows, cursor, &index))
+    if (!dw_leaf_cursor_take(rows, cursor, &index))
         return DW_NO_VALUE;
     bool is_long = field->node->type.physical == DW_PQ_INT64;
     return is_long ? cursor->batch.int64s[index] : cursor->batch.int32s[index];

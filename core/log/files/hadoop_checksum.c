@@ -1,4 +1,4 @@
-#include "segment/hadoop_checksum.h"
+#include "files/hadoop_checksum.h"
 
 #include "dw/limits.h"
 
@@ -26,7 +26,7 @@ static bool differs(dw_str sums, dw_str bytes)
         return false;
     size_t chunk = word_at(sums.data + WORD_SIZE), next = HEADER_SIZE;
     for (size_t at = 0; chunk > 0 && at < bytes.size; at += chunk, next += WORD_SIZE) {
-        size_t size = bytes.size - at < chunk ? bytes.size - at : chunk;
+        size_t size = dw_smaller(bytes.size - at, chunk);
         if (next + WORD_SIZE > sums.size ||
             word_at(sums.data + next) != libdeflate_crc32(0, bytes.data + at, size))
             return true;
@@ -44,4 +44,14 @@ bool dw_hadoop_checksum_differs(dw_store *store, int64_t version, dw_str commit_
     return store->local_path &&
            store->ops->get(store, key, DW_MAX_LOG_FILE_BYTES, &sums, &ignored) == DW_OK &&
            differs(dw_buf_str(&sums), commit_bytes);
+}
+
+const char *dw_hadoop_checksum_owner(const char *name, dw_buf *space)
+{
+    dw_str text = dw_str_of(name);
+    if (name[0] != '.' || text.size <= strlen("..crc") || !dw_str_ends(text, ".crc"))
+        return name;
+    space->size = 0;
+    dw_buf_append(space, name + 1, text.size - strlen("..crc"));
+    return dw_buf_cstr(space);
 }
