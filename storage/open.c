@@ -1,12 +1,30 @@
+/* Chooses the driver for a location. */
+#include "azure/account.h"
 #include "dw/text.h"
+#include "gcs/google.h"
 #include "local/local.h"
-#include "remote/cloud.h"
+#include "s3/aws.h"
 
 #include <strings.h>
 
+static const dw_cloud *cloud_of_scheme(dw_str scheme)
+{
+    static const dw_cloud *const clouds[] = {&dw_s3, &dw_azure, &dw_gcs};
+    for (size_t i = 0; i < DW_COUNT(clouds); i++)
+        if (dw_cloud_serves(clouds[i], scheme))
+            return clouds[i];
+    return NULL;
+}
+
+/* NULL unless the URL has the scheme of a cloud. */
+static const dw_cloud *cloud_of_url(const char *url, dw_location *out)
+{
+    return dw_location_parse(url, out) ? cloud_of_scheme(out->scheme) : NULL;
+}
+
 bool dw_store_serves_scheme(dw_str scheme)
 {
-    return dw_equal_folded(scheme, DW_STR("file")) || dw_cloud_of_scheme(scheme);
+    return dw_equal_folded(scheme, DW_STR("file")) || cloud_of_scheme(scheme);
 }
 
 static bool has_other_scheme(const char *location)
@@ -22,8 +40,9 @@ dw_code dw_store_open(const char *location, const dw_store_options *options, dw_
     if (!options)
         options = &defaults;
     dw_location remote;
-    if (dw_location_parse(location, &remote))
-        return dw_remote_open(&remote, options, out, err);
+    const dw_cloud *cloud = cloud_of_url(location, &remote);
+    if (cloud)
+        return dw_remote_open(cloud, &remote, options, out, err);
     if (*location && !has_other_scheme(location))
         return dw_local_open(location, options->read_only, out, err);
     if (*location)
@@ -48,8 +67,8 @@ dw_code dw_store_check(const char *location, const dw_store_options *options, dw
 {
     dw_location remote;
     dw_cleanup(dw_store_closep) dw_store *store = NULL;
-    if (!dw_location_parse(location, &remote) ||
-        dw_remote_open(&remote, options, &store, err) == DW_OK)
+    const dw_cloud *cloud = cloud_of_url(location, &remote);
+    if (!cloud || dw_remote_open(cloud, &remote, options, &store, err) == DW_OK)
         return DW_OK;
     bool is_certain =
         strcmp(err->id, "bad_location") == 0 || is_about_a_given_setting(err, options);

@@ -1,7 +1,9 @@
-/* An Azure storage account: where it is, and how we prove who we are to it. */
+/* The Azure driver: where a storage account is, and how we prove who we are to it. */
 #pragma once
 
 #include "remote/cloud.h"
+
+extern const dw_cloud dw_azure;
 
 dw_code dw_azure_locate(dw_remote *remote, const dw_location *location, dw_cloud_settings *settings,
                         dw_error *err);

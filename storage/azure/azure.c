@@ -32,8 +32,8 @@ static void read_fault(const dw_http_reply *reply, dw_fault *fault)
 {
     dw_str body = dw_buf_str(&reply->body);
     const char *code = dw_headers_get(&reply->headers, "x-ms-error-code");
-    fault->code = code ? dw_arena_copy(&fault->text, dw_str_of(code))
-                       : dw_xml_find(body, "Error/Code", &fault->text);
+    fault->code =
+        code ? dw_arena_strdup(&fault->text, code) : dw_xml_find(body, "Error/Code", &fault->text);
     if (!fault->code)
         return;
     fault->message = dw_xml_find(body, "Error/Message", &fault->text);
@@ -49,8 +49,7 @@ static void read_fault(const dw_http_reply *reply, dw_fault *fault)
 static void set_content(dw_call *call, dw_str body)
 {
     dw_call_set_body(call, body);
-    if (call->creates)
-        dw_headers_add(&call->request.headers, "if-none-match", "*");
+    dw_call_add_condition(call);
 }
 
 static void address_put(dw_call *call, dw_str body)

@@ -3,6 +3,8 @@
 
 #include "dw/base64.h"
 #include "dw/text.h"
+#include "remote/credential_files.h"
+#include "remote/token.h"
 
 #define RESOURCE "https://storage.azure.com/"
 #define AUTHORITY "https://login.microsoftonline.com"
@@ -34,8 +36,9 @@ static dw_code add_client_proof(const dw_cloud_settings *settings, dw_buf *form,
         return DW_OK;
     }
     dw_cleanup(dw_buf_free) dw_buf assertion = {0};
-    DW_TRY(dw_cloud_settings_read_token(dw_setting(settings, "AZURE_FEDERATED_TOKEN_FILE"),
-                                        "the file in AZURE_FEDERATED_TOKEN_FILE", &assertion, err));
+    DW_TRY(dw_credential_file_read_token(dw_setting(settings, "AZURE_FEDERATED_TOKEN_FILE"),
+                                         "the file in AZURE_FEDERATED_TOKEN_FILE", &assertion,
+                                         err));
     dw_form_add(form, "client_assertion_type",
                 "urn:ietf:params:oauth:client-assertion-type:jwt-bearer");
     dw_form_add(form, "client_assertion", dw_buf_cstr(&assertion));

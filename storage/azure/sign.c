@@ -22,11 +22,7 @@ static void put_standard_headers(dw_buf *text, const dw_http_request *request)
 
 static void put_azure_headers(dw_buf *text, const dw_headers *headers)
 {
-    dw_cleanup(dw_headers_free) dw_headers sorted = {0};
-    for (size_t i = 0; i < headers->all.count; i++)
-        if (dw_str_starts(dw_str_of(headers->all.items[i].name), "x-ms-"))
-            *dw_vector_push(&sorted.all) = headers->all.items[i];
-    dw_headers_sort(&sorted);
+    dw_cleanup(dw_headers_free) dw_headers sorted = dw_headers_sorted(headers, "x-ms-");
     for (size_t i = 0; i < sorted.all.count; i++)
         dw_buf_printf(text, "%s:%s\n", sorted.all.items[i].name, sorted.all.items[i].value);
 }

@@ -3,6 +3,8 @@
 #include "dw/base64.h"
 #include "dw/crypto.h"
 #include "dw/system.h"
+#include "remote/credential_files.h"
+#include "remote/token.h"
 
 #include <stdlib.h>
 
@@ -25,7 +27,7 @@ static dw_code read_key(const char *path, const char *what, dw_file_need need, j
                         dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    dw_code code = dw_cloud_settings_read_file(path, what, need, &text, err);
+    dw_code code = dw_credential_file_read(path, what, need, &text, err);
     if (code == DW_OK)
         return parse_key(dw_buf_str(&text), what, out, err);
     return code == DW_NOT_FOUND ? DW_OK : code;

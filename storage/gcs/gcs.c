@@ -143,7 +143,7 @@ static bool read_page(dw_str body, dw_page *page)
     json_array_foreach (json_object_get(json, "prefixes"), index, item)
         dw_listing_add(&page->found, dw_str_of(json_string_value(item)), (dw_file_info){0}, true);
     const char *next = dw_json_string_at(json, "nextPageToken");
-    page->next = next ? dw_arena_copy(&page->found.names, dw_str_of(next)) : NULL;
+    page->next = dw_arena_strdup(&page->found.names, next);
     return whole;
 }
 

@@ -1,7 +1,10 @@
-/* Google's Application Default Credentials. */
+/* The Google driver, and the Application Default Credentials that it uses. */
 #pragma once
 
+#include "dw/json.h"
 #include "remote/cloud.h"
+
+extern const dw_cloud dw_gcs;
 
 /* The key that the settings give or name, or NULL if they have none. Release with json_decref(). */
 dw_code dw_google_load_key(const dw_cloud_settings *settings, json_t **out, dw_error *err)

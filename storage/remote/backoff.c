@@ -31,8 +31,7 @@ bool dw_backoff_wait(dw_backoff *backoff, const dw_http_reply *reply)
     if (backoff->retries_left <= 0 || dw_monotonic_us() + wait_ms * 1000 > backoff->deadline_us)
         return false;
     backoff->retries_left--;
-    backoff->step_ms =
-        backoff->step_ms * 2 < LONGEST_STEP_MS ? backoff->step_ms * 2 : LONGEST_STEP_MS;
+    backoff->step_ms = dw_smaller(backoff->step_ms * 2, LONGEST_STEP_MS);
     dw_sleep_us(wait_ms * 1000);
     return true;
 }

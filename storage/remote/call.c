@@ -41,6 +41,12 @@ void dw_call_set_body(dw_call *call, dw_str body)
         dw_headers_add(&call->request.headers, "content-md5", "%s", dw_buf_cstr(&md5));
 }
 
+void dw_call_add_condition(dw_call *call)
+{
+    if (call->creates)
+        dw_headers_add(&call->request.headers, "if-none-match", "*");
+}
+
 static dw_code try_once(dw_call *call, dw_error *err)
 {
     dw_service *service = call->remote->service;

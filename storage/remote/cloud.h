@@ -1,18 +1,13 @@
 /* What a cloud must supply to become a store. The rest, in this folder, is the same for all. */
 #pragma once
 
+#include "remote/location.h"
 #include "remote/service.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
 
 typedef struct dw_cloud dw_cloud;
-
-/* "scheme://authority/path", where the path has no slash at either end. */
-typedef struct {
-    const dw_cloud *cloud;
-    dw_str scheme, authority, path;
-} dw_location;
 
 typedef struct {
     dw_store base;
@@ -89,6 +84,7 @@ void dw_call_free(dw_call *call);
 /* Appends "ENDPOINT/PREFIX/KEY" to the call's URL, as S3 and Azure address an object. */
 void dw_call_put_object_url(dw_call *call);
 void dw_call_set_body(dw_call *call, dw_str body); /* with its Content-MD5 */
+void dw_call_add_condition(dw_call *call);         /* If-None-Match, if it `creates` */
 
 /* One page of a listing. Names are whole keys, and a folder's ends in a slash. */
 typedef struct {
@@ -141,13 +137,7 @@ struct dw_cloud {
     void (*address_abort)(dw_upload *, dw_call *); /* NULL if the cloud has no such request */
 };
 
-extern const dw_cloud dw_s3, dw_azure, dw_gcs;
+bool dw_cloud_serves(const dw_cloud *cloud, dw_str scheme); /* in any case */
 
-const dw_cloud *dw_cloud_of_scheme(dw_str scheme); /* NULL if there is none */
-/* False unless `url` has the scheme of a cloud. */
-bool dw_location_parse(const char *url, dw_location *out);
-dw_code dw_remote_open(const dw_location *location, const dw_store_options *options, dw_store **out,
-                       dw_error *err) DW_CHECKED;
-
-/* Refuses a name that could change the meaning of a URL, without quoting it. */
-dw_code dw_name_check(dw_str name, const char *what, dw_error *err) DW_CHECKED;
+dw_code dw_remote_open(const dw_cloud *cloud, const dw_location *location,
+                       const dw_store_options *options, dw_store **out, dw_error *err) DW_CHECKED;

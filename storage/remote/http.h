@@ -1,29 +1,14 @@
 /* One HTTP exchange over a pooled connection. Redirects are never followed. */
 #pragma once
 
-#include "dw/memory.h"
+#include "remote/headers.h"
+#include "remote/url.h"
 
 typedef struct dw_http dw_http; /* thread-safe */
 
-/* `ca_file` is NULL for the system's authorities. libcurl starts with the first exchange. */
+/* `ca_file` is NULL for the system's authorities. dw_curl_load() must have succeeded. */
 dw_http *dw_http_new(const char *ca_file);
 void dw_http_free(dw_http *http);
-
-typedef struct {
-    const char *name; /* in lower case */
-    const char *value;
-} dw_header;
-
-/* Empty when zeroed. */
-typedef struct {
-    DW_VECTOR(dw_header) all;
-    dw_arena text;
-} dw_headers;
-
-void dw_headers_add(dw_headers *headers, const char *name, const char *format, ...) DW_PRINTF(3, 4);
-const char *dw_headers_get(const dw_headers *headers, const char *name); /* NULL if absent */
-void dw_headers_sort(dw_headers *headers);
-void dw_headers_free(dw_headers *headers);
 
 typedef struct {
     const char *method;
@@ -60,14 +45,3 @@ void dw_http_exchange(dw_http *http, dw_http_request *request, dw_http_reply *re
 bool dw_http_succeeded(const dw_http_reply *reply);
 void dw_http_request_free(dw_http_request *request);
 void dw_http_reply_free(dw_http_reply *reply);
-
-/* Appends "?name=value" or "&name=value" with the value encoded, unless it is NULL. */
-void dw_url_add_query(dw_buf *url, const char *name, const char *value);
-void dw_form_add(dw_buf *form, const char *name, const char *value); /* likewise, for a body */
-
-/* The parts of an endpoint's URL, or of one built on it. `query` has no question mark. */
-typedef struct {
-    dw_str origin, host, path, query; /* "https://a:1", "a:1", "/b", "c=d" */
-} dw_url;
-dw_url dw_url_split(dw_str url);
-bool dw_url_is_loopback(dw_url url);

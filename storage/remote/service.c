@@ -27,21 +27,6 @@ typedef struct shared_service {
 static pthread_mutex_t registry_lock = PTHREAD_MUTEX_INITIALIZER;
 static shared_service *registry;
 
-void dw_credentials_set(dw_credentials *credentials, dw_auth_kind kind, const char *id,
-                        const char *secret, const char *token)
-{
-    credentials->kind = kind;
-    credentials->id = dw_arena_strdup(&credentials->text, id);
-    credentials->secret = dw_arena_strdup(&credentials->text, secret);
-    credentials->token = dw_arena_strdup(&credentials->text, token);
-}
-
-void dw_credentials_free(dw_credentials *credentials)
-{
-    dw_arena_free(&credentials->text);
-    *credentials = (dw_credentials){0};
-}
-
 static dw_code read_numbers(const dw_cloud_settings *settings, dw_service *service, dw_error *err)
 {
     service->retries = 7;

@@ -1,13 +1,9 @@
 #include "remote/settings.h"
 
-#include "dw/input.h"
-#include "dw/limits.h"
 #include "dw/text.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <pthread.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <strings.h>
 
@@ -223,52 +219,4 @@ void dw_cloud_settings_identity(const dw_cloud_settings *settings, dw_buf *out)
             dw_buf_printf(out, "%zu%s=%s", layer, entry->key.data, (const char *)entry->pointer);
             dw_buf_putc(out, '\0');
         }
-}
-
-dw_code dw_endpoint_put(dw_buf *out, const char *url, const char *setting, dw_error *err)
-{
-    dw_str text = dw_str_of(url);
-    while (dw_str_ends(text, "/"))
-        text.size--;
-    if ((dw_str_starts(text, "https://") || dw_str_starts(text, "http://")) &&
-        !strpbrk(url, "@?# \t\r\n")) {
-        dw_buf_put(out, text);
-        return DW_OK;
-    }
-    dw_error_set(err, DW_INVALID, "bad_store_setting", "%s is not a plain http or https URL",
-                 setting);
-    dw_error_hint(err, "write it as https://HOST[:PORT][/PATH], with no user name or query");
-    return DW_INVALID;
-}
-
-dw_code dw_host_put(dw_buf *out, const char *host, const char *scheme, const char *setting,
-                    dw_error *err)
-{
-    dw_cleanup(dw_buf_free) dw_buf url = {0};
-    if (!strstr(host, "://"))
-        dw_buf_printf(&url, "%s://", scheme);
-    dw_buf_puts(&url, host);
-    return dw_endpoint_put(out, dw_buf_cstr(&url), setting, err);
-}
-
-dw_code dw_cloud_settings_read_file(const char *path, const char *what, dw_file_need need,
-                                    dw_buf *out, dw_error *err)
-{
-    dw_cleanup(dw_buf_free) dw_buf saved = {0};
-    int cause = dw_read_file(path, DW_MAX_CREDENTIAL_BYTES, &saved);
-    if (cause == 0)
-        return dw_decode_saved_text(dw_buf_str(&saved), out, err);
-    bool absent = (need != DW_FILE_REQUIRED && (cause == ENOENT || cause == ENOTDIR)) ||
-                  (need == DW_FILE_IF_VISIBLE && cause == EACCES);
-    char space[128];
-    return dw_fail(err, absent ? DW_NOT_FOUND : DW_STORAGE, "credentials_unavailable",
-                   "cannot read %s: %s", what, strerror_r(cause, space, sizeof space));
-}
-
-dw_code dw_cloud_settings_read_token(const char *path, const char *what, dw_buf *out, dw_error *err)
-{
-    dw_cleanup(dw_buf_free) dw_buf text = {0};
-    DW_TRY(dw_cloud_settings_read_file(path, what, DW_FILE_REQUIRED, &text, err));
-    dw_buf_put(out, dw_trim(dw_buf_str(&text)));
-    return DW_OK;
 }

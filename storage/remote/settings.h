@@ -25,28 +25,7 @@ bool dw_setting_is_true(const dw_cloud_settings *settings, const char *name);
 dw_code dw_setting_number(const dw_cloud_settings *settings, const char *name, int64_t least,
                           int64_t most, int64_t *out, dw_error *err) DW_CHECKED;
 
-void dw_cloud_settings_set(dw_cloud_settings *settings, const char *name,
-                           dw_str value); /* as the table's */
+/* Copies `value`, which then counts as the table's own. */
+void dw_cloud_settings_set(dw_cloud_settings *settings, const char *name, dw_str value);
 /* Appends bytes that are equal for equal settings. They hold secrets. */
 void dw_cloud_settings_identity(const dw_cloud_settings *settings, dw_buf *out);
-
-/* Appends an http or https URL without its trailing slashes. Never quotes `url` in an error. */
-dw_code dw_endpoint_put(dw_buf *out, const char *url, const char *setting, dw_error *err)
-    DW_CHECKED;
-/* Likewise for a setting that may be a bare host, which then gets `scheme`. */
-dw_code dw_host_put(dw_buf *out, const char *host, const char *scheme, const char *setting,
-                    dw_error *err) DW_CHECKED;
-
-typedef enum {
-    DW_FILE_REQUIRED,
-    DW_FILE_IF_PRESENT, /* one that is there must be readable, or we would go on as someone else */
-    DW_FILE_IF_VISIBLE, /* a default in the home folder, which a service's sandbox usually hides */
-} dw_file_need;
-
-/* Appends a file that holds settings or credentials, as UTF-8. One that `need` does without is
- * DW_NOT_FOUND. An error names `what` and not the path, where people paste secrets by mistake. */
-dw_code dw_cloud_settings_read_file(const char *path, const char *what, dw_file_need need,
-                                    dw_buf *out, dw_error *err) DW_CHECKED;
-/* Likewise for a file that holds one token. *out, which starts empty, gets it trimmed. */
-dw_code dw_cloud_settings_read_token(const char *path, const char *what, dw_buf *out, dw_error *err)
-    DW_CHECKED;

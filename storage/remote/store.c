@@ -3,50 +3,18 @@
 
 #include "dw/crypto.h"
 #include "dw/curl.h"
+#include "dw/text.h"
 
-#include <ctype.h>
 #include <stdlib.h>
-#include <strings.h>
 
 #define PARALLEL_REQUESTS 32
 
-const dw_cloud *dw_cloud_of_scheme(dw_str scheme)
+bool dw_cloud_serves(const dw_cloud *cloud, dw_str scheme)
 {
-    static const dw_cloud *const clouds[] = {&dw_s3, &dw_azure, &dw_gcs};
-    for (size_t i = 0; i < DW_COUNT(clouds); i++)
-        for (const char *const *known = clouds[i]->schemes; *known; known++)
-            if (strlen(*known) == scheme.size && strncasecmp(*known, scheme.data, scheme.size) == 0)
-                return clouds[i];
-    return NULL;
-}
-
-bool dw_location_parse(const char *url, dw_location *out)
-{
-    const char *mark = strstr(url, "://");
-    if (!mark)
-        return false;
-    out->scheme = (dw_str){url, (size_t)(mark - url)};
-    out->authority = (dw_str){mark + 3, strcspn(mark + 3, "/")};
-    const char *path = mark + 3 + out->authority.size;
-    out->path = dw_str_of(path + strspn(path, "/"));
-    while (dw_str_ends(out->path, "/"))
-        out->path.size--;
-    out->cloud = dw_cloud_of_scheme(out->scheme);
-    return out->cloud != NULL;
-}
-
-dw_code dw_name_check(dw_str name, const char *what, dw_error *err)
-{
-    bool plain = name.size > 0 && isalnum((unsigned char)name.data[0]);
-    for (size_t i = 1; plain && i < name.size; i++)
-        plain =
-            isalnum((unsigned char)name.data[i]) || (name.data[i] && strchr("-._", name.data[i]));
-    if (plain)
-        return DW_OK;
-    dw_error_set(err, DW_INVALID, "bad_location",
-                 "the %s must be a name of letters, digits, '-', '.' and '_'", what);
-    dw_error_hint(err, "credentials go in the environment or the table's settings, not in a URL");
-    return DW_INVALID;
+    for (const char *const *known = cloud->schemes; *known; known++)
+        if (dw_equal_folded(scheme, dw_str_of(*known)))
+            return true;
+    return false;
 }
 
 static dw_code remote_make_durable(dw_store *store, const char *key, dw_error *err)
@@ -59,7 +27,7 @@ static bool remote_key_of(dw_store *store, const char *url, dw_buf *key)
 {
     const dw_remote *remote = (dw_remote *)store;
     dw_location location;
-    if (!dw_location_parse(url, &location) || location.cloud != remote->cloud)
+    if (!dw_location_parse(url, &location) || !dw_cloud_serves(remote->cloud, location.scheme))
         return false;
     bool same_bucket = remote->cloud->names_bucket
                            ? remote->cloud->names_bucket(remote, location.authority)
@@ -109,12 +77,11 @@ static dw_code set_root(dw_remote *remote, const dw_location *location, dw_error
     return DW_OK;
 }
 
-dw_code dw_remote_open(const dw_location *location, const dw_store_options *options, dw_store **out,
-                       dw_error *err)
+dw_code dw_remote_open(const dw_cloud *cloud, const dw_location *location,
+                       const dw_store_options *options, dw_store **out, dw_error *err)
 {
     DW_TRY(dw_curl_load(err));
     DW_TRY(dw_crypto_load(err));
-    const dw_cloud *cloud = location->cloud;
     dw_remote *remote = dw_alloc(1, sizeof *remote);
     remote->base = (dw_store){
         .ops = &remote_ops, .parallelism = PARALLEL_REQUESTS, .part_size = dw_remote_part_size};

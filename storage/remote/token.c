@@ -1,5 +1,4 @@
-/* Requests to token and metadata services. */
-#include "remote/service.h"
+#include "remote/token.h"
 
 #include "dw/limits.h"
 #include "dw/system.h"
@@ -9,18 +8,7 @@
 
 #define MAX_RETRIES 3
 #define ASSUMED_LIFE_S 600
-#define SECRET_RUN 8
 #define STS_ERROR_CODE "ErrorResponse/Error/Code"
-
-bool dw_is_free_of(const char *text, const char *secret)
-{
-    size_t text_size = strlen(text), secret_size = secret ? strlen(secret) : 0;
-    size_t run = dw_smaller(secret_size, SECRET_RUN);
-    for (size_t at = 0; run > 0 && at + run <= text_size; at++)
-        if (memmem(secret, secret_size, text + at, run))
-            return false;
-    return true;
-}
 
 /* STS answers these with 400. */
 static bool is_passing_sts_fault(const dw_http_reply *reply)

@@ -1,47 +1,7 @@
-/* The URLs and headers of requests. */
-#include "remote/http.h"
+#include "remote/url.h"
 
+#include "dw/host.h"
 #include "dw/text.h"
-
-#include <arpa/inet.h>
-#include <stdio.h>
-#include <stdlib.h>
-
-void dw_headers_add(dw_headers *headers, const char *name, const char *format, ...)
-{
-    va_list args;
-    va_start(args, format);
-    const char *value = dw_arena_vprintf(&headers->text, format, args);
-    va_end(args);
-    *dw_vector_push(&headers->all) =
-        (dw_header){dw_arena_copy(&headers->text, dw_str_of(name)), value};
-}
-
-const char *dw_headers_get(const dw_headers *headers, const char *name)
-{
-    for (size_t i = 0; i < headers->all.count; i++)
-        if (strcmp(headers->all.items[i].name, name) == 0)
-            return headers->all.items[i].value;
-    return NULL;
-}
-
-static int by_name(const void *a, const void *b)
-{
-    return strcmp(((const dw_header *)a)->name, ((const dw_header *)b)->name);
-}
-
-void dw_headers_sort(dw_headers *headers)
-{
-    if (headers->all.count > 1)
-        qsort(headers->all.items, headers->all.count, sizeof(dw_header), by_name);
-}
-
-void dw_headers_free(dw_headers *headers)
-{
-    free(headers->all.items);
-    dw_arena_free(&headers->text);
-    *headers = (dw_headers){0};
-}
 
 static void add_pair(dw_buf *out, const char *separator, const char *name, const char *value)
 {
@@ -84,15 +44,36 @@ dw_url dw_url_split(dw_str url)
 
 bool dw_url_is_loopback(dw_url url)
 {
-    char name[256];
-    snprintf(name, sizeof name, "%.*s", DW_STR_ARG(url.host));
-    if (strchr(name, '@'))
+    dw_cleanup(dw_buf_free) dw_buf authority = {0};
+    dw_buf_put(&authority, url.host);
+    if (strchr(dw_buf_cstr(&authority), '@'))
         return false;
-    if (strncmp(name, "[::1]", 5) == 0)
-        return true;
-    name[strcspn(name, ":")] = '\0';
-    struct in_addr address;
-    if (inet_pton(AF_INET, name, &address) == 1)
-        return ntohl(address.s_addr) >> 24 == 127;
-    return strcmp(name, "localhost") == 0 || dw_str_ends(dw_str_of(name), ".localhost");
+    dw_str host = dw_host_of(authority.data);
+    return dw_host_is_loopback(host) || dw_str_ends(host, ".localhost");
+}
+
+dw_code dw_endpoint_put(dw_buf *out, const char *url, const char *setting, dw_error *err)
+{
+    dw_str text = dw_str_of(url);
+    while (dw_str_ends(text, "/"))
+        text.size--;
+    if ((dw_str_starts(text, "https://") || dw_str_starts(text, "http://")) &&
+        !strpbrk(url, "@?# \t\r\n")) {
+        dw_buf_put(out, text);
+        return DW_OK;
+    }
+    dw_error_set(err, DW_INVALID, "bad_store_setting", "%s is not a plain http or https URL",
+                 setting);
+    dw_error_hint(err, "write it as https://HOST[:PORT][/PATH], with no user name or query");
+    return DW_INVALID;
+}
+
+dw_code dw_host_put(dw_buf *out, const char *host, const char *scheme, const char *setting,
+                    dw_error *err)
+{
+    dw_cleanup(dw_buf_free) dw_buf url = {0};
+    if (!strstr(host, "://"))
+        dw_buf_printf(&url, "%s://", scheme);
+    dw_buf_puts(&url, host);
+    return dw_endpoint_put(out, dw_buf_cstr(&url), setting, err);
 }

@@ -1,7 +1,10 @@
-/* What the S3 driver's files share: signatures, profiles and credentials. */
+/* What the S3 driver's files share: signatures, endpoints, profiles and credentials. */
 #pragma once
 
+#include "dw/json.h"
 #include "remote/cloud.h"
+
+extern const dw_cloud dw_s3;
 
 #define DW_AWS_PROFILE_SETTINGS "AWS_PROFILE", "AWS_DEFAULT_PROFILE"
 
@@ -11,6 +14,8 @@ void dw_aws_sign(dw_http_request *request, const dw_credentials *credentials, co
 
 const char *dw_aws_region(const dw_cloud_settings *settings);
 const char *dw_aws_domain(const char *region);
+dw_code dw_aws_locate(dw_remote *remote, const dw_location *location, dw_cloud_settings *settings,
+                      dw_error *err);
 
 /* The shared configuration and credentials files. Empty when zeroed. */
 typedef struct {
@@ -51,6 +56,5 @@ dw_code dw_aws_credential_process(const dw_service *service, const char *command
 /* False unless `json` holds a key. */
 bool dw_aws_keep_json(dw_credentials *out, const json_t *json, const char *token_key);
 
-/* Whether a container's token may go to `url`: over TLS, to loopback, or to ECS's or EKS's agent.
- */
+/* Whether a container's token may go to `url`: over TLS, loopback, or the ECS or EKS agent. */
 bool dw_aws_is_container_agent(const char *url);

@@ -12,7 +12,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define EXIT_POLL_MS 2
+#define EXIT_POLL_US 2000
 
 /* It gets neither our input, which may be a commit, nor our log, where it might print a secret.
  * Nor does it get our signal settings, under which nothing could stop it. Returns -1 on failure. */
@@ -65,7 +65,7 @@ static const char *await_exit(int64_t deadline_us, pid_t child)
             waitpid(child, NULL, 0);
             return "did not end within DELTAWARDEN_STORE_TIMEOUT";
         }
-        poll(NULL, 0, EXIT_POLL_MS);
+        dw_sleep_us(EXIT_POLL_US);
     }
     return status == 0 ? NULL : "failed";
 }

@@ -1,6 +1,7 @@
 #include "s3/aws.h"
 
 #include "dw/text.h"
+#include "remote/credential_files.h"
 
 #include <stdlib.h>
 
@@ -94,7 +95,7 @@ static dw_code load_file(dw_aws_profiles *profiles, const char *path, bool is_co
     if (*path == '~')
         path = dw_arena_printf(&profiles->text, "%s%s", home, path + 1);
     dw_cleanup(dw_buf_free) dw_buf text = {0};
-    dw_code code = dw_cloud_settings_read_file(
+    dw_code code = dw_credential_file_read(
         path, is_configuration ? "the AWS configuration file" : "the AWS credentials file", need,
         &text, err);
     dw_aws_profiles_parse(profiles, dw_buf_str(&text), is_configuration);
@@ -134,23 +135,4 @@ void dw_aws_profiles_free(dw_aws_profiles *profiles)
 {
     dw_map_free(&profiles->values);
     dw_arena_free(&profiles->text);
-}
-
-const char *dw_aws_region(const dw_cloud_settings *settings)
-{
-    const char *region = dw_setting(settings, "AWS_REGION", "AWS_DEFAULT_REGION");
-    return region ? region : "us-east-1";
-}
-
-const char *dw_aws_domain(const char *region)
-{
-    static const char *const partitions[][2] = {
-        {"cn-", "amazonaws.com.cn"},    {"eusc-", "amazonaws.eu"},
-        {"us-iso-", "c2s.ic.gov"},      {"us-isob-", "sc2s.sgov.gov"},
-        {"eu-isoe-", "cloud.adc-e.uk"}, {"us-isof-", "csp.hci.ic.gov"},
-    };
-    for (size_t i = 0; i < DW_COUNT(partitions); i++)
-        if (dw_str_starts(dw_str_of(region), partitions[i][0]))
-            return partitions[i][1];
-    return "amazonaws.com";
 }

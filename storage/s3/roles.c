@@ -2,7 +2,9 @@
 #include "s3/aws.h"
 
 #include "dw/text.h"
+#include "remote/credential_files.h"
 #include "remote/dates.h"
+#include "remote/token.h"
 #include "remote/xml.h"
 
 #define ECS_AGENT "http://169.254.170.2"
@@ -78,7 +80,7 @@ dw_code dw_aws_web_identity(dw_service *service, const dw_aws_role *role, const 
     const char *action = "AssumeRoleWithWebIdentity";
     dw_cleanup(dw_token_call_free) dw_token_call call = {"AWS STS"};
     dw_cleanup(dw_buf_free) dw_buf token = {0};
-    DW_TRY(dw_cloud_settings_read_token(token_file, "the web identity token file", &token, err));
+    DW_TRY(dw_credential_file_read_token(token_file, "the web identity token file", &token, err));
     DW_TRY(begin_sts_call(&service->settings, action, role, &call, err));
     dw_form_add(&call.form, "WebIdentityToken", dw_buf_cstr(&token));
     return finish_sts_call(service, action, &call, out, err);
@@ -123,8 +125,8 @@ dw_code dw_aws_container_role(dw_service *service, dw_credentials *out, dw_error
     const char *token = dw_setting(settings, "AWS_CONTAINER_AUTHORIZATION_TOKEN");
     const char *token_file = dw_setting(settings, "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE");
     if (token_file) {
-        DW_TRY(dw_cloud_settings_read_token(token_file, "the container's token file", &from_file,
-                                            err));
+        DW_TRY(dw_credential_file_read_token(token_file, "the container's token file", &from_file,
+                                             err));
         token = dw_buf_cstr(&from_file);
     }
     if (token)

@@ -24,11 +24,7 @@ static void add_signed_headers(dw_http_request *request, const dw_credentials *c
 static dw_digest_text hash_canonical_request(const dw_http_request *request,
                                              const char *payload_hash, dw_buf *names)
 {
-    dw_cleanup(dw_headers_free) dw_headers sorted = {0};
-    for (size_t i = 0; i < request->headers.all.count; i++)
-        *dw_vector_push(&sorted.all) = request->headers.all.items[i];
-    dw_headers_sort(&sorted);
-
+    dw_cleanup(dw_headers_free) dw_headers sorted = dw_headers_sorted(&request->headers, "");
     dw_url url = dw_url_split(dw_buf_str(&request->url));
     dw_str path = url.path.size > 0 ? url.path : DW_STR("/");
     dw_cleanup(dw_buf_free) dw_buf text = {0};
