@@ -111,8 +111,7 @@ static void check_add(file_check *check, const dw_file_action *add)
 
     if (gate->commit->adds.count + gate->commit->removes.count > 1) {
         dw_str key = identity(check, add, path_is_live ? &live : NULL);
-        const dw_map_entry *entry = dw_map_find(&check->removes, key);
-        remove = entry ? entry->pointer : NULL;
+        remove = dw_map_get(&check->removes, key);
         remember(check, &check->adds, key, add, "added");
     }
     if (remove && dw_file_same(add, remove) && !gate->reinstates)

@@ -1,12 +1,11 @@
 /* Reading a file's `partitionValues`. */
 #include "checks.h"
 
-/* Spark reads a bare number or boolean as its text. */
 dw_str dw_partition_text(dw_str json, dw_arena *arena)
 {
     dw_scan scan = dw_scan_begin(json);
-    dw_str text = dw_scan_null(&scan) ? DW_STR("") : dw_scan_string(&scan, arena);
-    return scan.failed ? json : text;
+    dw_str text = dw_scan_null(&scan) ? DW_STR("") : dw_scan_as_text(&scan, arena);
+    return scan.failed ? json : text; /* a bad escape must not pass for null */
 }
 
 dw_map dw_partition_values(const dw_file_action *file, dw_arena *arena)
@@ -23,9 +22,9 @@ dw_map dw_partition_values(const dw_file_action *file, dw_arena *arena)
     return values;
 }
 
-static void put_key_part(dw_buf *out, const dw_field *field, const dw_map_entry *entry)
+static void put_key_part(dw_buf *out, const dw_field *field, const dw_str *logged)
 {
-    dw_str text = entry ? *(const dw_str *)entry->pointer : DW_STR("");
+    dw_str text = logged ? *logged : DW_STR("");
     dw_value value;
 
     dw_buf_printf(out, "%s%s=", out->size > 0 ? "/" : "", field->name);
@@ -54,7 +53,7 @@ dw_str dw_partition_key(const dw_gate *gate, const dw_file_action *file, dw_buf 
         /* A timestamp without a zone is in its writer's, which the log does not name. */
         if (field && field->type.kind != DW_TYPE_TIMESTAMP)
             put_key_part(space, field,
-                         dw_map_find(&values, dw_str_of(dw_logged_name(field, mapping))));
+                         dw_map_get(&values, dw_str_of(dw_logged_name(field, mapping))));
     }
     return dw_str_of(dw_buf_cstr(space));
 }
