@@ -67,12 +67,9 @@ TEST(transactions_and_domains_follow_the_newest_action)
                               "{'domainMetadata':{'domain':'a','configuration':'1'}}\n"
                               "{'domainMetadata':{'domain':'b','configuration':'2'}}");
     CHECK(dw_snapshot_find_txn(snapshot, DW_STR("old")));
-    apply(snapshot,
-          LOG_METADATA(
-              "'delta.setTransactionRetentionDuration':'1 day'") "{'txn':{'appId':'timeless','"
-                                                                 "version':2}}\n"
-                                                                 "{'domainMetadata':{'domain':'a','"
-                                                                 "removed':true}}");
+    apply(snapshot, LOG_METADATA("'delta.setTransactionRetentionDuration':'1 day'"));
+    apply(snapshot, "{'txn':{'appId':'timeless','version':2}}\n"
+                    "{'domainMetadata':{'domain':'a','removed':true}}");
     for (int i = 0; i < 600; i++) {
         char text[80];
         (void)snprintf(text, sizeof text, "{'txn':{'appId':'%d','version':1,'lastUpdated':1}}", i);
