@@ -218,7 +218,12 @@ int64_t dw_scan_int(dw_scan *scan)
 static void skip_value(dw_scan *scan, int depth)
 {
     dw_str key;
-    switch (depth > DW_MAX_JSON_DEPTH ? DW_JSON_NONE : dw_scan_peek(scan)) {
+    dw_json_kind kind = dw_scan_peek(scan);
+    if (depth > DW_MAX_JSON_DEPTH && (kind == DW_JSON_OBJECT || kind == DW_JSON_ARRAY)) {
+        scan->too_deep = true;
+        kind = DW_JSON_NONE;
+    }
+    switch (kind) {
     case DW_JSON_STRING:
         dw_scan_escaped(scan);
         break;
@@ -252,6 +257,13 @@ dw_str dw_scan_skip(dw_scan *scan)
     const char *start = scan->at;
     skip_value(scan, 1);
     return scan->failed ? absent : (dw_str){start, (size_t)(scan->at - start)};
+}
+
+bool dw_json_is_too_deep(dw_str text)
+{
+    dw_scan scan = dw_scan_begin(text);
+    dw_scan_skip(&scan);
+    return scan.too_deep;
 }
 
 dw_str dw_json_member(dw_str object, const char *key)

@@ -2,6 +2,7 @@
  * wider than the values, since a reader then skips nothing that it needs. */
 #include "checks.h"
 
+#include "dw/limits.h"
 #include "dw/text.h"
 
 #include <inttypes.h>
@@ -218,6 +219,16 @@ static void check_clustering_is_covered(const stats_check *s)
     }
 }
 
+static void report_unreadable(dw_add_check *check, dw_str stats)
+{
+    if (dw_json_is_too_deep(stats))
+        dw_add_fault(check, DW_RULE_STATISTICS_INVALID, NULL, NULL,
+                     "its statistics are " DW_JSON_TOO_DEEP, DW_MAX_JSON_DEPTH);
+    else
+        dw_add_fault(check, DW_RULE_STATISTICS_INVALID, NULL, NULL,
+                     "its statistics are not a JSON object");
+}
+
 void dw_check_statistics(dw_add_check *check)
 {
     const dw_add_rules *rules = check->rules;
@@ -242,8 +253,7 @@ void dw_check_statistics(dw_add_check *check)
         !check->add->vector || dw_str_is(dw_json_member(stats, "tightBounds"), "false");
     if (stats.data && !dw_stats_walk(stats, schema, check->mapping, check_stat, &s) &&
         (check->is_new || rules->mode == DW_GATE_HISTORY))
-        dw_add_fault(check, DW_RULE_STATISTICS_INVALID, NULL, NULL,
-                     "its statistics are not a JSON object");
+        report_unreadable(check, stats);
     check_row_count(check, stats);
     if (s.misread && !rules->skip_mending)
         dw_raise_unsafe_bounds(check->report, check->add, s.misread);

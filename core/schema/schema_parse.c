@@ -218,6 +218,11 @@ static dw_code check_syntax(dw_str json, dw_error *err)
     size_t offset = 0, line = 1, line_start = 0;
     if (dw_json_is_valid(json, &offset))
         return DW_OK;
+    if (dw_json_is_too_deep(json)) {
+        dw_error_set(err, DW_INVALID, "bad_schema", "the schema's JSON is " DW_JSON_TOO_DEEP,
+                     DW_MAX_JSON_DEPTH);
+        return dw_error_hint(err, "flatten the deepest column, or its metadata");
+    }
     for (size_t i = 0; i < offset; i++) {
         if (json.data[i] == '\n') {
             line++;
@@ -227,8 +232,9 @@ static dw_code check_syntax(dw_str json, dw_error *err)
     dw_error_set(err, DW_INVALID, "bad_schema",
                  "the schema is not valid JSON at line %zu, column %zu", line,
                  offset - line_start + 1);
-    dw_error_hint(err, "look there for a stray comma, an unclosed quote or bracket, text that is "
-                       "not UTF-8, or very deep nesting");
+    dw_error_hint(err,
+                  "look there for a stray comma, an unclosed quote or bracket, or text that is "
+                  "not UTF-8");
     return DW_INVALID;
 }
 

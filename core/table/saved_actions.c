@@ -42,6 +42,20 @@ static void copy_action(dw_scan *scan, line_count *count, dw_buf *out)
     count->lines_written++;
 }
 
+static dw_code refuse(const dw_scan *scan, size_t line, dw_error *err)
+{
+    if (scan->too_deep)
+        dw_error_set(err, DW_INVALID, "malformed_action", "the JSON is " DW_JSON_TOO_DEEP,
+                     DW_MAX_JSON_DEPTH);
+    else
+        dw_error_set(err, DW_INVALID, "malformed_action", "this is not JSON");
+    dw_error_hint(err,
+                  "Send Delta actions as JSON objects, one a line or in an array, "
+                  "and nested at most %d deep.",
+                  DW_MAX_JSON_DEPTH);
+    return dw_error_context(err, "line %zu", line);
+}
+
 dw_code dw_read_saved_actions(dw_str saved, dw_buf *out, dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf text = {0};
@@ -55,12 +69,5 @@ dw_code dw_read_saved_actions(dw_str saved, dw_buf *out, dw_error *err)
             for (dw_scan_array(&scan); dw_scan_element(&scan);)
                 copy_action(&scan, &count, out);
     }
-    if (!scan.failed)
-        return DW_OK;
-    dw_error_set(err, DW_INVALID, "malformed_action", "line %zu: this is not JSON",
-                 line_at(&count, scan.at));
-    return dw_error_hint(err,
-                         "Send Delta actions as JSON objects, one a line or in an array, "
-                         "and nested at most %d deep.",
-                         DW_MAX_JSON_DEPTH);
+    return scan.failed ? refuse(&scan, line_at(&count, scan.at), err) : DW_OK;
 }

@@ -17,6 +17,7 @@
 typedef struct {
     const char *at, *end;
     bool failed;
+    bool too_deep;      /* it failed at DW_MAX_JSON_DEPTH */
     bool first;         /* no member or element was read since the last opening bracket */
     char key_space[64]; /* holds a short key that was written with escapes */
 } dw_scan;
@@ -62,6 +63,10 @@ bool dw_json_unescape(dw_buf *out, dw_str escaped);
 /* The scanner does not look inside the strings it skips. This checks all of one value: syntax,
  * escapes, control characters, UTF-8 and nesting. On failure *offset is near the fault. */
 bool dw_json_is_valid(dw_str text, size_t *offset);
+
+/* Whether the scanner gives up on `text` for its depth, which a message must then say. */
+bool dw_json_is_too_deep(dw_str text);
+#define DW_JSON_TOO_DEEP "nested more than %d levels deep" /* takes DW_MAX_JSON_DEPTH */
 
 /* The value of `key` in an object, as written; absent if it is missing, null or malformed. */
 dw_str dw_json_member(dw_str object, const char *key);

@@ -1,6 +1,7 @@
 #include "check.h"
 #include "core/base/string_end.h"
 #include "dw/json.h"
+#include "dw/limits.h"
 
 #include <stdlib.h>
 
@@ -41,6 +42,19 @@ TEST(deep_nesting_fails_instead_of_overflowing_the_stack)
     for (int i = 0; i < 2000000; i++)
         dw_buf_putc(&text, i < 1000000 ? '[' : ']');
     CHECK(!dw_json_is_valid(dw_buf_str(&text), NULL));
+    CHECK(dw_json_is_too_deep(dw_buf_str(&text)));
+    CHECK(!dw_json_is_too_deep(DW_STR("[[x]]")));
+}
+
+TEST(only_arrays_and_objects_count_as_levels)
+{
+    for (int depth = DW_MAX_JSON_DEPTH; depth <= DW_MAX_JSON_DEPTH + 1; depth++) {
+        dw_cleanup(dw_buf_free) dw_buf text = {0};
+        for (int i = -depth; i <= depth; i++)
+            dw_buf_puts(&text, i < 0 ? "[" : i > 0 ? "]" : "1");
+        CHECK(dw_json_is_valid(dw_buf_str(&text), NULL) == (depth == DW_MAX_JSON_DEPTH));
+        CHECK(dw_json_is_too_deep(dw_buf_str(&text)) == (depth > DW_MAX_JSON_DEPTH));
+    }
 }
 
 TEST(wide_and_portable_string_search_agree)

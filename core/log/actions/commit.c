@@ -193,8 +193,11 @@ static dw_code read_line_strictly(dw_commit *commit, dw_str line, size_t number,
     return read_line(commit, line, number, DW_STRICT, err);
 }
 
-static dw_code explain(size_t number, dw_strictness strictness, dw_error *err)
+static dw_code explain(dw_str line, size_t number, dw_strictness strictness, dw_error *err)
 {
+    if (dw_json_is_too_deep(line))
+        dw_error_set(err, DW_INVALID, "malformed_action", "the JSON is " DW_JSON_TOO_DEEP,
+                     DW_MAX_JSON_DEPTH);
     if (strictness == DW_LENIENT) {
         err->code = DW_CORRUPT;
         err->id = "log_corrupt";
@@ -221,7 +224,7 @@ dw_code dw_commit_parse(dw_str bytes, dw_strictness strictness, dw_commit *out, 
                                                : read_line(out, line, number, DW_LENIENT, err);
         if (code != DW_OK) {
             dw_commit_free(out);
-            return explain(number, strictness, err);
+            return explain(line, number, strictness, err);
         }
     }
     return DW_OK;

@@ -1,7 +1,6 @@
 #include "actions/strict_line.h"
 
 #include "actions/members.h"
-#include "dw/limits.h"
 
 #include <stdlib.h>
 
@@ -55,9 +54,7 @@ dw_code dw_line_check_strictly(dw_str line, dw_error *err)
 {
     size_t offset = 0;
     if (!dw_json_is_valid(line, &offset))
-        return dw_fail_action(err,
-                              "not valid JSON in UTF-8, near byte %zu (or nested over %d deep)",
-                              offset + 1, DW_MAX_JSON_DEPTH);
+        return dw_fail_action(err, "not valid JSON in UTF-8, near byte %zu", offset + 1);
     if (memchr(line.data, '\r', line.size))
         return dw_fail_action(err, "a carriage return, which Spark takes for the line's end");
 
