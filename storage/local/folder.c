@@ -24,6 +24,19 @@ void dw_fd_closep(int *fd)
     errno = cause;
 }
 
+const char *dw_name_of(const char *key)
+{
+    const char *slash = strrchr(key, '/');
+    return slash ? slash + 1 : key;
+}
+
+char *dw_folder_of(const char *key)
+{
+    char *folder = dw_strdup(key), *slash = strrchr(folder, '/');
+    *(slash ? slash : folder) = '\0';
+    return folder;
+}
+
 static int open_step(int folder, const char *name, int flags)
 {
     int fd = openat(folder, name, flags | O_NOFOLLOW | O_CLOEXEC);

@@ -10,6 +10,9 @@
 void dw_fd_closep(int *fd); /* for dw_cleanup(); keeps errno */
 #define dw_fd_auto dw_cleanup(dw_fd_closep) int
 
+const char *dw_name_of(const char *key); /* its last step */
+char *dw_folder_of(const char *key);     /* the steps before that, or ""; the caller frees it */
+
 /* `key` is free of "..", and "" is the root. A symbolic link is followed only if it ends inside
  * the root. The root is opened anew each time, so it may be replaced while the store is open. */
 int dw_open_beneath(const char *root, const char *key, int flags);

@@ -1,25 +1,10 @@
 #include "local/staged.h"
 
-#include "dw/system.h"
-
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <stdio.h>
 #include <sys/sendfile.h>
 #include <unistd.h>
-
-/* Every Delta reader ignores a name that starts with a dot. */
-#define TEMPORARY_PREFIX ".deltawarden-"
-#define TEMPORARY_SUFFIX ".tmp"
-#define TEMPORARY_DIGITS 16
-#define STALE_AFTER_MS (10 * 60 * 1000)
-
-static const char *final_name(const dw_staged *staged)
-{
-    const char *slash = strrchr(staged->key, '/');
-    return slash ? slash + 1 : staged->key;
-}
 
 static dw_code fail(const dw_staged *staged, const char *action, dw_error *err)
 {
@@ -34,9 +19,10 @@ static dw_code create_file(dw_staged *staged, bool nameless, dw_error *err)
     mode_t mode = dw_inherited_mode(&folder, false);
     staged->fd = nameless ? openat(staged->folder, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, mode) : -1;
     if (staged->fd < 0) {
+        if (nameless)
+            dw_temporary_sweep(staged->folder);
         char name[sizeof staged->temporary];
-        snprintf(name, sizeof name, TEMPORARY_PREFIX "%0*" PRIx64 TEMPORARY_SUFFIX,
-                 TEMPORARY_DIGITS, dw_random());
+        dw_temporary_name(name);
         staged->fd = openat(staged->folder, name, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, mode);
         if (staged->fd < 0)
             return fail(staged, "create", err);
@@ -52,8 +38,7 @@ dw_code dw_staged_open(dw_staged *staged, const dw_store *store, const char *key
     *staged = (dw_staged){.store = store, .key = key, .folder = -1, .fd = -1};
     DW_TRY(dw_key_check(key, err));
     dw_count_request(DW_DRIVER_LOCAL, DW_REQUEST_WRITE);
-    dw_cleanup(dw_freep) char *folder = dw_strdup(key);
-    folder[final_name(staged) - key] = '\0';
+    dw_cleanup(dw_freep) char *folder = dw_folder_of(key);
     staged->folder = dw_folder_make(store->local_path, folder);
     if (staged->folder < 0)
         return fail(staged, "create", err);
@@ -89,6 +74,7 @@ static dw_code copy_to_named_file(dw_staged *staged, dw_error *err)
 {
     dw_fd_auto nameless = staged->fd;
     staged->fd = -1;
+    dw_temporary_sweep(staged->folder);
     DW_TRY(create_file(staged, false, err));
     off_t offset = 0;
     for (ssize_t sent; (sent = sendfile(staged->fd, nameless, &offset, 1 << 30)) != 0;)
@@ -101,13 +87,13 @@ static int link_nameless(const dw_staged *staged)
 {
     char path[40];
     snprintf(path, sizeof path, "/proc/self/fd/%d", staged->fd);
-    return linkat(AT_FDCWD, path, staged->folder, final_name(staged), AT_SYMLINK_FOLLOW);
+    return linkat(AT_FDCWD, path, staged->folder, dw_name_of(staged->key), AT_SYMLINK_FOLLOW);
 }
 
 /* Never a plain rename: that would replace another writer's commit. */
 static int link_named(const dw_staged *staged)
 {
-    const char *name = final_name(staged);
+    const char *name = dw_name_of(staged->key);
     if (linkat(staged->folder, staged->temporary, staged->folder, name, 0) == 0)
         return 0;
     if (!is_unsupported(errno))
@@ -121,7 +107,7 @@ static dw_code judge_failed_link(const dw_staged *staged, dw_put_outcome *out, d
     int cause = errno;
     struct stat ours, named;
     bool seen = fstat(staged->fd, &ours) == 0 &&
-                fstatat(staged->folder, final_name(staged), &named, AT_SYMLINK_NOFOLLOW) == 0;
+                fstatat(staged->folder, dw_name_of(staged->key), &named, AT_SYMLINK_NOFOLLOW) == 0;
     if (seen) {
         bool same = ours.st_dev == named.st_dev && ours.st_ino == named.st_ino;
         *out = same ? DW_PUT_CREATED : DW_PUT_EXISTS;
@@ -175,7 +161,7 @@ dw_code dw_staged_replace(dw_staged *staged, dw_error *err)
 {
     if (fdatasync(staged->fd) != 0)
         return fail(staged, "sync", err);
-    if (renameat(staged->folder, staged->temporary, staged->folder, final_name(staged)) != 0)
+    if (renameat(staged->folder, staged->temporary, staged->folder, dw_name_of(staged->key)) != 0)
         return fail(staged, "replace", err);
     *staged->temporary = '\0';
     return dw_folder_sync(staged->folder) == 0 ? DW_OK : fail(staged, "sync the folder of", err);
@@ -186,21 +172,4 @@ void dw_staged_discard(dw_staged *staged)
     dw_fd_closep(&staged->fd);
     remove_temporary(staged);
     dw_fd_closep(&staged->folder);
-}
-
-bool dw_staged_is_temporary(const char *name)
-{
-    if (strncmp(name, TEMPORARY_PREFIX, strlen(TEMPORARY_PREFIX)) != 0)
-        return false;
-    const char *digits = name + strlen(TEMPORARY_PREFIX);
-    return strspn(digits, "0123456789abcdef") == TEMPORARY_DIGITS &&
-           strcmp(digits + TEMPORARY_DIGITS, TEMPORARY_SUFFIX) == 0;
-}
-
-void dw_staged_remove_if_stale(int folder, const char *name)
-{
-    struct stat status;
-    if (fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
-        dw_local_info(&status).modified_ms < dw_now_ms() - STALE_AFTER_MS)
-        unlinkat(folder, name, 0);
 }

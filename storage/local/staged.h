@@ -2,12 +2,13 @@
 #pragma once
 
 #include "local/local.h"
+#include "local/temporary.h"
 
 typedef struct {
     const dw_store *store;
     const char *key; /* borrowed */
     int folder, fd;
-    char temporary[40]; /* empty while the file has no name of its own */
+    char temporary[DW_TEMPORARY_NAME_SIZE]; /* empty while the file has no name of its own */
 } dw_staged;
 
 #define DW_STAGED_NONE ((dw_staged){.folder = -1, .fd = -1})
@@ -22,8 +23,3 @@ dw_code dw_staged_write(dw_staged *staged, dw_str bytes, dw_error *err) DW_CHECK
 dw_code dw_staged_publish(dw_staged *staged, dw_put_outcome *out, dw_error *err) DW_CHECKED;
 dw_code dw_staged_replace(dw_staged *staged, dw_error *err) DW_CHECKED;
 void dw_staged_discard(dw_staged *staged);
-
-bool dw_staged_is_temporary(const char *name);
-/* Removes one of our temporary files if it is old. Should its writer be alive after all, that
- * write fails cleanly, because there is nothing left to link. */
-void dw_staged_remove_if_stale(int folder, const char *name);

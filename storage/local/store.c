@@ -1,13 +1,13 @@
 #include "local/staged.h"
 
 #include "dw/system.h"
-#include "dw/text.h"
+#include "local/location.h"
+#include "local/temporary.h"
 
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <strings.h>
 #include <unistd.h>
 
 typedef struct {
@@ -29,8 +29,7 @@ static dw_code local_stat(dw_store *store, const char *key, dw_file_info *out, d
     return dw_local_open_file(store, key, O_PATH, &fd, out, err);
 }
 
-/* A link that leaves the table is listed as an empty file, so that reading it says what is wrong.
- */
+/* A link that leaves the table is listed as an empty file: reading it says what is wrong. */
 static void describe_link(const dw_store *store, const char *folder, const char *name,
                           struct stat *status)
 {
@@ -63,9 +62,9 @@ static int read_entries(const local_store *store, const dw_list_query *query, DI
         if (!entry)
             return errno ? -1 : 0;
         const char *name = entry->d_name;
-        if (dw_staged_is_temporary(name)) {
+        if (dw_temporary_is_ours(name)) {
             if (!store->read_only)
-                dw_staged_remove_if_stale(dirfd(folder), name);
+                dw_temporary_remove_if_stale(dirfd(folder), name);
         } else if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0 &&
                    (!query->after || strcmp(name, query->after) > 0) &&
                    add_entry(&store->base, query, dirfd(folder), entry, out) != 0) {
@@ -140,29 +139,17 @@ static dw_code local_remove(dw_store *store, const char *key, dw_error *err)
     DW_TRY(check_writable(store, key, err));
     DW_TRY(dw_key_check(key, err));
     dw_count_request(DW_DRIVER_LOCAL, DW_REQUEST_DELETE);
-    dw_cleanup(dw_freep) char *parent = dw_strdup(key);
-    const char *slash = strrchr(key, '/');
-    parent[slash ? slash - key : 0] = '\0';
+    dw_cleanup(dw_freep) char *parent = dw_folder_of(key);
     dw_fd_auto folder = dw_open_beneath(store->local_path, parent, O_PATH | O_DIRECTORY);
-    if (folder >= 0 && unlinkat(folder, slash ? slash + 1 : key, 0) == 0)
+    if (folder >= 0 && unlinkat(folder, dw_name_of(key), 0) == 0)
         return DW_OK;
     return errno == ENOENT || errno == ENOTDIR ? DW_OK : dw_local_fail(store, "remove", key, err);
-}
-
-/* The path of "file:/a", "file:///a" or "file://localhost/a". NULL for anything else. */
-static const char *path_of_url(const char *url)
-{
-    if (strncasecmp(url, "file://localhost/", 17) == 0)
-        return url + 16;
-    if (strncasecmp(url, "file://", 7) == 0)
-        return url[7] == '/' ? url + 7 : NULL;
-    return strncasecmp(url, "file:/", 6) == 0 ? url + 5 : NULL;
 }
 
 static bool local_key_of(dw_store *base, const char *location, dw_buf *key)
 {
     const local_store *store = (local_store *)base;
-    dw_str path = dw_str_of(*location == '/' ? location : path_of_url(location));
+    dw_str path = dw_str_of(*location == '/' ? location : dw_path_of_url(location));
     return path.data &&
            (dw_key_below(dw_str_of(store->root), path, key) ||
             (store->real_root && dw_key_below(dw_str_of(store->real_root), path, key)));
@@ -190,61 +177,12 @@ static const dw_store_ops local_ops = {
     .close = local_close,
 };
 
-/* After a link, ".." means the parent of the link's target. */
-static void climb(dw_buf *path)
-{
-    dw_cleanup(dw_freep) char *real = realpath(dw_buf_cstr(path), NULL);
-    if (real) {
-        path->size = 0;
-        dw_buf_puts(path, real);
-    }
-    while (path->size > 0 && path->data[--path->size] != '/')
-        continue;
-}
-
-/* Links stay in the path, so that repointing one moves the store with it. */
-static char *tidy_path(char *absolute)
-{
-    dw_buf path = {0};
-    for (const char *step; (step = strsep(&absolute, "/"));) {
-        if (strcmp(step, "..") == 0)
-            climb(&path);
-        else if (*step && strcmp(step, ".") != 0)
-            dw_buf_printf(&path, "/%s", step);
-    }
-    if (path.size == 0)
-        dw_buf_putc(&path, '/');
-    return dw_buf_cstr(&path);
-}
-
-static dw_code absolute_path(const char *location, dw_buf *out, dw_error *err)
-{
-    if (strncasecmp(location, "file:/", 6) == 0) {
-        const char *path = path_of_url(location);
-        if (path)
-            dw_percent_decode(out, dw_str_of(path));
-        if (path && strlen(dw_buf_cstr(out)) == out->size)
-            return DW_OK;
-        dw_error_set(err, DW_INVALID, "bad_location", "%s is not a path on this machine", location);
-        return dw_error_hint(err, "a file URL has three slashes, as in file:///srv/lake/orders");
-    }
-    if (*location != '/') {
-        dw_cleanup(dw_freep) char *current = getcwd(NULL, 0);
-        if (!current)
-            return dw_fail(err, DW_INVALID, "bad_location",
-                           "%s is relative, and the current folder no longer exists", location);
-        dw_buf_printf(out, "%s/", current);
-    }
-    dw_buf_puts(out, location);
-    return DW_OK;
-}
-
 dw_code dw_local_open(const char *location, bool read_only, dw_store **out, dw_error *err)
 {
-    dw_cleanup(dw_buf_free) dw_buf path = {0};
-    DW_TRY(absolute_path(location, &path, err));
+    char *root = NULL;
+    DW_TRY(dw_root_of_location(location, &root, err));
     local_store *store = dw_alloc(1, sizeof *store);
-    store->root = tidy_path(dw_buf_cstr(&path));
+    store->root = root;
     store->real_root = realpath(store->root, NULL);
     store->read_only = read_only;
     store->base = (dw_store){.ops = &local_ops,

@@ -73,11 +73,7 @@ static dw_code writer_copy(dw_writer *base, dw_reader *from, int64_t offset, int
 static dw_code sync_folder_names(const local_writer *writer, dw_error *err)
 {
     const dw_store *store = writer->staged.store;
-    dw_cleanup(dw_freep) char *folder = dw_strdup(writer->key);
-    char *slash = strrchr(folder, '/');
-    if (!slash)
-        return DW_OK;
-    *slash = '\0';
+    dw_cleanup(dw_freep) char *folder = dw_folder_of(writer->key);
     if (dw_folder_sync_path(store->local_path, folder) != 0)
         return dw_local_fail(store, "sync the folder of", writer->key, err);
     return DW_OK;

@@ -1,8 +1,10 @@
 /* The local driver on file systems that lack features or fail. This program's own definitions of
  * a few system calls take the place of the C library's. */
+#undef _FORTIFY_SOURCE /* it would define some of them too */
 #include "check.h"
 #include "scratch.h"
 
+#include "dw/numbers.h"
 #include "dw/storage.h"
 #include "dw/system.h"
 
@@ -19,8 +21,19 @@
 
 /* Each is the errno to fail with, or 0. */
 static struct {
-    int link, after_link, rename, data_sync, folder_sync, openat2, copy_range;
+    int link, after_link, rename, data_sync, folder_sync, openat2, copy_range, nameless;
 } faults;
+
+/* What a network file system may do to a read without reporting an error. */
+typedef struct {
+    off_t pause_at;    /* a read stops at this offset, and the next is interrupted */
+    off_t end_at;      /* reads find the end here, whatever the size */
+    off_t stated_size; /* is what fstat() says */
+    bool paused;
+} read_faults;
+
+static const read_faults honest_reads = {INT32_MAX, INT32_MAX, INT32_MAX};
+static read_faults reads = {INT32_MAX, INT32_MAX, INT32_MAX};
 
 /* One letter for each call that matters to durability: Data sync, Link, Rename, Full sync. */
 static dw_buf calls;
@@ -63,6 +76,35 @@ ssize_t copy_file_range(int from, off_t *from_at, int to, off_t *to_at, size_t s
 {
     return faults.copy_range ? fail_with(faults.copy_range)
                              : REAL(copy_file_range)(from, from_at, to, to_at, size, flags);
+}
+
+int openat(int folder, const char *path, int flags, ...)
+{
+    bool nameless = (flags & O_TMPFILE) == O_TMPFILE;
+    va_list args;
+    va_start(args, flags);
+    mode_t mode = nameless || flags & O_CREAT ? va_arg(args, mode_t) : 0;
+    va_end(args);
+    return nameless && faults.nameless ? fail_with(faults.nameless)
+                                       : REAL(openat)(folder, path, flags, mode);
+}
+
+ssize_t pread(int fd, void *out, size_t size, off_t at)
+{
+    if (at == reads.pause_at && !reads.paused) {
+        reads.paused = true;
+        return fail_with(EINTR);
+    }
+    off_t stop = at < reads.pause_at ? dw_smaller(reads.pause_at, reads.end_at) : reads.end_at;
+    return at >= stop ? 0 : REAL(pread)(fd, out, dw_smaller(size, (size_t)(stop - at)), at);
+}
+
+int fstat(int fd, struct stat *status)
+{
+    int result = fstatat(fd, "", status, AT_EMPTY_PATH);
+    if (result == 0)
+        status->st_size = dw_smaller(status->st_size, reads.stated_size);
+    return result;
 }
 
 /* The driver uses it for openat2() alone. */
@@ -109,6 +151,7 @@ static void begin(const char *setup)
         atexit(end);
     end();
     memset(&faults, 0, sizeof faults);
+    reads = honest_reads;
     scratch = scratch_new();
     REQUIRE(chdir(scratch) == 0);
     shell(setup);
@@ -391,6 +434,85 @@ TEST(only_our_own_stale_temporary_files_are_removed)
     CHECK_INT(listed_count(), 2);
     CHECK_INT(entry_count("table"), 3);
     CHECK_TEXT(get(".deltawarden-000000000000000b.tmp"), "file_not_found");
+}
+
+TEST(a_write_that_needs_a_temporary_file_removes_the_stale_ones_beside_it)
+{
+    begin("mkdir -p table/p=1 && cd table/p=1 && touch .deltawarden-000000000000000a.tmp && "
+          "echo rows >data && ln data .deltawarden-000000000000000b.tmp && "
+          "touch -d '1 hour ago' data .deltawarden-notes.tmp && cp -a . ../p=2");
+    faults.nameless = EOPNOTSUPP;
+    CHECK_TEXT(stream("p=1/first", "x"), "created");
+    CHECK_TEXT(get("p=1/.deltawarden-000000000000000b.tmp"), "file_not_found");
+    CHECK_TEXT(get("p=1/data"), "rows\n");
+    CHECK_INT(entry_count("table/p=1"), 4);
+
+    shell("touch -d '1 hour ago' table/p=1/.deltawarden-000000000000000a.tmp");
+    CHECK_TEXT(stream("p=1/second", "x"), "created");
+    CHECK_INT(entry_count("table/p=1"), 5); /* the folder is not read for each file */
+
+    faults.nameless = 0;
+    faults.link = EPERM; /* a nameless file can be made, but not named */
+    CHECK_TEXT(stream("p=2/first", "x"), "created");
+    CHECK_TEXT(get("p=2/.deltawarden-000000000000000b.tmp"), "file_not_found");
+    CHECK_INT(entry_count("table/p=2"), 4);
+}
+
+TEST(a_writer_whose_temporary_file_was_taken_for_stale_fails_cleanly)
+{
+    begin("mkdir table");
+    faults.nameless = EOPNOTSUPP;
+    dw_cleanup(dw_writer_closep) dw_writer *writer = NULL;
+    REQUIRE_OK(store->ops->create(store, "slow", &writer, &err), &err);
+    REQUIRE_OK(writer->write(writer, DW_STR("rows"), &err), &err);
+    shell("touch -d '1 hour ago' table/.deltawarden-*.tmp");
+    CHECK_INT(listed_count(), 0);
+    CHECK_INT(writer->finish(writer, &err), DW_STORAGE);
+    CHECK_INT(entry_count("table"), 0);
+}
+
+/* All of "log" through a reader, or the error's id. */
+static const char *read_range(size_t size)
+{
+    static char text[64];
+    dw_cleanup(dw_reader_closep) dw_reader *reader = NULL;
+    memset(text, 0, sizeof text);
+    bool read = store->ops->open(store, "log", -1, &reader, &err) == DW_OK &&
+                reader->read(reader, 0, size, text, &err) == DW_OK;
+    return read ? text : err.id;
+}
+
+TEST(a_silent_short_read_at_any_byte_gives_the_whole_file_or_an_error)
+{
+    const char *lines = "{}\n{}\n{}\n";
+    size_t size = strlen(lines);
+    begin("true");
+    CHECK_TEXT(put("log", lines), "created");
+    for (off_t at = 0; at < (off_t)size; at++) {
+        reads = honest_reads;
+        reads.pause_at = at;
+        CHECK_TEXT(get("log"), lines);
+        CHECK(reads.paused);
+        reads.paused = false;
+        CHECK_TEXT(read_range(size), lines);
+
+        reads = honest_reads;
+        reads.end_at = at;
+        CHECK_TEXT(get("log"), "file_changed");
+        CHECK_TEXT(read_range(size), "file_changed");
+
+        reads = honest_reads;
+        reads.stated_size = at;
+        CHECK_TEXT(get("log"), lines);
+        CHECK(strcmp(read_range(size), lines) != 0 && err.code != DW_OK);
+    }
+}
+
+TEST(a_file_that_is_longer_than_stated_still_has_a_limit)
+{
+    begin("mkdir table && seq 10000 >table/log");
+    reads.stated_size = 1;
+    CHECK_TEXT(get("log"), "file_too_large");
 }
 
 TEST(a_read_only_store_creates_nothing)
