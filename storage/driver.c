@@ -78,8 +78,11 @@ dw_code dw_fail_taken(const dw_store *store, const char *key, dw_error *err)
 
 dw_code dw_fail_too_large(const dw_store *store, const char *key, int64_t limit, dw_error *err)
 {
-    return dw_fail(err, DW_TOO_LARGE, "file_too_large", "%s/%s is larger than the limit of %s",
-                   store->uri, key, dw_format_size(limit).text);
+    dw_error_set(err, DW_TOO_LARGE, "file_too_large", "%s/%s is larger than the limit of %s",
+                 store->uri, key, dw_format_size(limit).text);
+    dw_error_hint(err, "if the file is damaged, restore it from a backup; if it is a real commit, "
+                       "have its writer checkpoint the table");
+    return DW_TOO_LARGE;
 }
 
 dw_code dw_fail_read_only(const dw_store *store, const char *key, dw_error *err)

@@ -16,8 +16,10 @@ dw_code dw_credential_file_read(const char *path, const char *what, dw_file_need
     bool absent = (need != DW_FILE_REQUIRED && (cause == ENOENT || cause == ENOTDIR)) ||
                   (need == DW_FILE_IF_VISIBLE && cause == EACCES);
     char space[128];
-    return dw_fail(err, absent ? DW_NOT_FOUND : DW_STORAGE, "credentials_unavailable",
-                   "cannot read %s: %s", what, strerror_r(cause, space, sizeof space));
+    dw_error_set(err, absent ? DW_NOT_FOUND : DW_STORAGE, "credentials_unavailable",
+                 "cannot read %s: %s", what, strerror_r(cause, space, sizeof space));
+    return dw_error_hint(err, "name a file that this user may read, of at most %s",
+                         dw_format_size(DW_MAX_CREDENTIAL_BYTES).text);
 }
 
 dw_code dw_credential_file_read_token(const char *path, const char *what, dw_buf *out,

@@ -172,6 +172,8 @@ dw_code dw_call_explain(const dw_call *call, dw_error *err)
         return dw_fail_taken(&remote->base, call->key, err);
     dw_cleanup(dw_buf_free) dw_buf cause = {0};
     describe_cause(&cause, call, explanations[call->cause].summary);
+    if (call->cause == DW_CAUSE_OVERSIZED)
+        dw_buf_printf(&cause, "; the limit is %s", dw_format_size(call->request.limit).text);
     dw_error_set(err, DW_STORAGE, explanations[call->cause].id, "cannot %s %s/%s: %s",
                  action_of(call), remote->base.uri, call->key, dw_buf_cstr(&cause));
     if (call->cause == DW_CAUSE_DENIED)

@@ -230,6 +230,18 @@ static dw_http_result result_of(CURLcode code, const transfer *state)
     return malformed ? DW_HTTP_MALFORMED : DW_HTTP_UNREACHABLE;
 }
 
+/* Half a commit file can still parse, so a file must come with a way to tell its end. libcurl
+ * takes a closed connection for the end when it cannot use what the headers say. */
+static bool is_known_whole(const transfer *state)
+{
+    const dw_headers *headers = &state->reply->headers;
+    dw_str length = dw_str_of(dw_headers_get(headers, "content-length"));
+    int64_t stated;
+    return dw_equal_folded(dw_str_of(dw_headers_get(headers, "transfer-encoding")),
+                           DW_STR("chunked")) ||
+           (dw_parse_int(length, &stated) && stated == state->received);
+}
+
 static void judge(CURLcode code, const transfer *state)
 {
     dw_http_reply *reply = state->reply;
@@ -240,10 +252,7 @@ static void judge(CURLcode code, const transfer *state)
                      : state->oversized                  ? "the reply is too large"
                      : code == CURLE_ABORTED_BY_CALLBACK ? "the connection closed before the reply"
                                                          : dw_curl.easy_strerror(code);
-    /* Half a commit file can still parse, so a file must come with a way to tell its end. */
-    if (dw_http_succeeded(reply) && state->request->download &&
-        !dw_headers_get(&reply->headers, "content-length") &&
-        !dw_headers_get(&reply->headers, "transfer-encoding")) {
+    if (dw_http_succeeded(reply) && state->request->download && !is_known_whole(state)) {
         reply->result = DW_HTTP_BROKEN;
         reply->trouble = "the reply does not state its length";
     }

@@ -114,6 +114,32 @@ def test_a_truncated_body_is_never_returned(connect, scheme):
     assert store.get(key="a")["error"] == "store_bad_reply"
 
 
+LINES = "{}\n{}\n{}\n"
+CHUNKS = "3\r\n{}\n\r\n" * 3 + "0\r\n"
+FRAMINGS = {
+    "length": (LINES, {}),
+    "chunks": (CHUNKS, {"Content-Length": None, "Transfer-Encoding": "chunked"}),
+    "none": (LINES, {"Content-Length": None}),
+    "identity": (LINES, {"Content-Length": None, "Transfer-Encoding": "identity"}),
+    "overflow": (LINES, {"Content-Length": "9" * 30}),
+}
+
+
+@pytest.mark.parametrize("framing", FRAMINGS)
+def test_a_file_cut_at_any_byte_is_an_error_however_it_is_framed(connect, framing):
+    store, server = connect(DELTAWARDEN_STORE_RETRIES="0")
+    body, headers = FRAMINGS[framing]
+    for size in range(len(body)):
+        server.play(Response(200, body, headers, cut_after=size))
+        assert "error" in store.get(key="a"), size
+
+
+def test_a_whole_file_may_come_in_chunks(connect):
+    store, server = connect()
+    server.play(Response(200, CHUNKS + "\r\n", FRAMINGS["chunks"][1]))
+    assert store.get(key="a") == {"body": LINES}
+
+
 def part(first, body, total=100000, etag="1"):
     content_range = f"bytes {first}-{first + len(body) - 1}/{total}"
     return Response(206, body, {"Content-Range": content_range, "ETag": etag})
@@ -313,6 +339,15 @@ def test_a_listing_that_is_not_whole_is_an_error(connect, scheme):
     for reply in (looping, halved, tokenless, Response(200, "<html>Sign in</html>"), Response(200)):
         server.play(reply)
         assert store.list(folder="")["error"] == "store_bad_reply"
+
+
+@each_scheme
+def test_a_listing_of_no_stated_length_cut_at_any_byte_is_an_error(connect, scheme):
+    store, server = connect(scheme, DELTAWARDEN_STORE_RETRIES="0")
+    whole = page(scheme, ["a", "b"], None).payload
+    for size in range(len(whole)):
+        server.play(Response(200, whole, {"Content-Length": None}, cut_after=size))
+        assert "error" in store.list(folder=""), size
 
 
 def test_encoded_names_are_decoded(connect):
