@@ -13,8 +13,7 @@ run_pytest spark release -m spark &
 if build asan; then run_cunit asan; else record "the ASan build" 1; fi
 run_pytest e2e release -m "not spark"
 if build tsan deltawarden; then
-    run_pytest threads tsan "$ROOT"/tests/e2e/test_serve_{routes,watcher,access}.py \
-        "$ROOT"/tests/e2e/test_append_races.py
+    run_pytest threads tsan -m "daemon and not spark"
 else
     record "the TSan build" 1
 fi

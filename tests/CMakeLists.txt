@@ -16,7 +16,7 @@ foreach(source ${programs})
   endif()
 endforeach()
 if(DW_SANITIZE)
-  target_compile_definitions(starved PRIVATE DW_SANITIZED)
+  target_compile_definitions(metered PRIVATE DW_SANITIZED)
 endif()
 
 if(DW_FUZZ)

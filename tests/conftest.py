@@ -11,7 +11,7 @@ from harness.clients import build_log_store
 from harness.environment import SHARED, isolate
 from harness.spark import start_spark
 
-pytest_plugins = ["harness.store_fixtures"]
+pytest_plugins = ["harness.sanitizers", "harness.store_fixtures"]
 
 
 def pytest_configure(config):
@@ -23,6 +23,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames or item.path.is_relative_to(ROOT / "tests/interop"):
             item.add_marker(pytest.mark.spark)
+        if {"serve", "launch"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.daemon)
 
 
 @pytest.fixture

@@ -2,13 +2,13 @@
 
 import json
 import os
-import re
 import resource
 import subprocess
 
 import pytest
 
 from harness import BINARY, duckdb_rows, run, schema
+from harness.sanitizers import measures_cost
 from harness.terminal import run_on_terminal
 
 
@@ -45,11 +45,9 @@ def test_output_never_lands_in_a_file_that_took_its_descriptor(table):
     assert duckdb_rows(table) == [{"id": 1}]
 
 
+@measures_cost
 @pytest.mark.parametrize("flags, code", [([], 5), (["--dry-run"], 4)])
 def test_running_out_of_memory_is_a_clean_exit(table, flags, code):
-    if re.search(b"__[at]san_init", BINARY.read_bytes()):
-        pytest.skip("a sanitizer cannot start under a memory limit")
-
     def limit_memory():
         resource.setrlimit(resource.RLIMIT_DATA, (32 << 20, 32 << 20))
 

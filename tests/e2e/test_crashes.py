@@ -2,11 +2,13 @@
 
 import http.client
 import itertools
+import json
 import os
 import random
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,6 +20,7 @@ from harness.upkeep import ids
 KILLS = int(os.environ.get("DW_KILLS", "50"))
 KILLS_A_TABLE = 50
 CLIENTS = 6
+KINDS_OF_RETRY = 3  # known by its path, its txn or its idempotency key
 
 
 class Load:
@@ -30,11 +33,15 @@ class Load:
 
     def request(self, client, id, attempt):
         """A retry is known by its path, or else brings a file of its own, as a rerun task does."""
-        name = f"{id}.parquet" if client % 3 == 0 else f"{id}-{attempt}.parquet"
+        name = f"{id}.parquet" if client % KINDS_OF_RETRY == 0 else f"{id}-{attempt}.parquet"
         if not (self.table.path / name).exists():
             pq.write_table(pa.table({"id": pa.array([id], pa.int32())}), self.table.path / name)
-        txn = {"txn": {"appId": f"client-{client}", "version": id}} if client % 3 == 1 else {}
-        headers = {"Idempotency-Key": f"row-{id}"} if client % 3 == 2 else {}
+        txn = (
+            {"txn": {"appId": f"client-{client}", "version": id}}
+            if client % KINDS_OF_RETRY == 1
+            else {}
+        )
+        headers = {"Idempotency-Key": f"row-{id}"} if client % KINDS_OF_RETRY == 2 else {}
         return {"body": {"files": [name], **txn}, "headers": headers}
 
     def deliver(self, client, id):
@@ -53,7 +60,7 @@ class Load:
         raise AssertionError(f"the second daemon did not answer:\n{self.survivor.log}")
 
     def send(self, client):
-        for id in itertools.count(client, CLIENTS):
+        for id in itertools.count(CLIENTS + client, CLIENTS):
             if self.stopped.is_set():
                 return
             self.deliver(client, id)
@@ -72,11 +79,28 @@ def kill_under_load(load, kills, chance):
         load.victim.start()
 
 
+def kill_between_commit_and_answer(load, client):
+    """Chance may never cut off each kind of client just then, so here an answer is left unread."""
+    id, version = client, load.table.version
+    request = load.request(client, id, "unanswered")
+    with closing(load.victim.connect()) as connection:
+        headers = request["headers"] | {"Content-Type": "application/json"}
+        connection.request("POST", f"{ORDERS}/append", json.dumps(request["body"]), headers)
+        wait_until(lambda: load.table.version > version, "the commit")
+        load.victim.kill()
+    load.victim.start()
+    load.deliver(client, id)
+    assert load.duplicates == [id]
+    load.duplicates.clear()
+
+
 def test_a_killed_daemon_loses_nothing_and_doubles_nothing(new_table, serve):
     rows = cut_off = duplicates = 0
     for first in range(0, KILLS, KILLS_A_TABLE):
         table = new_table(schema(id="integer"), name=f"{first}/orders", enable=True)
         load = Load(table, serve(table), serve(table))
+        for client in range(KINDS_OF_RETRY):
+            kill_between_commit_and_answer(load, client)
         with ThreadPoolExecutor(CLIENTS) as pool:
             clients = [pool.submit(load.send, client) for client in range(CLIENTS)]
             try:
@@ -94,6 +118,7 @@ def test_a_killed_daemon_loses_nothing_and_doubles_nothing(new_table, serve):
         cut_off += len(load.cut_off)
         duplicates += len(load.duplicates)
     assert cut_off > 0
+    assert duplicates > 0 or KILLS < KILLS_A_TABLE
     print(f"{KILLS} kills, {rows} rows, {cut_off} requests cut off, {duplicates} had landed")
 
 

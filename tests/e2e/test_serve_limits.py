@@ -3,19 +3,32 @@
 import socket
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
 from harness import wait_until
+from harness.caps import MIB, cap
+from harness.sanitizers import SANITIZED
 from harness.serving import ORDERS, orders_table, widening
 
-MIB = 1 << 20
 COMMIT = f"POST {ORDERS}/commits HTTP/1.1\r\nHost: localhost\r\n"
 
 
 @pytest.fixture
 def limited(serve, new_table):
-    return lambda **limits: serve(orders_table(new_table), config={"limits": limits})
+    """limited(**limits) starts a daemon with a second of CPU time and little memory.
+
+    A sanitizer needs more of both, so under one the tests run without the caps.
+    """
+
+    def start(**limits):
+        daemon = serve(orders_table(new_table), config={"limits": limits})
+        if not SANITIZED:
+            cap(daemon.process.pid)
+        return daemon
+
+    return start
 
 
 @pytest.fixture
@@ -50,12 +63,19 @@ def test_a_chunked_body_is_counted(limited):
     daemon.post(f"{ORDERS}/widen", pieces, status=200)
 
 
+def unread_bytes(daemon):
+    """What the kernel holds, at either end, of the daemon's connections."""
+    rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+    address = f"0100007F:{daemon.port:04X}"
+    return sum(int(size, 16) for row in rows if address in row[1:3] for size in row[4].split(":"))
+
+
 def test_unfinished_uploads_hold_bounded_memory(limited, dial):
     daemon = limited(max_body_bytes=MIB)
     almost_all = f"{COMMIT}Content-Length: {MIB}\r\n\r\n" + " " * (MIB - 1)
     stalled = [dial(daemon, almost_all) for _ in range(4)]
     large = b" " * (MIB // 2)
-    time.sleep(0.3)
+    wait_until(lambda: unread_bytes(daemon) == 0, "the daemon to take in the uploads")
     assert daemon.post(f"{ORDERS}/commits", large, status=503).json["code"] == "too_many_uploads"
     daemon.post(f"{ORDERS}/widen", widening(), status=200)
     stalled[0].close()
@@ -99,3 +119,23 @@ def test_a_stalled_client_does_not_hold_up_a_stop(limited, dial):
 def test_json_arguments_are_counted_before_they_are_parsed(limited):
     body = '{"files":[' + "{}," * 5_000_000 + "{}]}"
     limited().post(f"{ORDERS}/append", body, status=413)
+
+
+DEEP = "[" * 100_000 + "]" * 100_000
+OVERSIZED = {
+    "files": ("append", lambda: '{"files":[' + '"a",' * 500_000 + '"a"]}', "the 500000 allowed"),
+    "actions": ("commits", lambda: '{"x":{}}\n' * 1_000_001, "at most 1000000 actions"),
+    "deep_arguments": ("append", lambda: f'{{"files":{DEEP}}}', "more than 512 levels deep"),
+    "deep_actions": ("commits", lambda: f'{{"x":{DEEP}}}', "more than 512 levels deep"),
+    "deep_schema": ("create", lambda: f'{{"fields":{DEEP}}}', "more than 512 levels deep"),
+}
+
+
+@pytest.mark.parametrize("limit", OVERSIZED)
+def test_a_request_past_a_limit_is_refused_cheaply(limit, limited):
+    route, make, words = OVERSIZED[limit]
+    daemon = limited()
+    reply = daemon.post(f"{ORDERS}/{route}", make())
+    assert reply.status in (400, 413)
+    assert words in reply.json["detail"]
+    assert daemon.get(ORDERS, status=200).json["version"] == 1

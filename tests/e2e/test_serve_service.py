@@ -16,6 +16,7 @@ import pytest
 
 from harness import BINARY, ROOT, Daemon, need, run, wait_until
 from harness.program import run_program
+from harness.sanitizers import SANITIZED
 from harness.serving import (
     ORDERS,
     await_job,
@@ -55,6 +56,7 @@ def launch(tmp_path):
         daemon.stop()
 
 
+@pytest.mark.daemon
 def test_port_zero_is_logged_as_bound(orders):
     command = [BINARY, "serve", "--listen", "127.0.0.1:0", orders]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
@@ -250,7 +252,7 @@ def allowed_calls(analyze, unit):
 @pytest.fixture
 def strace(tmp_path):
     """A wrapper that traces into `trace`, and leaves the daemon as the process that was started."""
-    if re.search(rb"__[at]san_init", BINARY.read_bytes()):
+    if SANITIZED:
         pytest.skip("a sanitizer makes system calls of its own, and cannot be traced")
     return [need(shutil.which("strace"), "strace"), "-D", "-f", "-o", tmp_path / "trace"]
 

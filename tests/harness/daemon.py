@@ -41,13 +41,15 @@ class Daemon:
     `config` is a dict or YAML text. `tls` is the ssl.SSLContext that requests should use.
     """
 
-    def __init__(self, folder, *args, config=None, env=None, port=None, unix=None, tls=None):
+    def __init__(
+        self, folder, *args, config=None, env=None, port=None, unix=None, tls=None, program=BINARY
+    ):
         folder.mkdir(parents=True, exist_ok=True)
         self.port, self.unix, self.tls = port or free_port(), unix, tls
         listen = f"unix:{unix}" if unix else f"127.0.0.1:{self.port}"
         self.url = listen if unix else f"{'https' if tls else 'http'}://{listen}"
         self.config_path, self.log_path = folder / "config.yaml", folder / "daemon.log"
-        self.command = [str(arg) for arg in (BINARY, "serve", "--listen", listen, *args)]
+        self.command = [str(arg) for arg in (program, "serve", "--listen", listen, *args)]
         if config is not None:
             self.write_config(config)
             self.command += ["--config", str(self.config_path)]

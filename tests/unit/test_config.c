@@ -49,6 +49,8 @@ TEST(a_file_with_no_keys_gives_the_defaults)
     for (size_t i = 0; i < DW_COUNT(texts); i++) {
         dw_cleanup(dw_config_freep) dw_config *config = parse(dw_str_of(texts[i]), "a", &plain);
         CHECK_TEXT(config->listen, "127.0.0.1:7474");
+        CHECK(config->limits.max_body_bytes == 256 << 20 &&
+              config->limits.max_connections == 1024 && config->limits.idle_timeout_seconds == 60);
         CHECK(config->policy.evolve == DW_EVOLVE_SAME_FAMILY && config->tables.count == 0);
     }
 }
