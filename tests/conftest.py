@@ -9,6 +9,7 @@ import pytest
 from harness import ROOT, Daemon, Table
 from harness.clients import build_log_store
 from harness.environment import SHARED, isolate
+from harness.serving import orders_table
 from harness.spark import start_spark
 
 pytest_plugins = ["harness.sanitizers", "harness.store_fixtures"]
@@ -37,6 +38,11 @@ def new_table(tmp_path):
         return table.create(schema, **options) if schema else table
 
     return make
+
+
+@pytest.fixture
+def orders(new_table):
+    return orders_table(new_table)
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ import pytest
 from deltalake import DeltaTable
 
 from harness import BINARY, array, deltars_rows, duckdb_rows, field, run, schema, struct
+from harness.gate import mapped
 
 
 def put(folder, name=None, **columns):
@@ -168,10 +169,9 @@ def test_evolve_takes_the_least_type_that_holds_the_table_and_every_file(new_tab
     assert run("audit", table, "--deep", "--json").codes == ["files_await_rewrite"]
 
 
-def mapped(new_table, max_id):
-    mapping = {"delta.columnMapping.id": 1, "delta.columnMapping.physicalName": "col-1"}
+def mapped_table(new_table, max_id):
     return new_table(
-        schema(field("id", "long", metadata=mapping)),
+        schema(field("id", "long", metadata=mapped(1, "col-1"))),
         protocol={"minReaderVersion": 2, "minWriterVersion": 5},
         configuration={
             "delta.columnMapping.mode": "name",
@@ -181,14 +181,14 @@ def mapped(new_table, max_id):
 
 
 def test_evolve_under_column_mapping_adopts_the_files_name(new_table):
-    table = mapped(new_table, max_id=1)
+    table = mapped_table(new_table, max_id=1)
     append(table, put(table, **{"col-1": [1], "note": ["n"]}), "--evolve")
     assert table.newest("metaData")["configuration"]["delta.columnMapping.maxColumnId"] == "2"
     assert duckdb_rows(table) == [{"id": 1, "note": "n"}]
 
 
 def test_evolve_cannot_bring_back_the_values_of_a_dropped_column(new_table):
-    table = mapped(new_table, max_id=2)
+    table = mapped_table(new_table, max_id=2)
     problem = append(table, put(table, **{"col-1": [1], "note": ["n"]}), "--evolve", code=1)
     assert problem["code"] == "evolution_not_allowed"
 

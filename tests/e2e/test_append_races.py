@@ -7,21 +7,18 @@ import pyarrow as pa
 from deltalake import write_deltalake
 
 from harness import deltars_rows, duckdb_rows, run, schema, wait_until
+from harness.upkeep import ids
 
 
-def stage(table, ids, type):
+def stage(table, numbers, type):
     """One uncommitted file for each id."""
-    for id in ids:
+    for id in numbers:
         table.write_file(pa.table({"id": pa.array([id], type)}), f"{id}.parquet")
 
 
 def send(daemon, table, id, status=200, headers=None, **members):
     body = {"files": [f"{id}.parquet"], **members}
     return daemon.post(f"/v1/tables/{table.name}/append", body, status=status, headers=headers)
-
-
-def ids_in(rows):
-    return [row["id"] for row in rows]
 
 
 def test_2000_appends_from_10_writers_each_land_once(new_table, serve):
@@ -36,7 +33,7 @@ def test_2000_appends_from_10_writers_each_land_once(new_table, serve):
 
     with ThreadPoolExecutor(10) as pool:
         list(pool.map(write, range(10)))
-    assert ids_in(deltars_rows(table)) == list(range(2000))
+    assert ids(deltars_rows(table)) == list(range(2000))
 
 
 def test_twins_sent_to_two_daemons_at_once_land_once(new_table, serve):
@@ -57,7 +54,7 @@ def test_twins_sent_to_two_daemons_at_once_land_once(new_table, serve):
 
     with ThreadPoolExecutor(8) as pool:
         assert sum(pool.map(write, range(160))) == 120
-    assert ids_in(duckdb_rows(table)) == list(range(40))
+    assert ids(duckdb_rows(table)) == list(range(40))
 
 
 def test_sixteen_writers_two_daemons_and_delta_rs_while_a_column_widens(new_table, serve):
@@ -94,4 +91,4 @@ def test_sixteen_writers_two_daemons_and_delta_rs_while_a_column_widens(new_tabl
         for writer in writers:
             writer.result()
     assert table.schema == schema(id="long")
-    assert ids_in(deltars_rows(table)) == ids_in(duckdb_rows(table)) == sorted(ours + theirs)
+    assert ids(deltars_rows(table)) == ids(duckdb_rows(table)) == sorted(ours + theirs)

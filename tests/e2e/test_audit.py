@@ -5,18 +5,11 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
-from harness import field, run, schema
-from harness.gate import audit, column, history, removal
+from harness import field, removal, run, schema
+from harness.gate import audit, column, history
+from harness.upkeep import widen_as_spark_does
 
 FLOAT_BOUNDS = {"minValues": {"x": 0.1}, "maxValues": {"x": 0.1}}
-
-
-def widen_like_spark(table, name, old, new):
-    fields = [
-        field(name, new, metadata=history(old, new)) if member["name"] == name else member
-        for member in table.schema["fields"]
-    ]
-    return table.commit(table.metadata_action(schema(*fields)))
 
 
 def test_a_violation_is_named_by_its_version_and_nothing_is_written(new_table):
@@ -59,7 +52,7 @@ def test_only_a_deep_audit_reads_the_footers(new_table):
 def test_history_removed_too_early_is_an_error(new_table):
     table = new_table(schema(x="integer"), enable=True)
     table.append({"x": [1]})
-    widen_like_spark(table, "x", "integer", "long")
+    widen_as_spark_does(table, x="long")
     assert audit(table, "--deep") == [("files_await_rewrite", "note", 2)]
     version = table.commit(table.metadata_action(schema(x="long")))
     assert audit(table, code=1) == [("history_still_needed", "error", version)]
@@ -69,7 +62,7 @@ def test_history_removed_too_early_is_an_error(new_table):
 def test_unsafe_float_bounds_are_a_warning_until_they_are_repaired(new_table, flags):
     table = new_table(schema(x="float"), enable=True)
     table.append({"x": [0.1]}, stats=FLOAT_BOUNDS)
-    version = widen_like_spark(table, "x", "float", "double")
+    version = widen_as_spark_does(table, x="double")
     table.append({"x": [0.1]}, stats=FLOAT_BOUNDS)
 
     def warnings():
@@ -84,7 +77,7 @@ def test_unsafe_float_bounds_are_a_warning_until_they_are_repaired(new_table, fl
 def test_unreadable_partition_strings_are_a_warning_until_they_are_repaired(new_table):
     table = new_table(schema(x="long", p="decimal(5,1)"), partition_by=["p"], enable=True)
     table.append({"x": [1]}, partition={"p": "1.5"})
-    version = widen_like_spark(table, "p", "decimal(5,1)", "decimal(8,3)")
+    version = widen_as_spark_does(table, p="decimal(8,3)")
     assert audit(table) == [("partition_value_unportable", "warning", version)]
     run("repair", table)
     assert audit(table, "--deep") == []

@@ -3,16 +3,12 @@
 import json
 import re
 import ssl
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
-from harness import duckdb_rows, free_port, run, schema
-from harness.program import run_program
-from harness.scripted import Scripted
+from harness import duckdb_rows, free_port, run, schema, write_ids
+from harness.scripted import HANG_UP, Response, Scripted
+from harness.serving import self_signed
 from harness.terminal import run_on_terminal
 
 TOKEN = "a-token-that-is-long-enough"
@@ -25,10 +21,7 @@ def table(new_table):
 
 @pytest.fixture
 def outside(tmp_path):
-    path = tmp_path / "in/city=Oslo/a.parquet"
-    path.parent.mkdir(parents=True)
-    pq.write_table(pa.table({"id": pa.array([1, 2], "int32")}), path)
-    return path
+    return write_ids(tmp_path / "in/city=Oslo/a.parquet", [1, 2])
 
 
 @pytest.mark.parametrize("form", [[], ["--json"]], ids=["text", "json"])
@@ -156,46 +149,29 @@ def test_only_a_loopback_host_is_spared_the_proxy(address, is_direct):
 
 
 def test_tls_is_verified(table, serve, tmp_path):
-    certificate, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    run_program(
-        *("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=test"),
-        *("-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key),
-    )
-    config = {"tls": {"certificate": certificate, "key": key}}
-    url = serve(table, config=config, tls=ssl.create_default_context(cafile=certificate)).url
+    tls = self_signed(tmp_path, "test")
+    certificate = tls["certificate"]
+    url = serve(table, config={"tls": tls}, tls=ssl.create_default_context(cafile=certificate)).url
     assert "--ca-file" in run("enable", "orders", "--server", url, code=4).err
     run("status", "orders", "--server", url, "--ca-file", certificate)
 
 
 @pytest.fixture
-def scripted():
-    """scripted(replies) serves (status, body) in turn; None hangs up. Returns the URL.
+def answering(scripted):
+    """answering(*replies) serves each (status, body) once; None hangs up. Returns the URL.
 
-    Its `methods` are those of the requests so far.
+    Its `requests` are those so far.
     """
-    script = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            start.methods.append(self.command)
-            if reply := script.pop(0):
-                self.send_response(reply[0])
-                self.end_headers()
-                self.wfile.write(json.dumps(reply[1]).encode())
-
-        do_POST = do_DELETE = do_GET
+    left = []
+    server = scripted(lambda _: left.pop(0))
 
     def start(*replies):
-        script.extend(replies)
-        return f"http://127.0.0.1:{server.server_port}"
+        left.extend(Response(each[0], json.dumps(each[1])) if each else HANG_UP for each in replies)
+        return server.url
 
-    start.methods = []
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        yield start
-        server.shutdown()
-    assert script == []
+    start.requests = server.requests
+    yield start
+    assert left == []
 
 
 def test_a_daemon_that_is_down_got_nothing():
@@ -206,44 +182,45 @@ def test_a_daemon_that_is_down_got_nothing():
 @pytest.mark.parametrize(
     "reply", [None, (502, "Bad Gateway"), (200, "not ours"), (503, {"kind": "new", "code": "new"})]
 )
-def test_a_write_without_an_answer_has_an_unknown_outcome(scripted, reply):
-    run("enable", "t", "--server", scripted(reply), code=5)
-    run("enable", "t", "--dry-run", "--server", scripted(reply), code=4)
-    run("status", "t", "--server", scripted(reply), code=4)
+def test_a_write_without_an_answer_has_an_unknown_outcome(answering, reply):
+    run("enable", "t", "--server", answering(reply), code=5)
+    run("enable", "t", "--dry-run", "--server", answering(reply), code=4)
+    run("status", "t", "--server", answering(reply), code=4)
 
 
-def test_copies_stay_after_an_unknown_outcome(table, scripted, outside):
-    url = scripted((200, {"location": str(table)}), None)
+def test_copies_stay_after_an_unknown_outcome(table, answering, outside):
+    url = answering((200, {"location": str(table)}), None)
     run("append", "orders", outside, "--server", url, code=5)
     assert len(list(table.path.rglob("*.parquet"))) == 1
 
 
-def test_a_full_queue_is_tried_again(scripted):
+def test_a_full_queue_is_tried_again(answering):
     busy = (429, {"kind": "busy", "code": "queue_full"})
-    url = scripted(busy, busy, (200, {"version": 7, "committed": True}))
+    url = answering(busy, busy, (200, {"version": 7, "committed": True}))
     assert run("append", "t", "a.parquet", "--server", url).out == "Committed version 7.\n"
 
 
-def test_a_job_survives_a_lost_poll_but_not_a_restart(scripted):
+def test_a_job_survives_a_lost_poll_but_not_a_restart(answering):
     running = (202, {"id": "1", "state": "running"})
     done = (200, {"id": "1", "state": "done", "result": {"version": 3}})
-    assert run("rewrite", "t", "--json", "--server", scripted(running, None, done)).json["version"]
+    assert run("rewrite", "t", "--json", "--server", answering(running, None, done)).json["version"]
     forgotten = (404, {"kind": "not_found", "code": "no_such_job"})
-    run("rewrite", "t", "--server", scripted(running, forgotten), code=5)
+    run("rewrite", "t", "--server", answering(running, forgotten), code=5)
 
 
-def test_a_jobs_progress_is_shown(scripted):
+def test_a_jobs_progress_is_shown(answering):
     figures = {"files_done": 1, "files_total": 4, "bytes_done": 1 << 20, "bytes_total": 4 << 20}
     running = (200, {"id": "1", "state": "running", "progress": {"step": "rewriting", **figures}})
-    url = scripted(*[running] * 10, (200, {"state": "done", "result": {"version": 3}}))
+    url = answering(*[running] * 10, (200, {"state": "done", "result": {"version": 3}}))
     shown = run_on_terminal("rewrite", "t", "--server", url).out
     assert re.search(r"rewriting: 1/4 files, 1.0 MiB/4.0 MiB, .+/s, 0:\d\d:\d\d left", shown)
 
 
-def test_ctrl_c_cancels_the_job_and_waits_for_its_end(scripted):
+def test_ctrl_c_cancels_the_job_and_waits_for_its_end(answering):
     running = (200, {"id": "1", "state": "running"})
     cancelled = (200, {"state": "cancelled", "error": {"kind": "cancelled", "detail": "stopped"}})
-    url = scripted(running, running, running, cancelled)
+    url = answering(running, running, running, cancelled)
     stopped = run_on_terminal("rewrite", "t", "--server", url, interrupt=True)
-    assert (stopped.code, scripted.methods) == (4, ["POST", "GET", "DELETE", "DELETE"])
+    methods = [request.method for request in answering.requests]
+    assert (stopped.code, methods) == (4, ["POST", "GET", "DELETE", "DELETE"])
     assert "stopped" in stopped.out

@@ -7,14 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from harness import array, duckdb_rows, field, run, schema, struct
+from harness import array, duckdb_rows, field, run, schema, struct, write_ids
 from harness.terminal import run_on_terminal
-
-
-def write_ids(path, values, type="int32"):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    pq.write_table(pa.table({"id": pa.array(values, type)}), path)
-    return path
 
 
 def ids(table):

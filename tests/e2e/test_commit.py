@@ -6,23 +6,16 @@ import time
 
 import pytest
 
-from harness import deltars_rows, duckdb_rows, field, run, schema
-from harness.gate import history, removal
+from harness import deltars_rows, duckdb_rows, field, removal, run, schema
+from harness.gate import history, propose, protocol
+from harness.tables import json_lines
 
 INT_TO_LONG = history("integer", "long")
 
 
-def lines(*actions):
-    return "".join(json.dumps(action) + "\n" for action in actions)
-
-
 def commit(table, *actions, read=None, flags=(), code=0):
     flags = [*flags, *([] if read is None else ["--read-version", read])]
-    return run("commit", table, "-", "--json", *flags, stdin=lines(*actions), code=code).json
-
-
-def writer_features(*names):
-    return {"minReaderVersion": 1, "minWriterVersion": 7, "writerFeatures": list(names)}
+    return propose(table, actions, flags, code).json
 
 
 @pytest.fixture
@@ -117,7 +110,7 @@ def test_a_repeated_transaction_or_key_commits_nothing(table):
 def test_a_verbatim_commit_is_exactly_those_bytes_at_exactly_that_version(table):
     add, verbatim = table.write_file({"id": [1]}), ["--verbatim"]
     commit(table, add, read=0, flags=verbatim)
-    assert table.commit_path(1).read_text() == lines(add)
+    assert table.commit_path(1).read_text() == json_lines([add])
     table.append({"id": [2]})
     resent = commit(table, add, read=0, flags=verbatim)
     assert (resent["version"], resent["duplicate"]) == (1, True)
@@ -126,7 +119,7 @@ def test_a_verbatim_commit_is_exactly_those_bytes_at_exactly_that_version(table)
 
 
 def test_row_ids_start_above_those_of_a_commit_that_came_first(new_table):
-    table = new_table(schema(id="long"), protocol=writer_features("rowTracking", "domainMetadata"))
+    table = new_table(schema(id="long"), protocol=protocol("rowTracking", "domainMetadata"))
     late = table.write_file({"id": [4, 5]})
     late["add"] |= {"baseRowId": 0, "defaultRowCommitVersion": 1}
     first = table.write_file({"id": [1, 2, 3]})
@@ -141,7 +134,7 @@ def test_row_ids_start_above_those_of_a_commit_that_came_first(new_table):
 
 
 def test_commit_timestamps_rise_even_when_the_clock_is_behind(new_table):
-    table = new_table(schema(id="long"), protocol=writer_features("inCommitTimestamp"))
+    table = new_table(schema(id="long"), protocol=protocol("inCommitTimestamp"))
     ahead = int(time.time()) + 3600
     os.utime(table.commit_path(0), (ahead, ahead))
     commit(table, table.metadata_action(configuration={"delta.enableInCommitTimestamps": "true"}))

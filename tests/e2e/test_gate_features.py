@@ -5,7 +5,7 @@ import json
 import pyarrow as pa
 import pytest
 
-from harness import field, schema
+from harness import field, removal, schema
 from harness.gate import (
     STORED_VECTOR,
     STORED_VECTOR_PATH,
@@ -15,7 +15,6 @@ from harness.gate import (
     operation,
     protocol,
     refuse,
-    removal,
     with_id,
 )
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pytest
 
-from harness import array, duckdb_rows, field, map_of, run, schema, struct
+from harness import array, duckdb_rows, field, map_of, removal, run, schema, struct
 from harness.gate import (
     accept,
     column,
@@ -17,7 +17,6 @@ from harness.gate import (
     operation,
     protocol,
     refuse,
-    removal,
     with_id,
 )
 

@@ -3,8 +3,8 @@
 import pyarrow as pa
 import pytest
 
-from harness import array, field, map_of, run, schema, struct
-from harness.gate import accept, column, history, mapped, operation, protocol, refuse, removal
+from harness import array, field, map_of, removal, run, schema, struct
+from harness.gate import accept, column, history, mapped, operation, protocol, refuse
 
 VERBATIM = ["--verbatim"]
 ENABLED = {"delta.enableTypeWidening": "true"}

@@ -35,6 +35,7 @@ from harness import (
     struct,
 )
 from harness.clients import in_turn, lose_reply, lose_request, relay
+from harness.gate import mapped
 from harness.upkeep import data_files
 
 ONE = pa.table({"id": pa.array([1], pa.int32())})
@@ -52,9 +53,8 @@ def served(new_table, serve):
     return make
 
 
-def mapped(name, type, id, **more):
-    names = {"delta.columnMapping.id": id, "delta.columnMapping.physicalName": f"col-{id}"}
-    return field(name, type, metadata=names | more)
+def mapped_field(name, type, id, **more):
+    return field(name, type, metadata=mapped(id, f"col-{id}") | more)
 
 
 def mapping(mode, highest, features=()):
@@ -192,10 +192,10 @@ def test_every_scheme_that_the_daemon_serves_has_a_file_system(monkeypatch, fold
 @pytest.mark.parametrize("mode", ["name", "id"])
 def test_column_mapping_at_any_depth(served, mode):
     columns = schema(
-        mapped("id", "long", 1),
-        mapped("p", "string", 2),
-        mapped("l", array(struct(mapped("x", "long", 4))), 3),
-        mapped("m", map_of("string", struct(mapped("y", "long", 6))), 5),
+        mapped_field("id", "long", 1),
+        mapped_field("p", "string", 2),
+        mapped_field("l", array(struct(mapped_field("x", "long", 4))), 3),
+        mapped_field("m", map_of("string", struct(mapped_field("y", "long", 6))), 5),
     )
     table, handle = served(columns, partition_by=["p"], **mapping(mode, 6))
     rows = [
@@ -232,7 +232,7 @@ def test_iceberg_compatible_files_hold_partition_columns_and_element_ids(served)
         "writerFeatures": ["columnMapping", "icebergCompatV2"],
     }
     table, handle = served(
-        schema(mapped("p", "long", 1), mapped("l", array("long"), 2, **nested)),
+        schema(mapped_field("p", "long", 1), mapped_field("l", array("long"), 2, **nested)),
         partition_by=["p"],
         protocol={"minReaderVersion": 3, "minWriterVersion": 7, **features},
         **options,
@@ -264,7 +264,9 @@ def test_iceberg_compatible_files_hold_partition_columns_and_element_ids(served)
 )
 def test_data_that_would_change_is_not_written(served, data, message):
     columns = schema(
-        mapped("id", "long", 1), mapped("p", "string", 2), mapped("at", "timestamp", 3)
+        mapped_field("id", "long", 1),
+        mapped_field("p", "string", 2),
+        mapped_field("at", "timestamp", 3),
     )
     table, handle = served(columns, partition_by=["p"], **mapping("name", 3))
     with pytest.raises(DataError, match=message):

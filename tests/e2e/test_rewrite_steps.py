@@ -6,13 +6,12 @@ import shutil
 import pyarrow as pa
 import pytest
 
-from harness import duckdb_rows, run, schema
+from harness import duckdb_rows, removal, run, schema
 from harness.upkeep import (
     assert_healthy,
     data_files,
     delete_rows,
     ids,
-    removal,
     stats_of,
     stored,
     type_history,

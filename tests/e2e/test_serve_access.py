@@ -30,11 +30,6 @@ TOKENS = [
 
 
 @pytest.fixture
-def orders(new_table):
-    return orders_table(new_table)
-
-
-@pytest.fixture
 def daemon(serve, orders, new_table):
     return serve(orders, orders_table(new_table, "payroll"), config={"tokens": TOKENS})
 

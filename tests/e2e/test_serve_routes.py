@@ -12,11 +12,6 @@ from harness.serving import ORDERS, await_job, data_file, listed, narrowing, ord
 
 
 @pytest.fixture
-def orders(new_table):
-    return orders_table(new_table)
-
-
-@pytest.fixture
 def daemon(serve, orders):
     return serve(orders)
 

@@ -24,18 +24,12 @@ from harness.serving import (
     data_file,
     entry,
     narrowing,
-    orders_table,
     reload,
     self_signed,
     widening,
 )
 
 UNITS = ROOT / "systemd"
-
-
-@pytest.fixture
-def orders(new_table):
-    return orders_table(new_table)
 
 
 @pytest.fixture

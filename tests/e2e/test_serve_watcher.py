@@ -26,11 +26,6 @@ from harness.upkeep import widen_as_spark_does
 ONLY_INOTIFY = {"watch": {"poll_seconds": 3600}}
 
 
-@pytest.fixture
-def orders(new_table):
-    return orders_table(new_table)
-
-
 def floats_table(new_table):
     table = new_table(schema(price="float"), name="orders", enable=True)
     table.append({"price": [0.1]}, stats={"minValues": {"price": 0.1}, "maxValues": {"price": 0.1}})

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import pyarrow as pa
 import pytest
 
-from harness import duckdb_rows, schema
+from harness import duckdb_rows, removal, schema
 from harness.meter import METERED, Meter
 from harness.sanitizers import measures_cost
 from harness.serving import ORDERS, await_job, narrowing, widening
-from harness.upkeep import ids, removal
+from harness.upkeep import ids
 
 SECONDS = int(os.environ.get("DW_SOAK_SECONDS", "0"))
 LIVE_FILES = 40

@@ -5,11 +5,10 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 from deltalake import CommitProperties, DeltaTable, write_deltalake
 
-from harness import deltars_rows, run, schema, wait_until
+from harness import deltars_rows, run, schema, wait_until, write_ids
 from harness.scripted import Response
 from harness.serving import ORDERS, await_job, await_version, findings, metrics, widening
 
@@ -35,9 +34,7 @@ class CloudTable:
         return self
 
     def local_file(self, ids, type="int32"):
-        path = self.folder / f"{uuid.uuid4()}.parquet"
-        pq.write_table(pa.table({"id": pa.array(ids, type)}), path)
-        return path
+        return write_ids(self.folder / f"{uuid.uuid4()}.parquet", ids, type)
 
     def upload(self, ids, type="int32"):
         """Puts a data file into the table, uncommitted, and returns its key."""

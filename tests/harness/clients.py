@@ -2,11 +2,10 @@
 
 import shutil
 import subprocess
-import threading
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from harness.environment import ROOT, need
+from harness.scripted import HANG_UP, Response, Scripted
 
 SPARK_CLIENT = ROOT / "clients/spark"
 
@@ -21,32 +20,18 @@ def build_log_store():
 def relay(daemon, on_write):
     """Yields a URL in front of `daemon`. on_write(forward) returns a Reply, or None to hang up."""
 
-    class Handler(BaseHTTPRequestHandler):
-        def answer(self):
-            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            headers = {k: v for k, v in self.headers.items() if k == "Idempotency-Key"}
+    def script(request):
+        headers = {k: v for k, v in request.headers.items() if k == "Idempotency-Key"}
 
-            def forward():
-                return daemon.request(self.command, self.path, body or None, headers=headers)
+        def forward():
+            body = request.body or None
+            return daemon.request(request.method, request.target, body, headers=headers)
 
-            reply = forward() if self.command == "GET" else on_write(forward)
-            if reply:
-                self.send_response(reply.status)
-                self.send_header("Content-Length", str(len(reply.body)))
-                self.end_headers()
-                self.wfile.write(reply.body)
+        reply = on_write(forward) if request.is_write else forward()
+        return Response(reply.status, reply.body, {"Connection": "close"}) if reply else HANG_UP
 
-        do_GET = do_PUT = do_POST = answer
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}"
-        finally:
-            server.shutdown()
+    with Scripted(script) as server:
+        yield server.url
 
 
 def in_turn(*steps):

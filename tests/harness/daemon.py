@@ -6,14 +6,9 @@ import socket
 import subprocess
 from dataclasses import dataclass
 
-from harness.environment import BINARY, wait_until
+from harness.environment import BINARY, free_port, wait_until
 from harness.program import merged_environment
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+from harness.tables import json_lines
 
 
 @dataclass
@@ -112,7 +107,7 @@ class Daemon:
         if isinstance(body, dict):
             body = json.dumps(body)
         elif isinstance(body, list):
-            body = "".join(json.dumps(action) + "\n" for action in body)
+            body = json_lines(body)
         sent = {"Content-Type": "application/json"} if body is not None else {}
         if token:
             sent["Authorization"] = f"Bearer {token}"

@@ -10,12 +10,10 @@ import hmac
 import importlib.util
 import json
 import os
-import socket
 import subprocess
 import sys
 import urllib.request
 import uuid
-from contextlib import ExitStack
 from email.utils import formatdate
 from pathlib import Path
 
@@ -23,7 +21,7 @@ from botocore.auth import S3SigV4Auth
 from botocore.awsrequest import AWSRequest
 from botocore.credentials import Credentials
 
-from harness.environment import CACHE, need, wait_until
+from harness.environment import CACHE, free_ports, need, wait_until
 
 BUCKET = "lake"
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -36,20 +34,12 @@ def send(method, url, body=None, headers=None):
         return reply.read()
 
 
-def _free_ports(count):
-    with ExitStack() as held:
-        probes = [held.enter_context(socket.socket()) for _ in range(count)]
-        for probe in probes:
-            probe.bind(("127.0.0.1", 0))
-        return [probe.getsockname()[1] for probe in probes]
-
-
 class Emulator:
     """`settings` and `deltars_options` take the URL of a proxy that stands in front of it."""
 
     def __init__(self, folder):
         self.folder = Path(folder)
-        self.port, *self.other_ports = _free_ports(8)
+        self.port, *self.other_ports = free_ports(8)
         self.endpoint = f"http://127.0.0.1:{self.port}"
         self.environment = {}
 

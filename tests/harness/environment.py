@@ -3,6 +3,7 @@
 import os
 import socket
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,18 @@ def isolate():
     os.environ.update(AWS_EC2_METADATA_DISABLED="true", GCE_METADATA_HOST=address, TZ="UTC")
     time.tzset()
     return dead_end
+
+
+def free_ports(count):
+    with ExitStack() as held:
+        probes = [held.enter_context(socket.socket()) for _ in range(count)]
+        for probe in probes:
+            probe.bind(("127.0.0.1", 0))
+        return [probe.getsockname()[1] for probe in probes]
+
+
+def free_port():
+    return free_ports(1)[0]
 
 
 def need(found, what):

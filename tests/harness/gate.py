@@ -1,19 +1,18 @@
 """Proposing commits to the gate, and building the actions that it judges."""
 
 import itertools
-import json
 
 import pyarrow as pa
 
 from harness.program import run
+from harness.tables import json_lines
 
 STORED_VECTOR = {"storageType": "u", "pathOrInlineDv": "ab^-aqEH.-t@S}K{vb[*k^", "offset": 1}
 STORED_VECTOR_PATH = "ab/deletion_vector_d2c639aa-8816-431a-aaf6-d3fe2512ff61.bin"
 
 
 def propose(table, actions, flags, code):
-    lines = "".join(json.dumps(action) + "\n" for action in actions)
-    return run("commit", table, "-", "--json", *flags, stdin=lines, code=code)
+    return run("commit", table, "-", "--json", *flags, stdin=json_lines(actions), code=code)
 
 
 def accept(table, *actions, flags=()):
@@ -41,11 +40,6 @@ def audit(table, *flags, code=0):
 
 def column(values, type, name="x"):
     return pa.table({name: pa.array(values, type)})
-
-
-def removal(add, data_change=True):
-    kept = {key: add["add"][key] for key in ("path", "deletionVector") if key in add["add"]}
-    return {"remove": {**kept, "deletionTimestamp": 1, "dataChange": data_change}}
 
 
 def edited(add, **members):

@@ -7,7 +7,7 @@ from decimal import Decimal
 import pyarrow.parquet as pq
 
 from harness.program import run_tool
-from harness.tables import schema, struct
+from harness.tables import removal, schema, struct
 
 STRUCT_STATS = {"delta.checkpoint.writeStatsAsStruct": "true"}
 STRUCT_STATS_ONLY = STRUCT_STATS | {"delta.checkpoint.writeStatsAsJson": "false"}
@@ -62,6 +62,5 @@ def fill_varied(table, **options):
             partition={"day": f"2024-03-0{n + 1}", "city": city},
             stats={"minValues": bounds, "maxValues": bounds, "nullCount": nulls},
         )["add"]
-    gone = {"path": add["path"], "deletionTimestamp": add["modificationTime"], "dataChange": True}
-    table.commit({"remove": gone}, {"txn": {"appId": "job", "version": 7}})
+    table.commit(removal(add), {"txn": {"appId": "job", "version": 7}})
     return table

@@ -69,6 +69,24 @@ def now_ms():
     return time.time_ns() // 1_000_000
 
 
+def json_lines(actions):
+    return "".join(json.dumps(action) + "\n" for action in actions)
+
+
+def removal(add, data_change=True):
+    """The remove action for an add action, or for its body."""
+    body = add.get("add", add)
+    kept = {key: body[key] for key in ("path", "deletionVector") if key in body}
+    return {"remove": {**kept, "deletionTimestamp": now_ms(), "dataChange": data_change}}
+
+
+def write_ids(path, values, type="int32"):
+    """Writes a Parquet file of one column, `id`, and returns its path."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table({"id": pa.array(values, type)}), path)
+    return path
+
+
 class Table:
     """A local table. It can stand wherever a path can."""
 
@@ -114,7 +132,7 @@ class Table:
         version = self.version + 1 if version is None else version
         self.log.mkdir(parents=True, exist_ok=True)
         staged = self.log / f".{uuid.uuid4()}.tmp"
-        staged.write_text("".join(json.dumps(action) + "\n" for action in actions))
+        staged.write_text(json_lines(actions))
         try:
             self.commit_path(version).hardlink_to(staged)
         finally:

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import pyarrow.parquet as pq
 
 from harness.program import run
-from harness.tables import Table, now_ms
+from harness.tables import Table, removal
 
 Z85 = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#"
 
@@ -79,12 +79,6 @@ def assert_healthy(table):
     assert [finding for finding in findings if finding["severity"] != "note"] == []
 
 
-def removal(add, **members):
-    """The remove action for the body of an add."""
-    kept = {key: add[key] for key in ("path", "deletionVector") if key in add}
-    return {"remove": {**kept, "deletionTimestamp": now_ms(), "dataChange": True, **members}}
-
-
 def inline_vector(rows):
     """A deletion vector of a few sorted row indexes below 65,536."""
     magic, cookie, data_offset = 1681511377, 12346, 16
@@ -112,4 +106,4 @@ def widen_as_spark_does(table, **types):
             history = column["metadata"].setdefault("delta.typeChanges", [])
             history.append({"fromType": column["type"], "toType": wide})
             column["type"] = wide
-    table.commit(table.metadata_action(changed))
+    return table.commit(table.metadata_action(changed))
