@@ -1,4 +1,4 @@
-#!/bin/bash
+#!/usr/bin/env bash
 # Takes promtool out of Debian's package, because installing that would start a Prometheus server.
 set -euo pipefail
 
