@@ -206,7 +206,7 @@ WRONG = [
     ("POST", f"{ORDERS}/widen", {"changes": ["id"]}, 400, '"column"'),
     ("POST", f"{ORDERS}/widen", {}, 400, "for example"),
     ("POST", f"{ORDERS}/widen", "{'changes': []}", 400, "double quotes"),
-    ("POST", f"{ORDERS}/widen", "[" * 100_000, 400, "one object"),
+    ("POST", f"{ORDERS}/widen", "[" * 100_000, 400, "check the brackets"),
     ("POST", f"{ORDERS}/append", {"file": ["a"]}, 400, 'did you mean "files"'),
     ("POST", f"{ORDERS}/append", {"files": "a"}, 400, "a list"),
     ("POST", f"{ORDERS}/append", {"files": ["a"], "txn": {"appId": "a"}}, 400, "version"),
