@@ -12,7 +12,7 @@ build release
 run_pytest spark release -m spark &
 if build asan; then run_cunit asan; else record "the ASan build" 1; fi
 run_pytest e2e release -m "not spark"
-if build tsan deltawarden; then
+if build tsan deltawarden store_shell; then
     run_pytest threads tsan -m "daemon and not spark"
 else
     record "the TSan build" 1
