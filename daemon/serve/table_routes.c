@@ -92,7 +92,7 @@ static dw_code parse_body(dw_str body, json_t **out, dw_error *err)
     if (dw_json_is_too_deep(dw_buf_str(&text))) {
         dw_error_set(err, DW_INVALID, "bad_json", "the body is " DW_JSON_TOO_DEEP,
                      DW_MAX_JSON_DEPTH);
-        return dw_error_hint(err, "send one object, and check its brackets");
+        return dw_error_hint(err, "send one object, and check the brackets");
     }
     json_error_t fault = {0};
     dw_json_auto *object = dw_trim(dw_buf_str(&text)).size == 0
