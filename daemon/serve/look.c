@@ -86,6 +86,8 @@ void dw_look(dw_served *served, int inotify, const dw_config *config)
     pthread_mutex_lock(&served->lock);
     if (!was_watched || plan.announced > version)
         rebase_announcements(watch, plan.announced, version);
+    if (failed && plan.verify) /* the suspicion stands */
+        watch->next_verify_us = 0;
     bool is_awaited = code == DW_NOT_FOUND && dw_served_is_local(served);
     plan_next_look(served, config, is_awaited || version != watch->version_at_look, failed);
     if (code == DW_CORRUPT) /* a large broken log is read from its start each time */

@@ -78,6 +78,24 @@ def test_an_overwritten_commit_is_an_error(serve, orders, writer, how):
     wait_until(lambda: [each for each in findings(daemon) if "overwritten" in each["code"]])
 
 
+def test_an_overwrite_is_still_found_after_a_look_that_failed(serve, orders):
+    daemon = serve(orders, config=ONLY_INOTIFY)
+    for version in (2, 3):
+        orders.append({"id": [version], "note": ["c"]})
+        await_version(daemon, version)
+    text = json.dumps(orders.write_file({"id": [4], "note": ["d"]})) + "\n"
+    blocker = orders.path / "blocker"  # outside the log, so that removing it raises no event
+    blocker.mkdir()
+    orders.commit_path(4).symlink_to(blocker)
+    wait_until(lambda: findings(daemon), "looks to fail")
+    (orders.log / ".draft").write_text(text)
+    (orders.log / ".draft").replace(orders.commit_path(2))
+    time.sleep(0.3)
+    assert not [each for each in findings(daemon) if "overwritten" in each["code"]]
+    blocker.rmdir()
+    wait_until(lambda: [each for each in findings(daemon) if "overwritten" in each["code"]])
+
+
 def test_a_gap_is_named_and_clears_when_filled(serve, orders):
     daemon = serve(orders, config=ONLY_INOTIFY)
     orders.commit(orders.write_file({"id": [3], "note": ["c"]}), version=3)
