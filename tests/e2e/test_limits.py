@@ -120,9 +120,9 @@ def too_many_columns(table):
 
 
 OVERSIZED_COMMITS = {
-    "actions": (lambda table: '{"x":{}}\n' * 1_000_001, "1000000"),
-    "type_depth": (lambda table: json.dumps(table.metadata_action(nested(101))), "100"),
-    "columns": (too_many_columns, "100000"),
+    "actions": (lambda table: '{"x":{}}\n' * 1_000_001, "at most 1000000 actions"),
+    "type_depth": (lambda table: json.dumps(table.metadata_action(nested(101))), "100 levels"),
+    "columns": (too_many_columns, "more than 100000 fields"),
 }
 
 
@@ -161,7 +161,7 @@ def test_a_request_past_the_limit_is_refused_unread(new_table, tmp_path):
     table, actions = new_table(schema(id="integer")), tmp_path / "actions.json"
     actions.touch()
     os.truncate(actions, 256 * MIB + 1)
-    assert "256" in refusal("commit", table, actions, memory=64 * MIB)
+    assert "larger than 256.0 MiB" in refusal("commit", table, actions, memory=64 * MIB)
 
 
 def test_a_footer_past_the_limit_is_refused_unread(new_table):
@@ -205,7 +205,7 @@ def test_a_reply_of_a_store_past_the_limit_is_refused(scripted):
     listing = "<ListBucketResult>" + " " * 64 * MIB + "</ListBucketResult>"
     server = scripted(lambda sent: Response(200, listing) if sent.is_listing else Response(404))
     env = {"AWS_ENDPOINT_URL": server.url, "AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b"}
-    assert "64" in json.loads(refusal("status", "s3://bucket/t", env=env, codes=[4]))["detail"]
+    assert "the limit is 64.0 MiB" in refusal("status", "s3://bucket/t", env=env, codes=[4])
 
 
 def test_a_configuration_or_a_credential_past_the_limit_is_refused(tmp_path):
@@ -222,7 +222,7 @@ def test_a_configuration_or_a_credential_past_the_limit_is_refused(tmp_path):
 def test_an_idempotency_key_has_at_most_255_bytes(new_table):
     table = new_table(schema(id="integer"))
     path = table.path / table.write_file({"id": [1]})["add"]["path"]
-    assert "255" in refusal("append", table, path, "--idempotency-key", "é" * 128)
+    assert "255 bytes" in refusal("append", table, path, "--idempotency-key", "é" * 128)
     run("append", table, path, "--idempotency-key", "k" * 255)
 
 
