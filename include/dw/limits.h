@@ -8,6 +8,7 @@
 #define DW_MAX_REQUEST_BYTES (256 * DW_MIB)
 #define DW_MAX_LOG_FILE_BYTES (2047 * DW_MIB)
 #define DW_MAX_COMMIT_ACTIONS 1000000
+#define DW_MAX_APPEND_FILES 500000
 #define DW_MAX_ARGUMENT_VALUES 2000000 /* in a request's JSON body */
 #define DW_MAX_JSON_DEPTH 512
 #define DW_MAX_TYPE_DEPTH 100
@@ -26,5 +27,5 @@
 #define DW_MAX_CONFIG_BYTES (16 * DW_MIB)
 #define DW_MAX_CONFIG_DEPTH 16
 #define DW_MAX_STORE_REPLY_BYTES (64 * DW_MIB) /* one page of a listing */
-#define DW_MAX_LISTING_PAGES 100000
+#define DW_MAX_LISTING_PAGES 100000    /* a listing that goes on is taken for a faulty store's */
 #define DW_MAX_CREDENTIAL_BYTES DW_MIB /* a key file, or a token service's reply */

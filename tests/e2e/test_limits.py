@@ -52,6 +52,17 @@ def large_commit(table, files):
     return [("commit", table, actions), ("widen", table, "id", "long"), ("checkpoint", table)]
 
 
+def whole_life(table, files):
+    table.create(schema(id="integer"), enable=True)
+    paths = [table.path / json.loads(line)["add"]["path"] for line in many_adds(table, files)]
+    return [
+        ("append", table, *paths),
+        ("widen", table, "id", "long"),
+        ("audit", table, "--deep"),
+        ("drop-feature", table),
+    ]
+
+
 def long_history(table, commits):
     table.create(schema(id="integer"), enable=True)
     for version, line in enumerate(many_adds(table, commits), 1):
@@ -87,7 +98,7 @@ def cost(commands, scratch):
         yield [max(map(int, re.findall(rf"{key}=(\d+)", profile))) for key in ("time", "heap_B")]
 
 
-@pytest.mark.parametrize("grow", [wide_table, large_commit, long_history])
+@pytest.mark.parametrize("grow", [wide_table, large_commit, whole_life, long_history])
 def test_ten_times_the_size_costs_about_ten_times_as_much(grow, new_table, tmp_path):
     small, large = (
         list(cost(grow(new_table(), size), tmp_path / "profile")) for size in (200, 2000)
@@ -132,6 +143,15 @@ def test_a_commit_past_a_limit_is_refused_cheaply(limit, new_table, tmp_path):
     make, named = OVERSIZED_COMMITS[limit]
     actions.write_text(make(table))
     assert named in refusal("commit", table, actions).replace(",", "")
+    assert table.version == 0
+
+
+def test_an_evolution_past_the_limit_on_columns_is_refused_cheaply(new_table):
+    table = new_table(schema(id="integer"), enable=True)
+    columns = pa.schema((f"c{n}", pa.int32()) for n in range(100_000))
+    pq.ParquetWriter(table.path / "wide.parquet", columns, store_schema=False).close()
+    answer = refusal("append", table, table.path / "wide.parquet", "--evolve")
+    assert "more than 100000 fields" in answer.replace(",", "")
     assert table.version == 0
 
 

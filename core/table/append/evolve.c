@@ -15,6 +15,7 @@ typedef struct {
     const dw_metadata *metadata; /* with the schema so far */
     dw_mapping_mode mapping;
     bool dropped_columns; /* so a physical name that is free now may have been used */
+    bool is_too_large;    /* the schema would pass a limit, so no more work is spent on it */
     size_t first_file;    /* of those whose footers are being read */
     dw_report report;
     dw_arena arena;
@@ -84,6 +85,7 @@ static bool add_column(evolution *work, dw_schema *schema, const dw_file_column 
         dw_schema_add(schema, column->parent, name, &type, true, &added, &cause) != DW_OK) {
         refuse_column(work, column, cause.message,
                       cause.hint[0] ? cause.hint : "Leave the column out of the file.");
+        work->is_too_large = cause.code == DW_TOO_LARGE;
         return false;
     }
     if (work->mapping != DW_MAPPING_NONE && !adopt_mapping(work, schema, added, column->stored))
@@ -118,7 +120,7 @@ static dw_code make_room(evolution *work, const dw_parquet_footer *footer, dw_er
         dw_match_file(footer, work->metadata, incoming->shape.protocol);
     dw_cleanup(dw_schema_freep) dw_schema *schema = NULL;
     bool changed = false;
-    for (size_t i = 0; i < match.columns.count; i++) {
+    for (size_t i = 0; i < match.columns.count && !work->is_too_large; i++) {
         const dw_file_column *column = &match.columns.items[i];
         bool is_new = column->fit == DW_FIT_ONLY_IN_FILE;
         bool overflows = column->fit == DW_FIT_WIDER || column->fit == DW_FIT_INCOMPATIBLE;
@@ -128,7 +130,7 @@ static dw_code make_room(evolution *work, const dw_parquet_footer *footer, dw_er
             schema = dw_schema_copy(work->metadata->schema);
         changed |= is_new ? add_column(work, schema, column) : widen_column(work, schema, column);
     }
-    if (!changed)
+    if (!changed || work->is_too_large)
         return DW_OK;
     const dw_metadata *next = NULL;
     DW_TRY(dw_metadata_with_schema(work->metadata, schema, &next, err));
@@ -155,7 +157,7 @@ static dw_code make_room_for_all(evolution *work, dw_error *err)
         DW_TRY(dw_parallel(count, incoming->store->parallelism, read_footer, work, err));
         for (size_t i = 0; i < count; i++) {
             dw_incoming_file *file = &incoming->files[work->first_file + i];
-            if (file->footer)
+            if (file->footer && !work->is_too_large)
                 DW_TRY(make_room(work, file->footer, err));
             dw_incoming_drop_footer(incoming, file);
         }
@@ -203,7 +205,7 @@ dw_code dw_evolve(dw_incoming *incoming, dw_error *err)
     if (work.mapping != DW_MAPPING_NONE)
         begin_mapping(&work);
     DW_TRY(make_room_for_all(&work, err));
-    if (work.metadata != before) {
+    if (work.metadata != before && !work.is_too_large) {
         incoming->evolved = dw_schema_copy(work.metadata->schema);
         dw_cleanup(dw_diff_free) dw_diff diff =
             dw_schema_diff(before->schema, incoming->evolved, DW_BY_NAME);

@@ -38,9 +38,9 @@ static dw_code check_request(const dw_append_request *request, dw_error *err)
         dw_error_set(err, DW_INVALID, "no_files", "no file to append was named");
         return dw_error_hint(err, "Give at least one Parquet file.");
     }
-    if (request->file_count > DW_MAX_COMMIT_ACTIONS / 2) {
+    if (request->file_count > DW_MAX_APPEND_FILES) {
         dw_error_set(err, DW_TOO_LARGE, "too_many_files", "%zu files are more than the %d allowed",
-                     request->file_count, DW_MAX_COMMIT_ACTIONS / 2);
+                     request->file_count, DW_MAX_APPEND_FILES);
         return dw_error_hint(err, "Append them in several requests.");
     }
     dw_str app = dw_str_of(request->txn_app);
