@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from bench import appends, awkward, chart, data, files, growth, idle, logs, widen
+from bench import appends, awkward, beside_spark, chart, data, files, growth, idle, logs
 from bench.figures import HEADER, table_row
 from harness.environment import isolate
 
@@ -21,7 +21,7 @@ WORKLOADS = {
     "rewrite-memory": awkward.memory,
     "rewrite-cores": awkward.cores,
     "audit": files.audit,
-    "widen": widen.widen,
+    "spark": beside_spark.statements,
     "idle": idle.idle,
 }
 

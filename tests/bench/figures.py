@@ -32,8 +32,9 @@ class Figure:
         if self.theirs is None:
             return [self.what, ours, "", "", "", self.note]
         ratio, goal = f"{rounded(1 / self.lead)}× the cost", ""
-        if self.least_lead:
+        if self.least_lead or (self.lead > 1 and not self.most_cost):
             ratio = f"{rounded(self.lead)}× better"
+        if self.least_lead:
             goal = f"{self.least_lead:g}×, {verdict(self.lead >= self.least_lead)}"
         elif self.most_cost:
             goal = f"at most {self.most_cost:g}×, {verdict(1 / self.lead <= self.most_cost)}"

@@ -70,7 +70,11 @@ def rewrite_all(scratch):
 def audit(_scratch):
     table = data.footers()
     ours = measure.typical([measure.ours("audit", table, "--deep", code=1) for _ in range(9)])
-    theirs = measure.typical([measure.peer("read_footers", table) for _ in range(5)])
+    by_threads = [
+        measure.typical([measure.peer("read_footers", table, threads) for _ in range(5)])
+        for threads in {1, len(os.sched_getaffinity(0))}
+    ]
+    theirs = min(by_threads, key=lambda run: run.seconds)
     findings = ours.answer["tables"][0]["findings"]
     assert findings and all("part-9999.parquet" in str(finding) for finding in findings), findings
     assert theirs.answer == 10_000 * data.SMALL_ROWS

@@ -1,10 +1,13 @@
-"""Reading a large log and writing its checkpoint, beside delta-rs."""
+"""Reading a large log and writing its checkpoint, beside delta-rs and DuckDB."""
+
+import os
 
 import duckdb
 
 from bench import data, measure
 from bench.figures import Figure
 from harness.log import newest_checkpoint
+from harness.peers import duckdb_connection
 
 
 def _time_and_memory(what, ours, theirs, least_lead):
@@ -16,7 +19,13 @@ def _status(what, table, files):
     ours = measure.typical([measure.ours("status", table) for _ in range(9)])
     theirs = measure.typical([measure.peer("count_files", table) for _ in range(3)])
     assert ours.answer["num_files"] == theirs.answer == files
-    return _time_and_memory(what, ours, theirs, 10)
+    yield from _time_and_memory(what, ours, theirs, 10)
+    with duckdb_connection() as database:
+        database.execute(f"SET threads = {len(os.sched_getaffinity(0))}")
+        query = f"SELECT count(*) FROM delta_list_files('{table}')"
+        seconds, (listed,) = measure.timed(lambda: database.execute(query).fetchone())
+    assert listed == files
+    yield Figure("The same", "ms", ours.seconds * 1000, "DuckDB", seconds * 1000)
 
 
 def status(_scratch):

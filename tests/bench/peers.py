@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -79,12 +80,15 @@ def cast(table, casts, target):
                 os.fdatasync(written.fileno())
 
 
-def read_footers(table):
+def read_footers(table, threads):
     import pyarrow.parquet as pq
 
+    def count_rows(share):
+        return sum(pq.read_metadata(path).num_rows for path in paths[share::threads])
+
     paths = [str(path) for path in Path(table).glob("*.parquet")]
-    with clock():
-        return sum(pq.read_metadata(path).num_rows for path in paths)
+    with ThreadPoolExecutor(threads) as pool, clock():
+        return sum(pool.map(count_rows, range(threads)))
 
 
 if __name__ == "__main__":
