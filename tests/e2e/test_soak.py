@@ -18,8 +18,8 @@ from harness.upkeep import ids
 
 SECONDS = int(os.environ.get("DW_SOAK_SECONDS", "0"))
 LIVE_FILES = 40
-# Idempotency keys pile up, and the old ones are dropped once in this many commits. Every other
-# cache is full before the first drop, so the heap is as low after each drop as after the first.
+# Idempotency keys pile up, and the old ones are dropped once in this many commits. The table's
+# other caches are full before the first drop, so only 3 KiB for each finished job is added later.
 CYCLE = 10_000
 SETTLING = 2_000  # commits after a drop, in which the heap's floor is sought
 COMMITS = max(2, SECONDS // 200) * CYCLE + SETTLING
