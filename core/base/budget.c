@@ -1,5 +1,7 @@
 #include "dw/budget.h"
 
+#include <malloc.h>
+
 static bool fits(const dw_claim *claim, size_t bytes)
 {
     return claim->budget->claimed - claim->bytes + bytes <= claim->budget->size;
@@ -21,10 +23,13 @@ static void stop_work(dw_claim *claim)
 static void await_room(dw_claim *claim, size_t bytes)
 {
     dw_budget *budget = claim->budget;
-    budget->waiting++;
-    while (!fits(claim, bytes) && (budget->working > 0 || budget->is_overdrawn))
+    size_t place = budget->served + budget->waiting++;
+    while (budget->served < place ||
+           (!fits(claim, bytes) && (budget->working > 0 || budget->is_overdrawn)))
         pthread_cond_wait(&budget->changed, &budget->lock);
     budget->waiting--;
+    budget->served++;
+    pthread_cond_broadcast(&budget->changed);
     if (!fits(claim, bytes))
         claim->overdraws = budget->is_overdrawn = true;
 }
@@ -36,7 +41,8 @@ void dw_claim_raise(dw_claim *claim, size_t bytes)
     dw_budget *budget = claim->budget;
     pthread_mutex_lock(&budget->lock);
     if (bytes > claim->bytes) {
-        if (!claim->overdraws && !fits(claim, bytes)) {
+        bool would_overtake = !claim->is_working && budget->waiting > 0;
+        if (!claim->overdraws && (would_overtake || !fits(claim, bytes))) {
             stop_work(claim);
             await_room(claim, bytes);
         }
@@ -77,4 +83,16 @@ void dw_claim_release(dw_claim *claim)
         claim->overdraws = claim->budget->is_overdrawn = false;
     stop_work(claim);
     pthread_mutex_unlock(&claim->budget->lock);
+}
+
+void dw_claim_give_back(dw_claim *claim)
+{
+#ifdef __GLIBC__
+    enum {
+        WORTH_A_TRIM = 8 * 1024 * 1024
+    };
+    if (claim->bytes >= WORTH_A_TRIM)
+        malloc_trim(0);
+#endif
+    dw_claim_release(claim);
 }

@@ -51,6 +51,24 @@ static dw_code decompress(const dw_chunk_reader *reader, dw_buf *space, dw_str *
     return DW_OK;
 }
 
+static dw_code admit(const dw_chunk_reader *reader, dw_page_holding holding, dw_error *err)
+{
+    return reader->admit ? reader->admit(reader->context, holding, err) : DW_OK;
+}
+
+static dw_code admit_whole(void *context, dw_error *err)
+{
+    return admit(context, DW_PAGE_WHOLE, err);
+}
+
+static void open_stream(dw_chunk_reader *reader, dw_buf *space)
+{
+    dw_page_stream *stream = &reader->stream;
+    dw_page_stream_start(stream, &reader->window, &reader->page, reader->chunk->codec, space);
+    stream->admit_whole = admit_whole;
+    stream->context = reader;
+}
+
 static dw_code fill_dictionary(dw_chunk_reader *reader, dw_buf *space, dw_error *err)
 {
     space->size = 0;
@@ -62,7 +80,7 @@ static dw_code fill_dictionary(dw_chunk_reader *reader, dw_buf *space, dw_error 
         return DW_OK;
     }
     dw_page_stream *stream = &reader->stream;
-    dw_page_stream_start(stream, &reader->window, &reader->page, reader->chunk->codec, space);
+    open_stream(reader, space);
     DW_TRY(dw_page_stream_fill(stream, SIZE_MAX, err));
     space->size = stream->size;
     return DW_OK;
@@ -113,7 +131,7 @@ static dw_code start_stream(dw_chunk_reader *reader, dw_str *out, dw_error *err)
     const dw_page *page = &reader->page;
     dw_page_stream *stream = &reader->stream;
     size_t levels = (size_t)page->repetition_size + (size_t)page->definition_size;
-    dw_page_stream_start(stream, &reader->window, page, reader->chunk->codec, &reader->plain);
+    open_stream(reader, &reader->plain);
     *out = (dw_str){stream->plain + levels, stream->size - levels};
     if (reader->holding == DW_PAGE_UNPACKED)
         return dw_page_stream_fill(stream, SIZE_MAX, err);
@@ -193,8 +211,7 @@ static dw_code read_page(dw_chunk_reader *reader, dw_error *err)
     int64_t end = reader->run.end;
     DW_TRY(dw_page_read_header(&reader->window, &reader->offset, end, &reader->page, err));
     reader->holding = choose_holding(reader);
-    if (reader->admit)
-        DW_TRY(reader->admit(reader->context, err));
+    DW_TRY(admit(reader, reader->holding, err));
     if (reader->holding == DW_PAGE_WHOLE)
         DW_TRY(dw_page_read_body(&reader->window, &reader->page, end, err));
     return dw_page_verify(&reader->window, &reader->page, err);

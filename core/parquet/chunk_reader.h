@@ -30,8 +30,9 @@ typedef struct {
     int64_t row_count, rows_seen;
     size_t left_in_page;
     dw_buf plain;
-    /* May be NULL. Called for each page before its body is read; `holding` is set by then. */
-    dw_code (*admit)(void *context, dw_error *err);
+    /* May be NULL. Called for each page before its body is read, and again if a stream must hold it
+     * whole after all. */
+    dw_code (*admit)(void *context, dw_page_holding holding, dw_error *err);
     void *context;
     bool may_stream; /* the owner needs values only until the next batch, and no page's body */
     dw_page_holding holding; /* of the current page */

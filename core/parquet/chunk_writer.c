@@ -31,13 +31,24 @@ static void append_page(dw_parquet_column *column, const dw_page *page)
     column->chunk.page_counts[page->type][page->encoding]++;
 }
 
+static void list_page(dw_parquet_column *column, dw_page_summary page)
+{
+    enum {
+        MOST_LISTED_PAGES = 32 * 1024
+    };
+    if (column->index.count < MOST_LISTED_PAGES)
+        *dw_vector_push(&column->index) = page;
+    else
+        column->chunk.has_unlisted_pages = true;
+}
+
 void dw_column_add_page(dw_parquet_column *column, const dw_page *page, const dw_page_tally *tally)
 {
     dw_chunk_summary *chunk = &column->chunk;
     int64_t offset = chunk->size;
     append_page(column, page);
-    *dw_vector_push(&column->index) =
-        (dw_page_summary){offset, chunk->size - offset, chunk->row_count, tally->stats};
+    list_page(column,
+              (dw_page_summary){offset, chunk->size - offset, chunk->row_count, tally->stats});
     chunk->row_count += tally->row_count;
     chunk->splits_a_row |= tally->starts_inside_row;
     dw_stats_merge(&chunk->stats, &tally->stats, &column->leaf->type);
@@ -140,13 +151,14 @@ void dw_column_absorb(dw_parquet_column *column, const dw_parquet_column *part)
         dw_page_summary page = part->index.items[i];
         page.offset += chunk->size;
         page.first_row += chunk->row_count;
-        *dw_vector_push(&column->index) = page;
+        list_page(column, page);
     }
     chunk->size += part->chunk.size;
     chunk->uncompressed_size += part->chunk.uncompressed_size;
     chunk->dictionary_size += part->chunk.dictionary_size;
     chunk->row_count += part->chunk.row_count;
     chunk->splits_a_row |= part->chunk.splits_a_row;
+    chunk->has_unlisted_pages |= part->chunk.has_unlisted_pages;
     if (part->chunk.largest_page > chunk->largest_page)
         chunk->largest_page = part->chunk.largest_page;
     for (int type = 0; type < PAGE_TYPE_COUNT; type++)

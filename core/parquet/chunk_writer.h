@@ -12,7 +12,8 @@ typedef struct {
     size_t largest_page;
     dw_parquet_stats stats;
     int32_t page_counts[PAGE_TYPE_COUNT][ENCODING_COUNT];
-    bool splits_a_row; /* a page starts inside a row, which a page index cannot describe */
+    bool splits_a_row;       /* a page starts inside a row, which a page index cannot describe */
+    bool has_unlisted_pages; /* too many for an index */
 } dw_chunk_summary;
 
 /* What a page index says about a data page. */

@@ -4,12 +4,28 @@
 #include "codec.h"
 
 enum {
-    FORGOTTEN_AT_ONCE = 512 * 1024
+    FORGOTTEN_AT_ONCE = 512 * 1024,
+    STREAM_BYTES = 3 * FORGOTTEN_AT_ONCE /* with a codec's buffers and tables */
 };
 
 bool dw_page_stream_knows(int32_t codec)
 {
     return codec == DW_PQ_UNCOMPRESSED || dw_unpacker_knows(codec);
+}
+
+dw_code dw_page_stream_memory(dw_window *window, const dw_page *page, int32_t codec, size_t *out,
+                              dw_error *err)
+{
+    *out = STREAM_BYTES;
+    if (page->values_are_uncompressed)
+        return DW_OK;
+    int64_t packed = page->body_offset + page->repetition_size + page->definition_size;
+    int64_t end = page->body_offset + (int64_t)page->body.size;
+    dw_str head = {0};
+    DW_TRY(dw_window_get(window, packed, dw_smaller(DW_UNPACK_HEAD, (size_t)(end - packed)), end,
+                         &head, err));
+    *out += dw_unpacker_history(codec, head, (size_t)page->uncompressed_size);
+    return DW_OK;
 }
 
 void dw_page_stream_start(dw_page_stream *stream, dw_window *window, const dw_page *page,
@@ -59,6 +75,7 @@ static dw_code fill_at_once(dw_page_stream *stream, dw_error *err)
     size_t packed_size = (size_t)(stream->end - stream->packed);
     size_t size = stream->size - stream->stored;
     dw_str packed = {0};
+    DW_TRY(stream->admit_whole(stream->context, err));
     DW_TRY(dw_window_get(stream->window, stream->packed, packed_size, stream->end, &packed, err));
     if (!dw_decompress(stream->codec, packed, stream->plain + stream->stored, size))
         return dw_parquet_corrupt(err, "a page does not decompress to its %zu bytes", size);

@@ -14,9 +14,16 @@ typedef struct {
     size_t size, stored;       /* of `plain`, and of its start that is not compressed */
     size_t filled, forgotten;
     dw_unpacker *unpacker; /* NULL if nothing is left to decompress */
+    /* Set after each start. Called if the page turns out to need decompressing all at once. */
+    dw_code (*admit_whole)(void *context, dw_error *err);
+    void *context;
 } dw_page_stream;
 
 bool dw_page_stream_knows(int32_t codec);
+
+/* The memory that a stream of `page` takes, besides the bytes that are filled and not forgotten. */
+dw_code dw_page_stream_memory(dw_window *window, const dw_page *page, int32_t codec, size_t *out,
+                              dw_error *err) DW_CHECKED;
 
 /* Starts on a page whose body is unread. *space lends the addresses. */
 void dw_page_stream_start(dw_page_stream *stream, dw_window *window, const dw_page *page,

@@ -151,6 +151,34 @@ bool dw_unpacker_knows(int32_t codec)
     return codec >= 0 && (size_t)codec < DW_COUNT(steps) && steps[codec];
 }
 
+/* RFC 8878, 3.1.1.1. A frame in a single segment is its own window. */
+static uint64_t zstd_window(dw_cursor *in)
+{
+    enum {
+        SINGLE_SEGMENT = 0x20
+    };
+    if (take_little_endian(in, 4) != ZSTD_MAGICNUMBER || dw_cursor_byte(in) & SINGLE_SEGMENT)
+        return UINT64_MAX;
+    uint8_t descriptor = dw_cursor_byte(in);
+    return ((uint64_t)8 + (descriptor & 7)) << (7 + (descriptor >> 3));
+}
+
+/* RFC 7932, 9.1. Windows below 128 KiB count as that. */
+static uint64_t brotli_window(dw_cursor *in)
+{
+    uint8_t first = dw_cursor_byte(in);
+    return (uint64_t)1 << (17 + (first & 1 ? first >> 1 & 7 : 0));
+}
+
+size_t dw_unpacker_history(int32_t codec, dw_str head, size_t plain_size)
+{
+    dw_cursor in = dw_cursor_of(head);
+    uint64_t window = codec == DW_PQ_ZSTD     ? zstd_window(&in)
+                      : codec == DW_PQ_BROTLI ? brotli_window(&in)
+                                              : 0;
+    return window < plain_size ? (size_t)window : plain_size;
+}
+
 dw_unpacker *dw_unpacker_new(int32_t codec)
 {
     dw_unpacker *unpacker = dw_alloc(1, sizeof *unpacker);

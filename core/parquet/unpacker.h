@@ -13,6 +13,14 @@ enum {
     DW_UNPACK_STEP = 128 * 1024
 };
 
+enum {
+    DW_UNPACK_HEAD = 6
+};
+
+/* How many plain bytes the codec keeps a copy of, going by the first DW_UNPACK_HEAD packed ones.
+ * The writer chose that, and at high levels it is many megabytes. */
+size_t dw_unpacker_history(int32_t codec, dw_str head, size_t plain_size);
+
 /* Where a page's plain bytes go. The 64 KiB before `filled` must stay as they were written. */
 typedef struct {
     char *bytes;

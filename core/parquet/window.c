@@ -16,6 +16,11 @@ static size_t held_from(const dw_window *window, int64_t offset)
     return offset >= window->start && offset < held_end ? (size_t)(held_end - offset) : 0;
 }
 
+size_t dw_window_stride(const dw_window *window)
+{
+    return window->stride ? window->stride : SHORT_STRIDE;
+}
+
 static dw_code refill(dw_window *window, int64_t offset, size_t size, int64_t end, dw_error *err)
 {
     dw_buf *held = &window->held;
@@ -25,12 +30,12 @@ static dw_code refill(dw_window *window, int64_t offset, size_t size, int64_t en
     held->size = kept;
     window->start = offset;
 
-    size_t wanted = size + (window->stride ? window->stride : SHORT_STRIDE);
+    size_t wanted = size + dw_window_stride(window);
     size_t missing = ((int64_t)wanted < end - offset ? wanted : (size_t)(end - offset)) - kept;
     char *room = dw_buf_reserve(held, missing);
     int64_t began = dw_monotonic_us();
     DW_TRY(window->file->read(window->file, offset + (int64_t)kept, missing, room, err));
-    if (dw_monotonic_us() - began > SLOW_READ_US)
+    if (!window->is_on_disk && dw_monotonic_us() - began > SLOW_READ_US)
         window->stride = LONG_STRIDE;
     held->size += missing;
     return DW_OK;

@@ -7,9 +7,12 @@
 typedef struct {
     dw_reader *file;
     dw_buf held;
-    int64_t start; /* the offset of `held` */
-    size_t stride; /* how far to read ahead */
+    int64_t start;   /* the offset of `held` */
+    size_t stride;   /* how far to read ahead */
+    bool is_on_disk; /* so a slow read is no reason to read further ahead */
 } dw_window;
+
+size_t dw_window_stride(const dw_window *window);
 
 /* Yields `size` bytes from `offset`, or more, but none at or past `end`. The caller ensures that
  * offset + size <= end <= the file's size. *out is valid until the next call. */

@@ -83,11 +83,24 @@ static void return_large_blocks(void)
 #endif
 }
 
+/* glibc allows eight heaps for each core, and each keeps megabytes that its threads have freed. */
+static void limit_heaps(void)
+{
+#ifdef M_ARENA_MAX
+    enum {
+        MOST_HEAPS = 8
+    };
+    if (!getenv("MALLOC_ARENA_MAX"))
+        mallopt(M_ARENA_MAX, MOST_HEAPS);
+#endif
+}
+
 void dw_process_prepare(void)
 {
     occupy_standard_descriptors();
     raise_descriptor_limit();
     return_large_blocks();
+    limit_heaps();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     dw_on_out_of_memory(exit_out_of_memory);

@@ -11,6 +11,7 @@ typedef struct {
     pthread_cond_t changed;
     size_t claimed;
     size_t working, waiting; /* claims */
+    size_t served;           /* waits that have ended, in the order in which they began */
     bool is_overdrawn;
 } dw_budget;
 
@@ -28,7 +29,8 @@ typedef struct {
 } dw_claim;
 
 /* Raises the claim to `bytes`, waiting until they are free, and sets it to work. When no other
- * claim is at work, it may exceed the budget: so any need is met in the end, one at a time. */
+ * claim is at work, it may exceed the budget: so any need is met in the end, one at a time.
+ * Only a claim that is already at work can overtake one that waits. */
 void dw_claim_raise(dw_claim *claim, size_t bytes);
 
 /* For a claim that is not at work. It never waits, and is false if others do. */
@@ -38,3 +40,7 @@ bool dw_claim_try(dw_claim *claim, size_t bytes);
 bool dw_claim_rest(dw_claim *claim);
 
 void dw_claim_release(dw_claim *claim); /* leaves it empty and usable */
+
+/* The same, for memory that was freed in small blocks, which only this thread's heap could reuse.
+ */
+void dw_claim_give_back(dw_claim *claim);

@@ -11,12 +11,16 @@ import pytest
 
 from harness import BINARY, BUILD, run, schema
 from harness.parquet import chunks, read, widen
+from harness.sanitizers import SANITIZED, measures_cost
 
 ROWS = 3_000_000
 ONE_PAGE = {"data_page_size": 1 << 30, "max_rows_per_page": 1 << 30, "row_group_size": 1 << 30}
 PEAK_KIB = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+MANY_CORES = b"""#include <string.h>
+int sched_getaffinity(int pid, size_t size, void *set)
+{ memset(set, 0, size); memset(set, 0xff, 64 / 8); return 0; }"""
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +29,19 @@ def numbers():
     values = random.integers(-50_000, 50_000, ROWS, dtype=np.int32)
     values[1_000_000:1_200_000] = 7
     return pa.array(values, mask=random.random(ROWS) < 0.05)
+
+
+def peak_mib(*command):
+    done = subprocess.run(
+        [sys.executable, "-c", PEAK_KIB, *command], check=True, capture_output=True
+    )
+    return int(done.stdout) / 1024
+
+
+def peak_mib_to_widen(folder, threads, columns=1):
+    changes = [f"{leaf}=int64" for leaf in range(columns)]
+    tool = ["env", f"DW_THREADS={threads}", BUILD / "tests/parquet_tool"]
+    return peak_mib(*tool, "widen", folder / "old", folder / "new", *changes)
 
 
 def write(path, column, encoding="PLAIN", **options):
@@ -115,12 +132,70 @@ def test_files_with_duckdbs_large_pages_are_rewritten_in_128_mib(new_table, code
     run("append", table, *files)
     run("widen", table, "x", "long")
 
-    command = [sys.executable, "-c", PEAK_KIB, BINARY, "rewrite", table.path]
-    peak = int(subprocess.run(command, check=True, capture_output=True).stdout)
-    assert peak < 128 * 1024 or BUILD.name != "release"  # sanitizers add memory of their own
+    assert peak_mib(BINARY, "rewrite", table.path) < 128 or SANITIZED
     expected = read(files[0])["x"].cast(pa.int64())
     assert [read(table.path / add["path"])["x"].equals(expected) for add in table.live_files()] == [
         True
     ] * 4
     for path in table.path.glob("*.parquet"):
         path.unlink()
+
+
+def test_a_large_snappy_page_that_ignores_block_boundaries_keeps_its_values(tmp_path):
+    values = np.random.default_rng(4).integers(-(2**31), 2**31, ROWS, dtype=np.int32)
+    rows = pa.table([values], pa.schema([pa.field("x", pa.int32(), nullable=False)]))
+    pq.write_table(rows, tmp_path / "old", use_dictionary=False, **ONE_PAGE)
+    plain, block = values.tobytes(), 1 << 16
+    blocks = [b"\xf4\xff\xff" + plain[i * block : (i + 1) * block] for i in (100, 101)]
+    both = plain[100 * block : 102 * block]
+    across = b"\x00" + both[:1] + b"\xfc" + (2 * block - 2).to_bytes(4, "little") + both[1:]
+    before, after = (tmp_path / "old").read_bytes().split(b"".join(blocks))
+    (tmp_path / "old").write_bytes(before + across + after)
+    assert read(tmp_path / "old").equals(rows)
+    assert "error" not in widen(tmp_path / "old", tmp_path / "new", {0: pa.int64()})
+    assert np.array_equal(read(tmp_path / "new")["x"].to_numpy(), values)
+
+
+@measures_cost
+def test_threads_count_the_window_that_a_codec_keeps(tmp_path):
+    values = np.tile(np.random.default_rng(5).integers(0, 2**31, 20_000, dtype=np.int32), 400)
+    options = {"use_dictionary": False, "compression": "zstd", "compression_level": 20}
+    pq.write_table(
+        pa.table(dict.fromkeys("abcde", values)), tmp_path / "old", **options, **ONE_PAGE
+    )
+    assert peak_mib_to_widen(tmp_path, threads=8, columns=5) < 56  # room for one 31 MiB window
+    assert np.array_equal(read(tmp_path / "new")["e"].to_numpy(), values)
+
+
+@measures_cost
+def test_threads_that_wait_for_memory_have_read_nothing(tmp_path, numbers):
+    rows = pa.table({str(i): numbers[:70_000] for i in range(400)})
+    pq.write_table(rows, tmp_path / "old", use_dictionary=False, compression="none")
+    assert peak_mib_to_widen(tmp_path, threads=400, columns=400) < 100
+
+
+@pytest.mark.parametrize(("pages", "is_indexed"), [(32_768, True), (32_769, False)])
+def test_a_chunk_of_too_many_pages_gets_no_index(tmp_path, numbers, pages, is_indexed):
+    values = numbers[: pages * 10]
+    options = {"use_dictionary": False, "max_rows_per_page": 10, "write_page_index": True}
+    pq.write_table(pa.table({"x": values}), tmp_path / "old", **options)
+    assert "error" not in widen(tmp_path / "old", tmp_path / "new", {0: pa.int64()}, threads=4)
+    assert read(tmp_path / "new")["x"].combine_chunks().equals(values.cast(pa.int64()))
+    column = pq.read_metadata(tmp_path / "new").row_group(0).column(0)
+    assert column.has_offset_index == column.has_column_index == is_indexed
+
+
+@measures_cost
+def test_wide_files_are_rewritten_in_128_mib_on_64_cores(tmp_path):
+    shim, table = tmp_path / "cores.so", tmp_path / "wide"
+    subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", shim], input=MANY_CORES, check=True)
+    row = pa.table({f"c{i}": pa.array([i], "int32") for i in range(10_000)})
+    pq.write_table(row, tmp_path / "first")
+    run("create", table, "--like", tmp_path / "first", "--enable")
+    files = [table / f"{i}.parquet" for i in range(40)]
+    for path in files:
+        path.hardlink_to(tmp_path / "first")
+    run("append", table, *files)
+    run("widen", table, "c0", "long")
+    machine = ["env", f"LD_PRELOAD={shim}", "GLIBC_TUNABLES=glibc.malloc.arena_max=512"]
+    assert peak_mib(*machine, BINARY, "rewrite", table, "--prune") < 128

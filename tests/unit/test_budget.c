@@ -28,6 +28,52 @@ TEST(a_need_above_the_budget_is_met_alone_and_must_be_given_back)
 
 typedef struct {
     dw_budget budget;
+    atomic_size_t served;
+} queue;
+
+typedef struct {
+    queue *all;
+    size_t bytes, place;
+} asker;
+
+static void *ask(void *context)
+{
+    asker *one = context;
+    dw_cleanup(dw_claim_release) dw_claim claim = {&one->all->budget};
+    dw_claim_raise(&claim, one->bytes);
+    one->place = ++one->all->served;
+    return NULL;
+}
+
+static size_t count_arrivals(queue *all)
+{
+    pthread_mutex_lock(&all->budget.lock);
+    size_t count = all->budget.waiting + all->served;
+    pthread_mutex_unlock(&all->budget.lock);
+    return count;
+}
+
+TEST(a_small_claim_does_not_overtake_a_large_one)
+{
+    queue all = {DW_BUDGET(100)};
+    dw_claim holder = {&all.budget};
+    dw_claim_raise(&holder, 10);
+    asker askers[] = {{&all, 100}, {&all, 10}};
+    pthread_t threads[DW_COUNT(askers)];
+    for (size_t i = 0; i < DW_COUNT(askers); i++) {
+        CHECK_INT(pthread_create(&threads[i], NULL, ask, &askers[i]), 0);
+        while (count_arrivals(&all) <= i)
+            dw_sleep_us(100);
+    }
+    dw_claim_release(&holder);
+    for (size_t i = 0; i < DW_COUNT(askers); i++) {
+        pthread_join(threads[i], NULL);
+        CHECK_INT((int64_t)askers[i].place, (int64_t)i + 1);
+    }
+}
+
+typedef struct {
+    dw_budget budget;
     atomic_size_t held, overdrawn_by_others;
 } crowd;
 

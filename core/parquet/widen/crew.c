@@ -45,6 +45,13 @@ static bool take_piece(crew *team, dw_piece *out)
     return found;
 }
 
+static dw_code work_on(dw_worker *worker, const dw_piece *piece, dw_error *err)
+{
+    DW_TRY(dw_worker_begin(worker, piece, err));
+    return worker->plan->leaves[piece->leaf].change ? dw_widen_pages(worker, err)
+                                                    : dw_fill_pages(worker, err);
+}
+
 /* The caller has counted this thread as at work. */
 static void *help(void *context)
 {
@@ -53,10 +60,7 @@ static void *help(void *context)
     dw_piece piece;
     for (bool goes_on = true; goes_on && take_piece(team, &piece);) {
         dw_error err = {0};
-        dw_worker_begin(worker, &piece);
-        dw_code code = worker->plan->leaves[piece.leaf].change ? dw_widen_pages(worker, &err)
-                                                               : dw_fill_pages(worker, &err);
-        goes_on = dw_worker_end(worker, code, &err);
+        goes_on = dw_worker_end(worker, work_on(worker, &piece, &err), &err);
     }
     threads_at_work--;
     return NULL;

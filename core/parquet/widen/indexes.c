@@ -105,8 +105,8 @@ void dw_indexes_rebuild(dw_rewrite *rewrite, dw_placed_chunk *chunk)
     bool keeps_bounds = chunk->indexes[DW_COLUMN_INDEX].offset > 0 &&
                         !rewrite->has_new_page_breaks && column->chunk.stats.nan_count == 0;
     memset(chunk->indexes, 0, sizeof chunk->indexes);
-    if (!was_indexed || column->chunk.splits_a_row || column->index.count == 0 ||
-        rewrite->rebuilt_bytes > DW_MAX_REBUILT_INDEX_MEMORY)
+    if (!was_indexed || column->chunk.splits_a_row || column->chunk.has_unlisted_pages ||
+        column->index.count == 0 || rewrite->rebuilt_bytes > DW_MAX_REBUILT_INDEX_MEMORY)
         return;
     dw_cleanup(dw_buf_free) dw_buf built = {0};
     build_offset_index(&built, column, chunk->offset);

@@ -33,7 +33,8 @@ size_t dw_parquet_widen_memory(int64_t file_size, size_t footer_size)
 {
     enum {
         BUFFERS = 768 * 1024,
-        FOOTER_COPIES = 4, /* as stored, decoded, placed, and for changed chunks as rewritten */
+        /* As stored, decoded, placed and rewritten. One that is mostly schema takes the most. */
+        FOOTER_COPIES = 8,
         BYTES_FOR_ONE_OF_INDEX = 1024
     };
     size_t indexes =

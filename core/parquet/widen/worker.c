@@ -12,8 +12,9 @@ enum {
     DICTIONARY_COPIES = 3,
     LARGEST_WIDENED_DICTIONARY = 16 * 1024 * 1024,
     SPLIT_PAGE_BYTES = 512 * 1024,
-    UNPACKER_BYTES = 4 * 1024 * 1024, /* with a codec's usual window */
-    KEPT_PAGES_UNIT = 256 * 1024,     /* so that the claim seldom changes */
+    FILLED_PAGE_BYTES = 256 * 1024,
+    COMPRESSOR_BYTES = 256 * 1024,
+    KEPT_PAGES_UNIT = 256 * 1024, /* so that the claim seldom changes */
 };
 
 static dw_budget page_budget = DW_BUDGET(DW_MAX_REWRITE_PAGE_MEMORY);
@@ -51,15 +52,21 @@ static dw_code take_turn(dw_worker *worker, dw_error *err)
     return dw_layout_begin_piece(worker->turns->rewrite, &worker->piece, err);
 }
 
+static size_t index_memory(const dw_parquet_column *column)
+{
+    return column->index.capacity * sizeof *column->index.items;
+}
+
 /* Only the piece whose turn it is may wait for memory: the others hold theirs until it is done. */
 static dw_code claim_memory(dw_worker *worker, dw_error *err)
 {
     size_t kept = (worker->column.pages.size / KEPT_PAGES_UNIT + 1) * KEPT_PAGES_UNIT;
-    size_t needed = worker->dictionary_memory + worker->page_memory;
+    size_t needed = worker->base_memory + worker->dictionary_memory + worker->page_memory +
+                    index_memory(&worker->column);
     if (!worker->has_turn && !is_next(worker) && dw_claim_try(&worker->claim, needed + kept))
         return DW_OK;
     DW_TRY(take_turn(worker, err));
-    dw_claim_raise(&worker->claim, needed);
+    dw_claim_raise(&worker->claim, needed + index_memory(&worker->turns->rewrite->open));
     return DW_OK;
 }
 
@@ -68,19 +75,19 @@ bool dw_worker_drops_dictionary(const dw_worker *worker, size_t entries)
     return entries * dw_value_width(&worker->column.leaf->type) > LARGEST_WIDENED_DICTIONARY;
 }
 
-static size_t input_memory(const dw_chunk_reader *reader, size_t entries)
+static size_t input_memory(const dw_chunk_reader *reader, dw_page_holding holding, size_t entries)
 {
     const dw_page *page = &reader->page;
     size_t slices = page->type == PAGE_DICTIONARY && reader->leaf->type.physical == DW_PQ_BYTE_ARRAY
                         ? entries * sizeof(dw_str)
                         : 0;
-    switch (reader->holding) {
+    switch (holding) {
     case DW_PAGE_WHOLE: /* a page that is kept is copied to the output */
         return 2 * page->body.size + (size_t)page->uncompressed_size + slices;
     case DW_PAGE_UNPACKED:
-        return UNPACKER_BYTES + (size_t)page->uncompressed_size + slices;
+        return (size_t)page->uncompressed_size + slices;
     default: /* its levels stay, at a few bits each */
-        return UNPACKER_BYTES + entries / 4;
+        return entries / 4;
     }
 }
 
@@ -92,16 +99,31 @@ static size_t output_memory(const dw_worker *worker, size_t entries)
         return dw_worker_drops_dictionary(worker, entries) ? 0 : DICTIONARY_COPIES * size;
     if (size > DW_LONGEST_PAGE)
         size = leaf->repetition_level ? DW_LONGEST_PAGE : SPLIT_PAGE_BYTES;
-    return OUTPUT_COPIES * size;
+    return OUTPUT_COPIES * size + COMPRESSOR_BYTES;
 }
 
-static dw_code admit_page(void *context, dw_error *err)
+/* What a piece takes whatever its pages are like. */
+static void count_base_memory(dw_worker *worker)
+{
+    const dw_piece *piece = &worker->piece;
+    size_t read_ahead = dw_smaller(dw_window_stride(&worker->reader.window),
+                                   (size_t)(piece->pages.end - piece->pages.offset));
+    size_t filled = worker->plan->leaves[piece->leaf].fill ? OUTPUT_COPIES * FILLED_PAGE_BYTES : 0;
+    worker->base_memory = dw_larger(worker->base_memory, read_ahead + filled);
+}
+
+static dw_code admit_page(void *context, dw_page_holding holding, dw_error *err)
 {
     dw_worker *worker = context;
-    const dw_chunk_reader *reader = &worker->reader;
+    dw_chunk_reader *reader = &worker->reader;
+    size_t stream = 0;
+    if (holding != DW_PAGE_WHOLE)
+        DW_TRY(dw_page_stream_memory(&reader->window, &reader->page, reader->chunk->codec, &stream,
+                                     err));
+    count_base_memory(worker);
     size_t entries = reader->page.entry_count > 0 ? (size_t)reader->page.entry_count : 0;
     size_t needed =
-        input_memory(reader, entries) + output_memory(worker, entries) + reader->window.stride;
+        input_memory(reader, holding, entries) + output_memory(worker, entries) + stream;
     size_t *most =
         reader->page.type == PAGE_DICTIONARY ? &worker->dictionary_memory : &worker->page_memory;
     *most = needed > *most ? needed : *most;
@@ -116,16 +138,17 @@ dw_worker *dw_worker_new(dw_turns *turns)
     worker->pace.reporter = turns->rewrite->pace.reporter;
     worker->claim.budget = &page_budget;
     worker->reader.window.file = turns->rewrite->sink.source;
+    worker->reader.window.is_on_disk = worker->pace.reporter->widening->has_cheap_reads;
     return worker;
 }
 
 static void release_memory(dw_worker *worker)
 {
-    dw_window window = {.file = worker->reader.window.file, .stride = worker->reader.window.stride};
     dw_chunk_reader_free(&worker->reader);
-    worker->reader = (dw_chunk_reader){.window = window};
+    dw_window emptied = worker->reader.window;
+    worker->reader = (dw_chunk_reader){.window = emptied};
     dw_column_free(&worker->column);
-    worker->page_memory = worker->dictionary_memory = 0;
+    worker->base_memory = worker->page_memory = worker->dictionary_memory = 0;
     dw_claim_release(&worker->claim);
 }
 
@@ -136,7 +159,7 @@ void dw_worker_freep(dw_worker **worker)
     *worker = NULL;
 }
 
-void dw_worker_begin(dw_worker *worker, const dw_piece *piece)
+dw_code dw_worker_begin(dw_worker *worker, const dw_piece *piece, dw_error *err)
 {
     const dw_rewrite_plan *plan = worker->plan;
     worker->piece = *piece;
@@ -148,6 +171,8 @@ void dw_worker_begin(dw_worker *worker, const dw_piece *piece)
         dw_chunk_reader_start(&worker->reader, plan->footer, piece->group, piece->leaf);
     dw_column_start(&worker->column, &plan->leaves[piece->leaf].target,
                     dw_rewrite_plan_codec(plan, piece->group, piece->leaf));
+    count_base_memory(worker);
+    return claim_memory(worker, err);
 }
 
 dw_code dw_worker_next_page(dw_worker *worker, bool *found, dw_error *err)

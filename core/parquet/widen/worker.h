@@ -29,14 +29,16 @@ typedef struct {
     dw_chunk_reader reader;
     dw_parquet_column column;
     dw_claim claim;
-    size_t page_memory, dictionary_memory; /* the most that `reader` and `column` have needed */
+    /* The most that `reader` and `column` have needed. */
+    size_t base_memory, page_memory, dictionary_memory;
 } dw_worker;
 
 dw_worker *dw_worker_new(dw_turns *turns) DW_NONNULL;
 void dw_worker_freep(dw_worker **worker);
 
-/* Starts `reader` on the piece's chunk, if it has one, and `column` for its pages. */
-void dw_worker_begin(dw_worker *worker, const dw_piece *piece);
+/* Starts `reader` on the piece's chunk, if it has one, and `column` for its pages. Waits until
+ * there is memory to read a page's header. */
+dw_code dw_worker_begin(dw_worker *worker, const dw_piece *piece, dw_error *err) DW_CHECKED;
 
 /* Moves `reader` to the piece's next page, once there is memory for that. */
 dw_code dw_worker_next_page(dw_worker *worker, bool *found, dw_error *err) DW_CHECKED;

@@ -5,11 +5,15 @@
 /* A small file is not worth the read that tells its footer's size. */
 static void claim_footer(dw_claim *memory, dw_reader *reader)
 {
+    enum {
+        SMALL_FILE = 64 * 1024,
+        FOOTER_COPIES = 5 /* when it is mostly schema, which is also matched with the table's */
+    };
     static dw_budget footers = DW_BUDGET(DW_MAX_PROBE_MEMORY);
-    if (reader->info.size < DW_MIB)
+    if (reader->info.size < SMALL_FILE)
         return;
     memory->budget = &footers;
-    dw_claim_raise(memory, memory->bytes + 2 * dw_parquet_footer_size(reader));
+    dw_claim_raise(memory, memory->bytes + FOOTER_COPIES * dw_parquet_footer_size(reader));
 }
 
 static dw_code read_footer(dw_store *store, const dw_file_action *file, bool make_durable,
@@ -56,5 +60,5 @@ void dw_probe_free(dw_probe *probe)
 {
     dw_parquet_footer_freep(&probe->footer);
     if (probe->memory.budget)
-        dw_claim_release(&probe->memory);
+        dw_claim_give_back(&probe->memory);
 }

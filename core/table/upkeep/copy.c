@@ -21,8 +21,11 @@ bool dw_spares_other_files(dw_code code)
 
 size_t dw_copy_threads(void)
 {
+    enum {
+        MOST_THREADS = 64 /* the memory for pages has no room for more */
+    };
     /* Twice the cores, because a thread spends much of its time waiting for the store. */
-    return 2 * dw_cpu_count();
+    return dw_smaller(2 * dw_cpu_count(), MOST_THREADS);
 }
 
 static dw_code unfit_column(const dw_file_column *column, dw_error *err)
@@ -97,7 +100,7 @@ static dw_code write_copy(copying *copy, dw_buf *path, dw_error *err)
         return dw_fail(err, DW_INVALID, "path_outside_table", "it lies outside the table");
     dw_cleanup(dw_reader_closep) dw_reader *reader = NULL;
     DW_TRY(store->ops->open(store, dw_buf_cstr(&source_key), copy->source->size, &reader, err));
-    dw_cleanup(dw_claim_release) dw_claim memory = {0};
+    dw_cleanup(dw_claim_give_back) dw_claim memory = {0};
     claim_file(&memory, store, reader);
     dw_cleanup(dw_parquet_footer_freep) dw_parquet_footer *footer = NULL;
     DW_TRY(dw_parquet_footer_read(reader, &footer, err));
