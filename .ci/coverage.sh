@@ -11,7 +11,8 @@ find "$ROOT/build/coverage" -name '*.gcda' -delete
 run_cunit coverage &
 # Left out: tests of cost, which counting would change, and those that hardly reach core.
 run_pytest coverage coverage -m "not spark" --ignore-glob='*/test_store_*' \
-    --ignore-glob='*/test_limits.py' --ignore-glob='*/test_package.py'
+    --ignore-glob='*/test_*limits.py' --ignore-glob='*/test_package.py' \
+    --ignore-glob='*/test_out_of_memory.py' # the counters are saved by code that cannot be starved
 wait
 
 find "$ROOT/build/coverage" -path '*/core/*' -name '*.gcno' -exec gcov --no-output {} + 2>/dev/null |
