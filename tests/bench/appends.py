@@ -67,12 +67,20 @@ def _bare_commit_ms(folder):
     return statistics.median(times) * 1000
 
 
+def _one_writer(folder):
+    """(our rate, our median latency, a bare commit's, delta-rs's rate)"""
+    ours = _our_appends(folder / "ours", 1, 4000)
+    bare = _bare_commit_ms(folder / "bare")
+    return ours.rate, ours.latency_ms(50), bare, _their_local_appends(folder / "peer", 1, 800)[0]
+
+
 def local(scratch):
-    one = _our_appends(scratch / "1", 1, 4000)
-    bare = _bare_commit_ms(scratch / "bare")
-    alone, _ = _their_local_appends(scratch / "peer-1", 1, 800)
-    yield Figure("Appends, one writer", RATE, one.rate, "delta-rs", alone, 25)
-    yield Figure("Their median latency", "ms", one.latency_ms(50), "bare commit", bare, most_cost=3)
+    # One writer mostly waits for the disk, whose speed drifts, so the sides take turns.
+    rounds = [_one_writer(scratch / f"1-{turn}") for turn in range(3)]
+    rate, latency, bare, alone = map(statistics.median, zip(*rounds, strict=True))
+    note = "rounds of " + ", ".join(f"{each[0] / each[3]:.0f}×" for each in rounds)
+    yield Figure("Appends, one writer", RATE, rate, "delta-rs", alone, 25, note=note)
+    yield Figure("Their median latency", "ms", latency, "bare commit", bare, most_cost=3)
     many = _our_appends(scratch / "16", 16, 20_000)
     together, note = _their_local_appends(scratch / "peer-16", 16, 160)
     best = max(alone, together)

@@ -37,6 +37,13 @@ def ours(*args, code=0):
     return _process(BINARY, *args, "--json", code=code)
 
 
+def spawn(*args):
+    """For a command of a few milliseconds, to which pipes and GNU time would add as much again."""
+    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+    process = os.posix_spawn(BINARY, [BINARY, *args], os.environ, file_actions=quiet)
+    assert os.waitpid(process, 0)[1] == 0, args
+
+
 def peer(job, *args):
     """A job of bench.peers. Its time leaves out Python's start and the imports."""
     run = _process(sys.executable, "-m", "bench.peers", job, json.dumps(args, default=str))
