@@ -39,7 +39,8 @@ static void parse(dw_lz4_steps *state, uint8_t byte)
 static size_t copy_literals(dw_lz4_steps *state, dw_cursor *in, char *out, size_t room)
 {
     size_t size = dw_smaller(dw_smaller(state->literals, room), dw_cursor_left(in));
-    memcpy(out, dw_cursor_take(in, size).data, size);
+    memcpy(out, in->next, size);
+    in->next += size;
     state->literals -= size;
     state->next = state->literals > 0 ? DW_LZ4_LITERALS : DW_LZ4_DISTANCE_LOW;
     return size;

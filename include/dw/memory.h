@@ -65,7 +65,7 @@ static inline dw_str dw_str_drop(dw_str text, size_t count)
 static inline int dw_str_compare(dw_str a, dw_str b)
 {
     size_t shared = dw_smaller(a.size, b.size);
-    int order = shared > 0 ? memcmp(a.data, b.data, shared) : 0;
+    int order = a.data && b.data ? memcmp(a.data, b.data, shared) : 0;
     return order != 0 ? DW_ORDER(order, 0) : DW_ORDER(a.size, b.size);
 }
 

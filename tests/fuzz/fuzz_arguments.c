@@ -23,7 +23,8 @@ static void try_as_headers(dw_str text)
     dw_settings settings = {&config, &(dw_digest){{0}}};
     const dw_config_token *token;
     dw_error err;
-    if (dw_access_identify(&settings, header, true, &token, &err) == DW_OK)
+    if (dw_crypto_load(&err) != DW_OK ||
+        dw_access_identify(&settings, header, true, &token, &err) == DW_OK)
         __builtin_trap();
     dw_server_request request = {.host = header, .origin = header, .over_loopback_tcp = true};
     if (dw_access_check_browser(&config, &request, false, &err) == DW_OK)

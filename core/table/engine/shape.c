@@ -16,6 +16,12 @@ static dw_shape new_shape(const dw_metadata *metadata, const dw_protocol *protoc
     return shape;
 }
 
+static dw_shape shape_of(const dw_snapshot *snapshot)
+{
+    return new_shape(dw_snapshot_metadata(snapshot), dw_snapshot_protocol(snapshot),
+                     clustering_of(snapshot));
+}
+
 dw_shape dw_shape_copy(const dw_shape *shape)
 {
     return new_shape(shape->metadata, shape->protocol, dw_buf_str(&shape->clustering));
@@ -40,8 +46,7 @@ bool dw_shape_update(dw_shape *shape, const dw_snapshot *snapshot)
     if (dw_shape_is_current(shape, snapshot))
         return false;
     dw_shape_free(shape);
-    *shape = new_shape(dw_snapshot_metadata(snapshot), dw_snapshot_protocol(snapshot),
-                       clustering_of(snapshot));
+    *shape = shape_of(snapshot);
     return true;
 }
 
@@ -62,8 +67,7 @@ void dw_shape_print_layout(dw_buf *out, const dw_shape *shape)
 
 bool dw_shape_has_columns_of(const dw_shape *shape, const dw_snapshot *snapshot)
 {
-    dw_cleanup(dw_shape_free) dw_shape other = {0};
-    dw_shape_update(&other, snapshot);
+    dw_cleanup(dw_shape_free) dw_shape other = shape_of(snapshot);
     dw_cleanup(dw_buf_free) dw_buf ours = {0};
     dw_cleanup(dw_buf_free) dw_buf theirs = {0};
     dw_shape_print_layout(&ours, shape);
