@@ -55,7 +55,7 @@ void dw_raise_with_hint(dw_report *report, dw_rule rule, const char *column, con
     va_end(args);
 }
 
-static dw_rule rule_of(const dw_finding *finding)
+dw_rule dw_rule_of(const dw_finding *finding)
 {
     dw_rule rule = 0;
     while (rule < DW_RULE_COUNT && strcmp(rules[rule].code, finding->code) != 0)
@@ -69,7 +69,7 @@ void dw_report_merge(dw_report *report, const dw_report *part)
 
     for (size_t i = 0; i < part->findings->list.count; i++) {
         const dw_finding *finding = &part->findings->list.items[i];
-        dw_rule rule = rule_of(finding);
+        dw_rule rule = dw_rule_of(finding);
         if (rule == DW_RULE_COUNT || report->raised[rule] + seen[rule]++ < DW_FINDINGS_PER_RULE)
             dw_findings_add(report->findings, finding);
     }

@@ -19,6 +19,7 @@ typedef struct {
 } dw_rule_info;
 
 const dw_rule_info *dw_rule_describe(dw_rule rule) DW_NONNULL;
+dw_rule dw_rule_of(const dw_finding *finding); /* DW_RULE_COUNT if its code is no rule's */
 
 #define DW_FINDINGS_PER_RULE 50
 

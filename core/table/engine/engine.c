@@ -41,10 +41,9 @@ dw_code dw_refuse_on_error(const dw_findings *findings, dw_error *err)
     const dw_finding *first = dw_findings_first_error(findings);
     if (!first)
         return DW_OK;
-    const char *id = "refused"; /* an error outlives the findings, so it needs the rule's literal */
-    for (dw_rule rule = 0; rule < DW_RULE_COUNT; rule++)
-        if (strcmp(dw_rule_describe(rule)->code, first->code) == 0)
-            id = dw_rule_describe(rule)->code;
+    /* An error outlives the findings, so it needs the rule's literal. */
+    dw_rule rule = dw_rule_of(first);
+    const char *id = rule < DW_RULE_COUNT ? dw_rule_describe(rule)->code : "refused";
     dw_error_set(err, DW_REFUSED, id, "%s", first->message);
     return dw_error_hint(err, "%s", first->hint);
 }
