@@ -94,8 +94,10 @@ static int open_without_links(int root, const char *key, int flags)
 static int open_directly(const char *root, const char *key, int flags)
 {
     char path[PATH_MAX];
-    if (strstr(key, "..") || strlen(root) + strlen(key) + 2 > sizeof path)
+    if (strstr(key, "..") || strlen(root) + strlen(key) + 2 > sizeof path) {
+        errno = EINVAL;
         return -1;
+    }
     stpcpy(stpcpy(stpcpy(path, root), "/"), key);
     return open_resolving(AT_FDCWD, path, flags, RESOLVE_NO_SYMLINKS);
 }
@@ -123,7 +125,7 @@ int dw_open_beneath(const char *root, const char *key, int flags)
     if (!*key)
         return open(root, flags | O_CLOEXEC);
     int fd = open_directly(root, key, flags);
-    if (fd >= 0)
+    if (fd >= 0 || errno == ENOENT) /* a link before the missing step would have been ELOOP */
         return fd;
     dw_fd_auto root_fd = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (root_fd < 0)

@@ -328,6 +328,21 @@ TEST(no_link_leads_out_with_or_without_openat2)
     }
 }
 
+TEST(only_a_missing_file_is_called_missing)
+{
+    begin("mkdir -p table/sub && printf dots >table/a..b && printf own >table/sub/own && "
+          "ln -s sub table/near && ln -s table alias");
+    const char *roots[] = {"table", "alias"};
+    for (size_t i = 0; i < DW_COUNT(roots); i++) {
+        reopen(roots[i], false);
+        CHECK_TEXT(get("none"), "file_not_found");
+        CHECK_TEXT(get("near/none"), "file_not_found");
+        CHECK_TEXT(get("near/own"), "own");
+        errno = ENOENT; /* as an earlier call may leave it */
+        CHECK_TEXT(get("a..b"), "dots");
+    }
+}
+
 TEST(a_fifo_or_a_folder_is_refused_without_blocking)
 {
     begin("mkdir -p table/folder && mkfifo table/fifo");
