@@ -11,32 +11,50 @@ from bench.figures import RATE, Figure
 from harness import Table, duckdb_rows, run
 from harness.spark import start_spark
 
-WARM_UPS, INSERTS = 3, 20
+WARM_UPS, WIDENED_TABLES, INSERTS = 3, 15, 20
 
 
-def _median_ms(step, items):
+def _median_ms(step, calls):
     os.sync()
-    return statistics.median([measure.timed(step, item)[0] for item in items][WARM_UPS:]) * 1000
+    return statistics.median([measure.timed(step, *call)[0] for call in calls][WARM_UPS:]) * 1000
 
 
-def _clones(folder):
-    return (data.clone(data.wide_table(), folder / name) for name in ("ours", "theirs"))
+def _widen_both(spark, folder, changes):
+    """(our milliseconds, Spark's) for changes of the form (a table's name, a column)."""
+    names = {name for name, _ in changes}
+    our_tables, their_tables = (
+        {name: data.clone(data.wide_table(), folder / side / name) for name in names}
+        for side in ("ours", "theirs")
+    )
+    ours = _median_ms(
+        lambda name, column: measure.spawn("widen", our_tables[name], column, "long"), changes
+    )
+    statement = "ALTER TABLE delta.`%s` ALTER COLUMN %s TYPE BIGINT"
+    theirs = _median_ms(
+        lambda name, column: spark().sql(statement % (their_tables[name], column)), changes
+    )
+    for name in names:
+        assert our_tables[name].schema == their_tables[name].schema
+        assert our_tables[name].schema["fields"][0]["type"] == "long"
+    return ours, theirs
 
 
 def _widen(spark, folder):
-    our_table, their_table = _clones(folder)
-    ours = _median_ms(lambda name: measure.spawn("widen", our_table, name, "long"), data.INTEGERS)
-    statement = f"ALTER TABLE delta.`{their_table}` ALTER COLUMN %s TYPE BIGINT"
-    theirs = _median_ms(lambda name: spark().sql(statement % name), data.INTEGERS)
-    assert our_table.schema == their_table.schema
-    assert our_table.schema["fields"][0]["type"] == "long"
+    """Each side loads the table and commits. Spark caches by path, so every table is new."""
+    changes = [(str(n), data.INTEGERS[0]) for n in range(WIDENED_TABLES)]
+    ours, theirs = _widen_both(spark, folder, changes)
     return Figure("`widen`, the whole process", "ms", ours, "warm Spark", theirs, 100)
+
+
+def _widen_cached(spark, folder):
+    ours, theirs = _widen_both(spark, folder, [("table", column) for column in data.INTEGERS])
+    return Figure("The same, of a table that Spark has cached", "ms", ours, "warm Spark", theirs)
 
 
 def _append(spark, folder):
     our_table, their_table = (Table(folder / name).create(data.EVENTS) for name in "ab")
     data.link_small_files(our_table, INSERTS)
-    paths = [our_table.path / name for name in data.small_names(INSERTS)]
+    paths = [(our_table.path / name,) for name in data.small_names(INSERTS)]
     ours = _median_ms(lambda path: measure.spawn("append", our_table, path), paths)
     statement = f"INSERT INTO delta.`{their_table}` SELECT * FROM parquet.`%s`"
     theirs = _median_ms(lambda path: spark().sql(statement % path), paths)
@@ -45,7 +63,7 @@ def _append(spark, folder):
 
 
 def _drop(spark, folder):
-    our_table, their_table = tables = list(_clones(folder))
+    our_table, their_table = tables = [data.clone(data.wide_table(), folder / n) for n in "ab"]
     for table in tables:
         run("widen", table, data.INTEGERS[0], "long")
     ours = measure.ours("drop-feature", our_table).seconds
@@ -61,7 +79,7 @@ def statements(scratch):
     # Spark starts when it is first needed, so that its compiler does not run beside our widening.
     spark = functools.cache(lambda: start_spark(scratch / "spark"))
     try:
-        for workload in (_widen, _append, _drop):
+        for workload in (_widen, _widen_cached, _append, _drop):
             yield workload(spark, scratch / workload.__name__)
     finally:
         spark().stop()
