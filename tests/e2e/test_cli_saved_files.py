@@ -38,7 +38,7 @@ def test_actions(new_table, tmp_path, save, lay_out):
 def test_a_verbatim_commit_stays_strict(new_table, name):
     table = new_table(schema(id="integer"))
     text = LAYOUTS["lines"]([table.write_file({"id": [1]})])
-    assert run("commit", table, "-", "--verbatim", stdin=SAVERS[name](text), code=None).code != 0
+    run("commit", table, "-", "--verbatim", stdin=SAVERS[name](text), code=2)
     run("commit", table, "-", "--verbatim", stdin=text)
     assert table.commit_path(1).read_text() == text
 

@@ -246,7 +246,7 @@ def test_turning_mapping_on_keeps_the_old_names(new_table):
         new_schema = schema(field("x", "long", metadata=mapped(1, physical_name)))
         return table.metadata_action(new_schema, configuration=MAPPING)
 
-    assert refuse(table, action("col-x"), flags=VERBATIM)
+    assert "column_dropped" in refuse(table, action("col-x"), flags=VERBATIM)
     assert accept(table, action("x"), flags=VERBATIM) == []
 
 
@@ -306,9 +306,7 @@ def test_an_illegal_protocol_is_refused(new_table, body, code):
 def test_writes_are_refused_by_the_name_of_a_feature_that_we_lack(new_table, body, name):
     table = new_table(schema(x="integer"), protocol=body)
     before = table.contents()
-    result = run("widen", table, "x", "long", "--enable", code=None)
-    assert result.code != 0
-    assert name in result.err
+    assert name in run("widen", table, "x", "long", "--enable", code=1).err
     assert table.contents() == before
     assert "unsupported_feature" in run("audit", table, "--json").codes
 

@@ -71,9 +71,7 @@ def test_a_file_that_cannot_be_read_keeps_all_history(new_table):
     table.append({"id": [1]}, "lost.parquet")
     (table.path / "lost.parquet").unlink()
 
-    result = run("prune", table, "--json", code=None)
-    assert result.code != 0
-    assert "lost.parquet" in result.out
+    assert "lost.parquet" in run("prune", table, "--json", code=1).out
     assert list(type_history(table.schema)) == ["id"]
 
 

@@ -105,10 +105,10 @@ def test_a_token_cannot_append_another_table_s_file(daemon, orders):
     theirs = payroll.live_files()[0]
     name = theirs["path"]
     for path in (f"../payroll/{name}", f"{payroll}/{name}", f"file://{payroll}/{name}"):
-        assert daemon.post(f"{ORDERS}/append", {"files": [path]}, token=APPEND).status >= 400
+        daemon.post(f"{ORDERS}/append", {"files": [path]}, token=APPEND, status=422)
         actions = [{"add": theirs | {"path": path}}]
-        assert daemon.post(f"{ORDERS}/commits", actions, token=APPEND).status >= 400
-        assert daemon.put(f"{ORDERS}/log/2", actions, token=APPEND).status >= 400
+        daemon.post(f"{ORDERS}/commits", actions, token=APPEND, status=422)
+        daemon.put(f"{ORDERS}/log/2", actions, token=APPEND, status=422)
     assert orders.version == 1
 
 

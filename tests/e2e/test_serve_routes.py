@@ -42,7 +42,7 @@ def test_the_life_of_a_column(daemon, orders):
     assert started.headers["Location"] == f"/v1/jobs/{started.json['id']}"
     job = await_job(daemon, started.json)
     assert (job["state"], job["result"]["rewritten_files"]) == ("done", 1)
-    assert job["progress"]["files_done"] == job["progress"]["files_total"]
+    assert job["progress"]["files_done"] == job["progress"]["files_total"] == 1
 
     assert daemon.post(f"{ORDERS}/prune", status=200).json["committed"]
     assert not daemon.post(f"{ORDERS}/repair", status=200).json["committed"]
@@ -82,7 +82,7 @@ def test_a_verbatim_commit_is_those_bytes_at_that_version(daemon, orders):
     body = json.dumps(orders.write_file({"id": [3], "note": ["c"]}), separators=(" , ", " : "))
     daemon.put(f"{ORDERS}/log/1", body, status=409)
     daemon.put(f"{ORDERS}/log/2", [narrowing(orders)], status=422)
-    assert daemon.put(f"{ORDERS}/log/3", body).status in (400, 404, 409)
+    daemon.put(f"{ORDERS}/log/3", body, status=409)
     assert orders.version == 1
     daemon.put(f"{ORDERS}/log/{2:020}", body, status=200)
     assert orders.commit_path(2).read_text() == body
@@ -193,7 +193,7 @@ WRONG = [
     ("POST", f"{ORDERS}/apend", {}, 404, "/append"),
     ("GET", f"{ORDERS}/append", None, 405, "POST"),
     ("GET", "/v1/tables/orders%00x", None, 400, "percent-encode"),
-    ("GET", "/v1/tables/..%2Forders", None, 404, ""),
+    ("GET", "/v1/tables/..%2Forders", None, 404, 'did you mean "orders"'),
     ("GET", "/v1/jobs/1", None, 404, "restart"),
     ("DELETE", "/v1/jobs/1?dry_run=true", None, 400, "no parameters"),
     ("PUT", f"{ORDERS}/log/-1", "{}", 400, "whole number"),
@@ -234,5 +234,5 @@ def test_paths_stay_inside_the_table(daemon, orders, new_table):
     outside = other.path / data_file(other, 9)
     (orders.path / "link.parquet").symlink_to(outside)
     for path in (str(outside), f"../other/{outside.name}", "link.parquet", f"file://{outside}"):
-        assert daemon.post(f"{ORDERS}/append", {"files": [path]}).status in (400, 422), path
+        assert daemon.post(f"{ORDERS}/append", {"files": [path]}).status == 422, path
     assert orders.version == 1

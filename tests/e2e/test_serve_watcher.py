@@ -100,7 +100,7 @@ def test_a_gap_is_named_and_clears_when_filled(serve, orders):
     daemon = serve(orders, config=ONLY_INOTIFY)
     orders.commit(orders.write_file({"id": [3], "note": ["c"]}), version=3)
     wait_until(lambda: [each for each in findings(daemon) if "gap" in each["code"]])
-    assert daemon.post(f"{ORDERS}/append", {"files": [data_file(orders, 5)]}).status != 200
+    daemon.post(f"{ORDERS}/append", {"files": [data_file(orders, 5)]}, status=503)
     assert orders.versions == [0, 1, 3]
     orders.commit(orders.write_file({"id": [4], "note": ["d"]}), version=2)
     await_version(daemon, 3)
@@ -231,6 +231,7 @@ def test_our_own_commits_cost_the_watcher_no_request(serve, orders):
         answered = store_requests(daemon)
         time.sleep(0.1)
         afterwards += store_requests(daemon) - answered
+    assert answered > 0
     assert afterwards == 0
 
 
@@ -257,10 +258,12 @@ def test_a_table_can_be_made_below_a_root_and_nowhere_else(serve, new_table, ord
     daemon = serve(config={"roots": [{"uri": str(lake)}], "watch": {"discovery_seconds": 3600}})
     assert daemon.get("/v1/tables").json["roots"] == [{"prefix": "", "location": str(lake)}]
     first_commit = orders.commit_path(0).read_bytes()
-    for name in ("..%2Foutside", "link", "link%2Fx", "first%2Fx", "%2Fx", ".x", "x%2F_delta_log"):
-        assert daemon.put(f"/v1/tables/{name}/log/0", first_commit).status in (400, 404), name
-    assert daemon.get("/v1/tables/linked").status in (400, 404)
-    daemon.put("/v1/tables/refused/log/0", "{}\n")
+    for name in ("..%2Foutside", "%2Fx", ".x", "x%2F_delta_log"):
+        daemon.put(f"/v1/tables/{name}/log/0", first_commit, status=404)
+    for name in ("link", "link%2Fx", "first%2Fx"):
+        daemon.put(f"/v1/tables/{name}/log/0", first_commit, status=400)
+    daemon.get("/v1/tables/linked", status=400)
+    daemon.put("/v1/tables/refused/log/0", "{}\n", status=400)
     daemon.put("/v1/tables/db%2Fnew/log/0", first_commit, status=200)
     assert list(listed(daemon)) == ["db/new", "first"]
     assert not list(outside.iterdir())

@@ -35,7 +35,7 @@ def test_a_data_file_that_is_shorter_than_its_add_says_is_never_used(new_table):
     run("widen", table, "id", "long")
     for size in cuts:
         path.write_bytes(whole[:size])
-        assert run("rewrite", table, "--prune", code=None).code != 0
+        run("rewrite", table, "--prune", code=1)
     assert table.version == 2
     path.write_bytes(whole)
     run("rewrite", table, "--prune")

@@ -193,7 +193,10 @@ def test_a_create_that_was_turned_away_is_tried_at_the_same_key(connect, scheme,
     assert store.put(key="1.json", body="ours") == {"outcome": "created"}
     first, second = server.take()
     assert (first.target, first.body) == (second.target, second.body)
-    assert second.headers["If-None-Match"] == "*" or second.query["ifGenerationMatch"] == "0"
+    if scheme == "gs":
+        assert second.query["ifGenerationMatch"] == "0"
+    else:
+        assert second.headers["If-None-Match"] == "*"
 
     server.play(fault)
     assert store.put(key="2.json", body="ours")["error"] == "store_throttled"
@@ -266,8 +269,11 @@ def test_an_error_inside_a_200_is_retried(connect):
     assert b'<PartNumber>2</PartNumber><ETag>"a&#38;b"</ETag>' in last.body
 
 
-@pytest.mark.parametrize("body", ["<Error><Code>InternalError</Code></Error>", "    "])
-def test_an_upload_that_never_completes_fails_and_is_aborted(connect, body):
+@pytest.mark.parametrize(
+    ("body", "error"),
+    [("<Error><Code>InternalError</Code></Error>", "store_failed"), ("    ", "store_bad_reply")],
+)
+def test_an_upload_that_never_completes_fails_and_is_aborted(connect, body, error):
     store, server = connect(writing=True)
 
     def script(request):
@@ -276,8 +282,7 @@ def test_an_upload_that_never_completes_fails_and_is_aborted(connect, body):
         return PART if request.method == "PUT" else Response(404)
 
     server.script = script
-    answer = store.stream(key="f", body=MEBIBYTE, times=9)
-    assert answer["error"] in ("store_failed", "store_bad_reply")
+    assert store.stream(key="f", body=MEBIBYTE, times=9)["error"] == error
     last = server.take()[-1]
     assert (last.method, last.query) == ("DELETE", {"uploadId": "u/1"})
 
@@ -395,7 +400,7 @@ HOURS_AHEAD = {"Date": formatdate(time() + 7200, usegmt=True)}
         ("az", xml_error(403, "AuthorizationPermissionMismatch"), "access_denied", "Data Reader"),
         ("az", azure_refusal("Request date header too old"), "clock_skew", "clock"),
         ("az", azure_refusal("not valid in the specified time frame"), "expired_token", "expired"),
-        ("gs", Response(404, "The specified bucket does not exist."), "no_such_bucket", "bucket"),
+        ("gs", Response(404, "The specified bucket does not exist."), "no_such_bucket", ": bucket"),
         ("gs", Response(404, "No such object: bucket/t/a"), "file_not_found", "gs://bucket/t/a"),
         ("gs", google_error(403, "forbidden", "bob may not"), "access_denied", "bob may not"),
         ("gs", google_error(401, "authError", "Token expired"), "expired_token", "expired"),

@@ -213,6 +213,5 @@ def test_a_failure_exits_4_and_shows_no_secret(table, serve):
 def test_a_secret_in_a_url_is_not_echoed():
     for command in ("status", "audit"):
         for flags in ([], ["--json"]):
-            result = run(command, "az://lake/t?sv=1&sig=hidden", *flags, code=None)
-            assert result.code != 0
+            result = run(command, "az://lake/t?sv=1&sig=hidden", *flags, code=2)
             assert "hidden" not in result.out + result.err
