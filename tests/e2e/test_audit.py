@@ -19,7 +19,7 @@ def test_a_violation_is_named_by_its_version_and_nothing_is_written(new_table):
     table.append({"x": [1.5]})
     before = table.contents()
     assert audit(table, code=1) == [("unsupported_type_change", "error", version)]
-    assert audit(table, "--since", version, code=1)
+    assert audit(table, "--since", version, code=1) == audit(table, code=1)
     assert audit(table, "--since", version + 1) == []
     assert table.contents() == before
 

@@ -203,7 +203,8 @@ def test_a_full_queue_is_tried_again(answering):
 def test_a_job_survives_a_lost_poll_but_not_a_restart(answering):
     running = (202, {"id": "1", "state": "running"})
     done = (200, {"id": "1", "state": "done", "result": {"version": 3}})
-    assert run("rewrite", "t", "--json", "--server", answering(running, None, done)).json["version"]
+    survived = run("rewrite", "t", "--json", "--server", answering(running, None, done))
+    assert survived.json["version"] == 3
     forgotten = (404, {"kind": "not_found", "code": "no_such_job"})
     run("rewrite", "t", "--server", answering(running, forgotten), code=5)
 

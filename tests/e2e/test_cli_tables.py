@@ -105,7 +105,7 @@ def test_control_characters_never_reach_the_terminal(new_table):
         [name],
     ):
         shown = run_on_terminal(*words, env={"NO_COLOR": "1"}).out.replace("\r\033[K", "")
-        assert "forged" in shown or words[0] == "widen"
+        assert "forged" in shown, words
         assert not re.search("[\033\x07\x9b\u202e]|\nforged", shown), words
 
 
@@ -226,8 +226,8 @@ def test_create_like_takes_a_parquet_file_and_nothing_else(tmp_path):
     assert run("status", tmp_path / "t", "--json").json["partition_columns"] == ["a", "b"]
     for content in (b"", b"PAR1", b"id,name\n1,a\n", b"\xff" * 12 + b"PAR1"):
         source.write_bytes(content)
-        refusal = run("create", tmp_path / "u", "--like", source, code=None)
-        assert refusal.code != 0 and "parquet" in refusal.err.lower()
+        refusal = run("create", tmp_path / "u", "--like", source, code=4 if content else 2)
+        assert "Parquet" in refusal.err, content
     assert not (tmp_path / "u").exists()
 
 

@@ -20,7 +20,7 @@ def options_of(command):
 
 def test_version():
     assert re.fullmatch(r"deltawarden \d+\.\d+\.\d+\n", run("--version").out)
-    assert run("--version", "--json").json["version"] in run("--version").out
+    assert run("--version", "--json").json["version"] == run("--version").out.split()[1]
 
 
 def test_overview_lists_every_command():

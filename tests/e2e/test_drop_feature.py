@@ -65,6 +65,7 @@ def test_the_drop_ends_behind_protected_checkpoints(table):
 def test_a_run_that_stopped_at_any_step_is_finished_by_the_next(table, tmp_path):
     start = table.version
     run("drop-feature", table)
+    assert table.version > start + 1
     for last in range(start + 1, table.version + 1):
         stopped = copy_table(table, tmp_path / f"stopped_at_{last}")
         (stopped.log / "_last_checkpoint").unlink()

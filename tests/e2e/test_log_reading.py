@@ -88,6 +88,7 @@ def test_our_checkpoint_of_a_reference_table_keeps_its_state(expected, shared_ta
 def test_a_checkpoint_by_deltars_gives_the_files_that_its_commits_gave(new_table, tmp_path):
     table = fill_varied(new_table())
     before = dump(table)
+    assert len(before["add"]) == 3
     deltalake.DeltaTable(table.path).create_checkpoint()
     assert comparable(dump(copy_from_checkpoint(table, tmp_path / "alone"))) == comparable(before)
 

@@ -48,8 +48,10 @@ def test_every_route(serve, tmp_path, new_table):
     handle.widen({"id": "long"})
     assert handle.rewrite(dry_run=True).wait().dry_run
     job, seen = handle.rewrite(prune=True), []
+    needs_polling = job.state != "done"
     assert job.wait(seen.append).details["rewritten_files"] == 3
     assert job.progress.files_done == 3
+    assert seen[-1:] == ([job.progress] if needs_polling else [])
     job.cancel()
     assert [client.job(job.id).state] == [listed.state for listed in client.jobs()] == ["done"]
     assert not handle.repair().committed

@@ -72,8 +72,9 @@ def test_promtool_accepts_the_metrics_and_the_runbook_lists_them(busy):
     runbook = (ROOT / "docs/operations.md").read_text()
     rules = (ROOT / "config/alerts.yaml").read_text()
     assert [name for name in served if f"`{name}`" not in runbook] == []
-    assert set(re.findall(r"deltawarden_(\w+)", rules)) <= served
-    assert [name for name in re.findall(r"alert: (\w+)", rules) if name not in runbook] == []
+    watched, alerts = re.findall(r"deltawarden_(\w+)", rules), re.findall(r"alert: (\w+)", rules)
+    assert watched and set(watched) <= served
+    assert alerts and [name for name in alerts if name not in runbook] == []
 
 
 def test_the_alert_rules_fire():

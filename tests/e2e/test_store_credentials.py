@@ -416,6 +416,7 @@ def test_the_environments_connection_string_does_not_move_a_table(read_with, scr
     env = {"AZURE_STORAGE_CONNECTION_STRING": text, "AZURE_POD_IDENTITY_AUTHORITY_HOST": issuer.url}
     request = read_with("az", {"AZURE_STORAGE_ACCOUNT_NAME": "own"}, env)
     assert request.headers["Authorization"] == "Bearer token-1"
+    assert elsewhere.take() == []
 
 
 def test_a_decoded_azure_signature_is_encoded_again(read_with):

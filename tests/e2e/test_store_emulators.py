@@ -61,7 +61,7 @@ def test_a_store_that_ignores_the_condition_gets_no_write(cloud, proxy, open_sto
     store = open_store(cloud.new_url(), cloud.settings(proxy.url))
     for answer in (store.put(key="a", body=""), store.replace(key="a"), store.stream(key="a")):
         assert answer["error"] == "create_if_absent_unsupported"
-    assert all("probe" in request.key for request in proxy.take())
+    assert {"probe" in request.key for request in proxy.take()} == {True}
 
 
 def test_a_read_only_store_sends_no_write(cloud, proxy, open_store):
@@ -134,6 +134,7 @@ def test_a_lost_reply_does_not_pass_off_another_writers_file(store, proxy):
     store.replace(key="file", body="theirs")
     proxy.lose_reply(is_last_request)
     assert store.stream(key="file", body="mine!!")["error"] == "file_exists"
+    assert proxy.script == proxy.forward
 
 
 @pytest.mark.parametrize(

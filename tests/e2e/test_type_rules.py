@@ -72,6 +72,7 @@ def documented_rows(first_heading):
         re.search(rf"\| {first_heading} \|.*?\n\n", text, re.S)[0].strip().split("\n")
     )
     names = header.strip("| ").split(" | ")[1:]
+    assert names and rows
     for row in rows:
         first, *cells = row.strip("| ").split(" | ")
         yield first, {n: None if c == "none" else c for n, c in zip(names, cells, strict=True)}

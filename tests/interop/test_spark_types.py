@@ -155,11 +155,12 @@ def test_the_effects_that_a_widening_announces_are_real(spark, catalyst):
     hashes = dict(zip(types, spark.sql(f"SELECT {columns}").first(), strict=True))
     resolving = {t: {p for p in probes if catalyst.analyse(probes[p], [t])} for t in types}
     pairs = list(itertools.permutations(types, 2))
-    for (old, new), reply in zip(pairs, ask(("cast", *pair) for pair in pairs), strict=True):
-        if reply["rules"]["delta"]:
-            said = " ".join(reply["effects"])
-            assert {p for p in probes if p in said} == resolving[old] - resolving[new], (old, new)
-            assert ("hash()" in said) == (hashes[old] != hashes[new]), (old, new)
+    replies = zip(pairs, ask(("cast", *pair) for pair in pairs), strict=True)
+    effects = {pair: " ".join(r["effects"]) for pair, r in replies if r["rules"]["delta"]}
+    for (old, new), said in effects.items():
+        assert {p for p in probes if p in said} == resolving[old] - resolving[new], (old, new)
+        assert ("hash()" in said) == (hashes[old] != hashes[new]), (old, new)
+    assert {p for p in probes for said in effects.values() if p in said} == set(probes)
 
 
 def test_spark_writes_wide_values_beside_a_varchar(spark, tmp_path):

@@ -169,7 +169,7 @@ def test_every_change_is_rewritten_to_what_spark_reads(spark, widened, expected)
 def test_repair_gives_back_the_rows_that_sparks_widening_hid(spark, widened_by_spark, tmp_path):
     table = copy_table(widened_by_spark, tmp_path / "hidden")
     assert ids(spark_rows(spark, table, "x > 0.1D", "id")) == [1]
-    assert "repair" in run("audit", table, code=None).out
+    assert "deltawarden repair" in run("audit", table).out
 
     assert run("repair", table, "--json").json["repaired_files"] == 2
     for where in ("x > 0.1D", "inner.x < 0.7D"):
