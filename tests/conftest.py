@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from harness import ROOT, Daemon, Table
+from harness import ROOT, Daemon, Table, schema
 from harness.clients import build_log_store
 from harness.environment import SHARED, isolate
 from harness.serving import orders_table
@@ -38,6 +38,12 @@ def new_table(tmp_path):
         return table.create(schema, **options) if schema else table
 
     return make
+
+
+@pytest.fixture
+def table(new_table):
+    """An empty table at version 0, named orders, whose one `integer` column may be widened."""
+    return new_table(schema(id="integer"), name="orders", enable=True)
 
 
 @pytest.fixture

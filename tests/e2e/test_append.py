@@ -36,11 +36,6 @@ def types(table):
     return {column["name"]: column["type"] for column in table.schema["fields"]}
 
 
-@pytest.fixture
-def table(new_table):
-    return new_table(schema(id="integer"), enable=True)
-
-
 def test_an_add_has_the_size_the_encoded_path_and_statistics(new_table):
     table = new_table(schema(id="integer", city="string"), partition_by=["city"])
     path = put(table, "city=New York%2F1/a b.parquet", id=int32(3, None, 9))

@@ -7,14 +7,9 @@ import subprocess
 
 import pytest
 
-from harness import BINARY, duckdb_rows, run, schema
+from harness import BINARY, duckdb_rows, run
 from harness.sanitizers import measures_cost
 from harness.terminal import run_on_terminal
-
-
-@pytest.fixture
-def table(new_table):
-    return new_table(schema(id="integer"), enable=True)
 
 
 def run_into(stdout, *args, **options):

@@ -15,11 +15,6 @@ TOKEN = "a-token-that-is-long-enough"
 
 
 @pytest.fixture
-def table(new_table):
-    return new_table(schema(id="integer"), name="orders", enable=True)
-
-
-@pytest.fixture
 def outside(tmp_path):
     return write_ids(tmp_path / "in/city=Oslo/a.parquet", [1, 2])
 

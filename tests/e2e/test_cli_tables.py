@@ -15,11 +15,6 @@ def ids(table):
     return [row["id"] for row in duckdb_rows(table)]
 
 
-@pytest.fixture
-def table(new_table):
-    return new_table(schema(id="integer"), enable=True)
-
-
 @pytest.mark.parametrize("ending", ["/", "//", "/_delta_log", "/_delta_log/"])
 def test_a_table_may_end_in_a_slash_or_its_log(table, ending):
     for prefix in ("", "file://"):

@@ -4,8 +4,6 @@ import json
 import os
 import time
 
-import pytest
-
 from harness import deltars_rows, duckdb_rows, field, removal, run, schema
 from harness.gate import history, propose, protocol
 from harness.tables import json_lines
@@ -16,11 +14,6 @@ INT_TO_LONG = history("integer", "long")
 def commit(table, *actions, read=None, flags=(), code=0):
     flags = [*flags, *([] if read is None else ["--read-version", read])]
     return propose(table, actions, flags, code).json
-
-
-@pytest.fixture
-def table(new_table):
-    return new_table(schema(id="integer"), enable=True)
 
 
 def test_history_is_appended_and_carried_over(table):

@@ -16,11 +16,6 @@ from harness.serving import self_signed
 TOKEN = "a-token-that-is-long-enough-0123456789"
 
 
-@pytest.fixture
-def orders(new_table):
-    return new_table(schema(id="integer"), name="orders", enable=True)
-
-
 def test_every_route(serve, tmp_path, new_table):
     (tmp_path / "lake").mkdir()
     client = Client(serve(config={"roots": [{"uri": tmp_path / "lake"}]}).url)
@@ -70,21 +65,21 @@ def test_every_route(serve, tmp_path, new_table):
     assert duckdb_rows(table) == [{"id": 1}, {"id": 2}, {"id": 3}]
 
 
-def test_a_failed_job_raises_its_error(serve, orders):
-    add = orders.append({"id": [1]})
-    handle = Client(serve(orders).url).table("orders")
+def test_a_failed_job_raises_its_error(serve, table):
+    add = table.append({"id": [1]})
+    handle = Client(serve(table).url).table("orders")
     handle.widen({"id": "long"})
-    (orders.path / add["add"]["path"]).unlink()
+    (table.path / add["add"]["path"]).unlink()
     job = handle.rewrite()
     with pytest.raises(WardenError, match=add["add"]["path"]):
         job.wait()
 
 
-def test_tokens_and_tls(serve, orders, tmp_path, monkeypatch):
+def test_tokens_and_tls(serve, table, tmp_path, monkeypatch):
     tls = self_signed(tmp_path, "daemon")
     trust = ssl.create_default_context(cafile=tls["certificate"])
     tokens = [{"name": "ann", "token": TOKEN, "role": "admin"}]
-    url = serve(orders, config={"tls": tls, "tokens": tokens}, tls=trust).url
+    url = serve(table, config={"tls": tls, "tokens": tokens}, tls=trust).url
     with pytest.raises(Unavailable, match="certificate verify failed"):
         Client(url, token=TOKEN).tables()
     with pytest.raises(WardenError) as denied:
@@ -94,8 +89,8 @@ def test_tokens_and_tls(serve, orders, tmp_path, monkeypatch):
     assert Client(url, tls=trust).table("orders").status().version == 0
 
 
-def test_a_unix_socket_and_a_daemon_that_is_down(serve, orders, tmp_path):
-    daemon = serve(orders, unix=tmp_path / "s")
+def test_a_unix_socket_and_a_daemon_that_is_down(serve, table, tmp_path):
+    daemon = serve(table, unix=tmp_path / "s")
     client = Client(daemon.url, retries=0)
     assert client.table("orders").widen({"id": "long"}).version == 1
     daemon.stop()
@@ -105,15 +100,15 @@ def test_a_unix_socket_and_a_daemon_that_is_down(serve, orders, tmp_path):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/clients.md"])
-def test_the_documented_examples_run(serve, orders, page):
+def test_the_documented_examples_run(serve, table, page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     program = "".join(block for block in blocks if "spark" not in block)
-    exec(program.replace("http://127.0.0.1:7474", serve(orders).url), {})
-    assert {"id": 6178466636} in duckdb_rows(orders)
+    exec(program.replace("http://127.0.0.1:7474", serve(table).url), {})
+    assert {"id": 6178466636} in duckdb_rows(table)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_it_installs_and_works_without_pyarrow(serve, orders, tmp_path, source):
+def test_it_installs_and_works_without_pyarrow(serve, table, tmp_path, source):
     def call(*command):
         return subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE).stdout
 
@@ -135,7 +130,7 @@ def test_it_installs_and_works_without_pyarrow(serve, orders, tmp_path, source):
 
     assert (tmp_path / "installed/deltawarden/py.typed").exists()
     program = f"""import sys; sys.path.insert(0, "installed"); import deltawarden.spark
-print(deltawarden.Client("{serve(orders).url}").table("orders").widen({{"id": "long"}}).version)"""
+print(deltawarden.Client("{serve(table).url}").table("orders").widen({{"id": "long"}}).version)"""
     assert call(sys.executable, "-I", "-S", "-c", program) == b"1\n"
 
 

@@ -10,20 +10,20 @@ import pytest
 from harness import wait_until
 from harness.caps import MIB, cap
 from harness.sanitizers import SANITIZED
-from harness.serving import ORDERS, orders_table, widening
+from harness.serving import ORDERS, widening
 
 COMMIT = f"POST {ORDERS}/commits HTTP/1.1\r\nHost: localhost\r\n"
 
 
 @pytest.fixture
-def limited(serve, new_table):
+def limited(serve, orders):
     """limited(**limits) starts a daemon with a second of CPU time and little memory.
 
     A sanitizer needs more of both, so under one the tests run without the caps.
     """
 
     def start(**limits):
-        daemon = serve(orders_table(new_table), config={"limits": limits})
+        daemon = serve(orders, config={"limits": limits})
         if not SANITIZED:
             cap(daemon.process.pid)
         return daemon

@@ -10,7 +10,7 @@ import yaml
 from jsonschema import Draft202012Validator
 
 from harness import ROOT, need, schema
-from harness.serving import await_job, data_file, orders_table, widening
+from harness.serving import await_job, data_file, widening
 
 SPEC = yaml.safe_load((ROOT / "docs/openapi.yaml").read_text())
 TABLE = "/v1/tables/{name}"
@@ -96,9 +96,8 @@ def test_every_route_answers_as_described(serve, new_table):
     assert call.covered == {item["operationId"] for item in methods if isinstance(item, dict)}
 
 
-def test_the_curl_examples_run(serve, new_table, tmp_path):
+def test_the_curl_examples_run(serve, orders, tmp_path):
     need(shutil.which("curl") and shutil.which("jq"), "curl and jq")
-    orders = orders_table(new_table)
     orders.write_file({"id": [3], "note": ["c"]}, "batch-17.parquet")
     for name in ("actions.json", "commit.json"):
         add = orders.write_file({"id": [4], "note": ["d"]})

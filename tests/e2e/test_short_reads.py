@@ -2,13 +2,12 @@
 
 import json
 
-from harness import duckdb_rows, run, schema
-from harness.serving import ORDERS, await_version, data_file, orders_table
+from harness import duckdb_rows, run
+from harness.serving import ORDERS, await_version, data_file
 from harness.upkeep import ids
 
 
-def test_a_commit_that_was_seen_half_written_is_read_again_before_the_next(new_table, serve):
-    orders = orders_table(new_table)
+def test_a_commit_that_was_seen_half_written_is_read_again_before_the_next(orders, serve):
     first, second = (orders.write_file({"id": [id], "note": ["x"]}) for id in (3, 4))
     daemon = serve(orders)
     with orders.commit_path(2).open("w") as commit:
@@ -22,8 +21,7 @@ def test_a_commit_that_was_seen_half_written_is_read_again_before_the_next(new_t
     assert ids(duckdb_rows(orders)) == [1, 2, 3, 4, 5]
 
 
-def test_a_data_file_that_is_shorter_than_its_add_says_is_never_used(new_table):
-    table = new_table(schema(id="integer"), enable=True)
+def test_a_data_file_that_is_shorter_than_its_add_says_is_never_used(table):
     add = table.write_file({"id": [1, 2]})
     path = table.path / add["add"]["path"]
     whole = path.read_bytes()

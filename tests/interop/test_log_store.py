@@ -92,20 +92,15 @@ def test_legal_work_is_never_refused(spark, log_store, serve, tmp_path, features
     assert run("audit", table, "--deep", "--json").codes == []
 
 
-@pytest.fixture
-def orders(new_table):
-    return new_table(schema(id="integer"), enable=True)
-
-
 def insert(spark, table, value):
     spark.sql(f"INSERT INTO delta.`{table}` VALUES ({value})")
 
 
-def test_a_race_or_a_lost_message_neither_drops_nor_doubles_rows(spark, log_store, serve, orders):
-    daemon = serve(orders)
+def test_a_race_or_a_lost_message_neither_drops_nor_doubles_rows(spark, log_store, serve, table):
+    daemon = serve(table)
 
     def lose_race(forward):
-        orders.append({"id": [0]})
+        table.append({"id": [0]})
         reply = forward()
         assert reply.status == 409
         return reply
@@ -119,28 +114,28 @@ def test_a_race_or_a_lost_message_neither_drops_nor_doubles_rows(spark, log_stor
     for value, (fault, retries) in enumerate(cases, 1):
         with relay(daemon, in_turn(fault)) as url:
             log_store(server=url, retries=retries)
-            insert(spark, orders, value)
-    assert duckdb_rows(orders) == [{"id": value} for value in range(5)]
+            insert(spark, table, value)
+    assert duckdb_rows(table) == [{"id": value} for value in range(5)]
 
 
-def test_a_commit_that_does_not_land_fails_with_the_reason(spark, log_store, serve, orders):
+def test_a_commit_that_does_not_land_fails_with_the_reason(spark, log_store, serve, table):
     strict = serve(
-        config={"policy": {"rules": ["iceberg"]}, "tables": [{"name": "t", "uri": orders}]}
+        config={"policy": {"rules": ["iceberg"]}, "tables": [{"name": "t", "uri": table}]}
     )
-    version = orders.version
+    version = table.version
 
     def fails(server, pattern, change="ADD COLUMN more INT", **settings):
         log_store(server=server, retries=0, **settings)
         with pytest.raises(Exception, match=pattern):
-            spark.sql(f"ALTER TABLE delta.`{orders}` {change}")
-        assert orders.version == version
+            spark.sql(f"ALTER TABLE delta.`{table}` {change}")
+        assert table.version == version
 
     fails(
         strict.url,
         r"deltawarden refused version \d of t: .*iceberg.*\nHint: \w",
         "ALTER COLUMN id TYPE DOUBLE",
     )
-    fails(serve(orders, "--dry-run").url, "dry-run mode")
+    fails(serve(table, "--dry-run").url, "dry-run mode")
     fails("", "Set spark.hadoop.deltawarden.server")
     with relay(strict, lose_request) as url:
         fails(url, "It is unknown whether")
@@ -153,17 +148,17 @@ def test_a_commit_that_does_not_land_fails_with_the_reason(spark, log_store, ser
     fails(strict.url, "Nothing was committed.*no reply", passThrough="true")
 
 
-def test_a_commit_that_was_never_sent_is_not_in_doubt(spark, log_store, scripted, orders):
+def test_a_commit_that_was_never_sent_is_not_in_doubt(spark, log_store, scripted, table):
     def list_tables_and_stop(_request):
         server.shutdown()
         server.socket.close()
-        listing = {"tables": [{"name": "t", "location": str(orders)}]}
+        listing = {"tables": [{"name": "t", "location": str(table)}]}
         return Response(200, listing, {"Connection": "close"})
 
     server = scripted(list_tables_and_stop)
     log_store(server=server.url, retries=1)
     with pytest.raises(Exception, match=r"Nothing was committed, because version 1 of t was never"):
-        insert(spark, orders, 1)
+        insert(spark, table, 1)
 
 
 @pytest.mark.parametrize(
@@ -189,13 +184,14 @@ def test_a_table_is_found_under_each_name_of_its_store(spark, listed, used):
     assert find.invoke(None, arguments).get() == "t"
 
 
-def test_an_unguarded_table_passes_only_by_a_setting(spark, log_store, serve, orders, tmp_path):
-    log_store(server=serve_root(serve, tmp_path / "table").url)
+def test_an_unguarded_table_passes_only_by_a_setting(spark, log_store, serve, table, tmp_path):
+    near_miss = tmp_path / table.name[:-1]  # the table's path starts so, but is not below it
+    log_store(server=serve_root(serve, near_miss).url)
     with pytest.raises(Exception, match="does not guard"):
-        insert(spark, orders, 1)
+        insert(spark, table, 1)
     log_store(passThrough="true")
-    insert(spark, orders, 2)
-    assert duckdb_rows(orders) == [{"id": 2}]
+    insert(spark, table, 2)
+    assert duckdb_rows(table) == [{"id": 2}]
 
 
 def test_an_unsafe_widening_is_accepted_and_then_repaired(spark, log_store, serve, new_table):
