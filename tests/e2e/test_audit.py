@@ -7,9 +7,8 @@ import pytest
 
 from harness import field, removal, run, schema
 from harness.gate import audit, column, history
+from harness.tables import bounds
 from harness.upkeep import widen_as_spark_does
-
-FLOAT_BOUNDS = {"minValues": {"x": 0.1}, "maxValues": {"x": 0.1}}
 
 
 def test_a_violation_is_named_by_its_version_and_nothing_is_written(new_table):
@@ -61,9 +60,9 @@ def test_history_removed_too_early_is_an_error(new_table):
 @pytest.mark.parametrize("flags", [[], ["--deep"]])
 def test_unsafe_float_bounds_are_a_warning_until_they_are_repaired(new_table, flags):
     table = new_table(schema(x="float"), enable=True)
-    table.append({"x": [0.1]}, stats=FLOAT_BOUNDS)
+    table.append({"x": [0.1]}, stats=bounds(x=0.1))
     version = widen_as_spark_does(table, x="double")
-    table.append({"x": [0.1]}, stats=FLOAT_BOUNDS)
+    table.append({"x": [0.1]}, stats=bounds(x=0.1))
 
     def warnings():
         return [finding for finding in audit(table, *flags) if finding[1] != "note"]

@@ -2,14 +2,13 @@
 
 import json
 import re
-import ssl
 
 import pytest
 
 from harness import duckdb_rows, free_port, run, schema, write_ids
 from harness.scripted import HANG_UP, Response, Scripted
-from harness.serving import self_signed
 from harness.terminal import run_on_terminal
+from harness.tls import self_signed, trusting
 
 TOKEN = "a-token-that-is-long-enough"
 
@@ -145,10 +144,9 @@ def test_only_a_loopback_host_is_spared_the_proxy(address, is_direct):
 
 def test_tls_is_verified(table, serve, tmp_path):
     tls = self_signed(tmp_path, "test")
-    certificate = tls["certificate"]
-    url = serve(table, config={"tls": tls}, tls=ssl.create_default_context(cafile=certificate)).url
+    url = serve(table, config={"tls": tls}, tls=trusting(tls)).url
     assert "--ca-file" in run("enable", "orders", "--server", url, code=4).err
-    run("status", "orders", "--server", url, "--ca-file", certificate)
+    run("status", "orders", "--server", url, "--ca-file", tls["certificate"])
 
 
 @pytest.fixture

@@ -9,10 +9,7 @@ import pytest
 
 from harness import array, duckdb_rows, field, run, schema, struct, write_ids
 from harness.terminal import run_on_terminal
-
-
-def ids(table):
-    return [row["id"] for row in duckdb_rows(table)]
+from harness.upkeep import ids
 
 
 @pytest.mark.parametrize("ending", ["/", "//", "/_delta_log", "/_delta_log/"])
@@ -109,7 +106,7 @@ def test_append_looks_in_the_current_folder_and_then_in_the_table(table, tmp_pat
     write_ids(table.path / "both.parquet", [-1])
     write_ids(table.path / "sub/inside.parquet", [2])
     run("append", table, "both.parquet", "sub/inside.parquet", cwd=tmp_path)
-    assert ids(table) == [1, 2]
+    assert ids(duckdb_rows(table)) == [1, 2]
     assert "sub/inside.parquet" in [add["path"] for add in table.live_files()]
     assert (tmp_path / "both.parquet").exists()
 
@@ -130,14 +127,14 @@ def test_a_file_inside_the_table_is_not_copied_however_it_is_spelled(table, tmp_
 
 def test_a_folder_with_the_tables_name_as_its_prefix_is_outside(table):
     run("append", table, write_ids(table.path.with_name(table.name + "0") / "a.parquet", [1]))
-    assert ids(table) == [1]
+    assert ids(duckdb_rows(table)) == [1]
 
 
 def test_a_source_may_be_a_url(tmp_path):
     url = write_ids(tmp_path / "a.parquet", [1]).as_uri()
     run("create", tmp_path / "t", "--like", url)
     run("append", tmp_path / "t", url)
-    assert ids(tmp_path / "t") == [1]
+    assert ids(duckdb_rows(tmp_path / "t")) == [1]
 
 
 def test_a_verbatim_commit_can_create_a_table(table, new_table):
@@ -166,7 +163,7 @@ def test_a_repeated_append_is_a_duplicate(table, tmp_path, once):
     source = write_ids(tmp_path / "a.parquet", [1])
     assert run("append", table, source, *once).out.startswith("Committed version 1.")
     assert run("append", table, source, *once).out.startswith("Already committed")
-    assert ids(table) == [1]
+    assert ids(duckdb_rows(table)) == [1]
 
 
 def test_the_policy_is_chosen_with_options(table, tmp_path):
@@ -175,7 +172,7 @@ def test_the_policy_is_chosen_with_options(table, tmp_path):
     run(*evolve, "--policy-evolve", "never", code=1)
     run(*evolve, "--policy-evolve", "always", "--rules", "iceberg", code=1)
     run(*evolve, "--policy-evolve", "always")
-    assert ids(table) == [0.5]
+    assert ids(duckdb_rows(table)) == [0.5]
 
 
 def test_constraints_need_the_jobs_word(new_table, tmp_path):
@@ -191,7 +188,7 @@ def test_constraints_need_the_jobs_word(new_table, tmp_path):
     ):
         run(*words, stdin=add, code=1)
         run(*words, "--constraints-enforced", stdin=add)
-    assert ids(table) == [1, 2]
+    assert ids(duckdb_rows(table)) == [1, 2]
 
 
 def test_a_write_is_followed_by_the_checkpoint_that_is_due(new_table, tmp_path):
@@ -237,4 +234,4 @@ def test_a_rewrite_in_steps(table, tmp_path):
     (tmp_path / "results").write_text("".join(results), "utf-16", newline="\r\n")
     run("rewrite", table, "--finish", tmp_path / "results", "--prune")
     assert run("status", table, "--json").json["type_changes"] == []
-    assert ids(table) == [0, 1, 2, 3]
+    assert ids(duckdb_rows(table)) == [0, 1, 2, 3]

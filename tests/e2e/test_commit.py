@@ -5,7 +5,7 @@ import os
 import time
 
 from harness import deltars_rows, duckdb_rows, field, removal, run, schema
-from harness.gate import history, propose, protocol
+from harness.gate import VERBATIM, history, propose, protocol
 from harness.tables import json_lines
 
 INT_TO_LONG = history("integer", "long")
@@ -101,14 +101,14 @@ def test_a_repeated_transaction_or_key_commits_nothing(table):
 
 
 def test_a_verbatim_commit_is_exactly_those_bytes_at_exactly_that_version(table):
-    add, verbatim = table.write_file({"id": [1]}), ["--verbatim"]
-    commit(table, add, read=0, flags=verbatim)
+    add = table.write_file({"id": [1]})
+    commit(table, add, read=0, flags=VERBATIM)
     assert table.commit_path(1).read_text() == json_lines([add])
     table.append({"id": [2]})
-    resent = commit(table, add, read=0, flags=verbatim)
+    resent = commit(table, add, read=0, flags=VERBATIM)
     assert (resent["version"], resent["duplicate"]) == (1, True)
     other = table.write_file({"id": [3]})
-    assert commit(table, other, read=0, flags=verbatim, code=3)["code"] == "version_taken"
+    assert commit(table, other, read=0, flags=VERBATIM, code=3)["code"] == "version_taken"
 
 
 def test_row_ids_start_above_those_of_a_commit_that_came_first(new_table):

@@ -10,10 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
-from harness import deltars_rows, run, schema, wait_until
+from harness import deltars_rows, run, schema, wait_until, write_ids
 from harness.serving import ORDERS, widening
 from harness.upkeep import ids
 
@@ -35,7 +32,7 @@ class Load:
         """A retry is known by its path, or else brings a file of its own, as a rerun task does."""
         name = f"{id}.parquet" if client % KINDS_OF_RETRY == 0 else f"{id}-{attempt}.parquet"
         if not (self.table.path / name).exists():
-            pq.write_table(pa.table({"id": pa.array([id], pa.int32())}), self.table.path / name)
+            write_ids(self.table.path / name, [id])
         txn = (
             {"txn": {"appId": f"client-{client}", "version": id}}
             if client % KINDS_OF_RETRY == 1

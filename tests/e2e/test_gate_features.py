@@ -9,6 +9,7 @@ from harness import field, removal, schema
 from harness.gate import (
     STORED_VECTOR,
     STORED_VECTOR_PATH,
+    VERBATIM,
     accept,
     edited,
     mapped,
@@ -18,7 +19,6 @@ from harness.gate import (
     with_id,
 )
 
-VERBATIM = ["--verbatim"]
 ONE_COLUMN = schema(x="long")
 
 

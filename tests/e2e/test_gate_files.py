@@ -9,6 +9,7 @@ import pytest
 
 from harness import array, duckdb_rows, field, map_of, removal, run, schema, struct
 from harness.gate import (
+    VERBATIM,
     accept,
     column,
     edited,
@@ -21,7 +22,6 @@ from harness.gate import (
 )
 
 NOON = datetime.datetime(2024, 3, 1, 12)
-VERBATIM = ["--verbatim"]
 
 
 @pytest.mark.parametrize(

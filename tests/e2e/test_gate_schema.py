@@ -4,9 +4,8 @@ import pyarrow as pa
 import pytest
 
 from harness import array, field, map_of, removal, run, schema, struct
-from harness.gate import accept, column, history, mapped, operation, protocol, refuse
+from harness.gate import VERBATIM, accept, column, history, mapped, operation, protocol, refuse
 
-VERBATIM = ["--verbatim"]
 ENABLED = {"delta.enableTypeWidening": "true"}
 MAPPING = {"delta.columnMapping.mode": "name", "delta.columnMapping.maxColumnId": "2"}
 

@@ -3,18 +3,16 @@
 import json
 import os
 import re
-import shutil
 import struct
-import subprocess
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
 
-from harness import BINARY, array, duckdb_rows, need, run, schema
-from harness.caps import MIB, cap
-from harness.program import run_program
+from harness import BINARY, array, duckdb_rows, run, schema
+from harness.caps import DEEP, MIB, cap
+from harness.program import run_installed
 from harness.sanitizers import measures_cost
 from harness.scripted import Response
 
@@ -90,10 +88,9 @@ def test_a_hundred_thousand_adds_in_a_commit_work(new_table):
 
 def cost(commands, scratch):
     """Instructions and the heap's peak, for each command. Unlike time, neither depends on load."""
-    need(shutil.which("valgrind"), "valgrind")
     for command in commands:
         tool = ["--tool=massif", f"--massif-out-file={scratch}"]
-        run_program("valgrind", *tool, BINARY, *command)
+        run_installed("valgrind", *tool, BINARY, *command)
         profile = scratch.read_text()
         yield [max(map(int, re.findall(rf"{key}=(\d+)", profile))) for key in ("time", "heap_B")]
 
@@ -155,7 +152,6 @@ def test_an_evolution_past_the_limit_on_columns_is_refused_cheaply(new_table):
     assert table.version == 0
 
 
-DEEP = "[" * 100_000 + "]" * 100_000
 TOO_DEEP = "nested more than 512 levels deep"
 
 
@@ -259,8 +255,7 @@ def test_a_page_that_would_inflate_past_the_limit_is_refused_uninflated(new_tabl
 
 
 def test_the_binary_is_hardened():
-    readelf = need(shutil.which("readelf"), "readelf")
-    elf = subprocess.check_output([readelf, "-Wld", "--dyn-syms", BINARY], text=True)
+    elf = run_installed("readelf", "-Wld", "--dyn-syms", BINARY).out
     assert re.search(r"FLAGS_1.*NOW.*PIE", elf)
     assert "GNU_RELRO" in elf
     assert re.search(r"GNU_STACK.* RW +0x", elf)

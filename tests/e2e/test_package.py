@@ -3,15 +3,22 @@
 import json
 import re
 import shlex
-import shutil
 import subprocess
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
-from harness import BUILD, ROOT, Daemon, deltars_rows, duckdb_rows, free_port, need, wait_until
-from harness.program import merged_environment, run_program
+from harness import (
+    BUILD,
+    ROOT,
+    Daemon,
+    deltars_rows,
+    duckdb_rows,
+    free_port,
+    wait_until,
+    write_ids,
+)
+from harness.environment import installed
+from harness.program import merged_environment, run_installed, run_program
 
 INSTALLED = [
     "bin/deltawarden",
@@ -28,14 +35,10 @@ INSTALLED = [
 ]
 
 
-def tool(name, *args, **options):
-    return run_program(need(shutil.which(name), name), *args, **options)
-
-
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
     folder = tmp_path_factory.mktemp("prefix")
-    tool("cmake", "--install", BUILD, "--prefix", folder)
+    run_installed("cmake", "--install", BUILD, "--prefix", folder)
     return folder
 
 
@@ -48,10 +51,9 @@ def check_installation(prefix, etc, folder):
         return run_program(binary, *args, cwd=folder, **options)
 
     deltawarden("check-config", etc / "deltawarden/deltawarden.yaml")
-    pq.write_table(pa.table({"id": pa.array([1], "int32")}), folder / "a.parquet")
+    write_ids(folder / "a.parquet", [1])
     deltawarden("create", "orders", "--like", "a.parquet", "--enable")
-    daemon = Daemon(folder, table)
-    daemon.command[0] = binary
+    daemon = Daemon(folder, table, program=binary)
     try:
         remote = ("orders", "--server", daemon.start().url)
         deltawarden("append", *remote, "a.parquet")
@@ -74,27 +76,27 @@ def test_installing_again_keeps_the_configuration(tmp_path):
     config = tmp_path / "etc/deltawarden/deltawarden.yaml"
     config.parent.mkdir(parents=True)
     config.write_text("listen: 127.0.0.1:1\n")
-    tool("cmake", "--install", BUILD, "--prefix", tmp_path)
+    run_installed("cmake", "--install", BUILD, "--prefix", tmp_path)
     assert config.read_text() == "listen: 127.0.0.1:1\n"
 
 
 def test_the_debian_package(tmp_path):
-    tool("cpack", "-G", "DEB", "-B", tmp_path / "out", cwd=BUILD)
+    run_installed("cpack", "-G", "DEB", "-B", tmp_path / "out", cwd=BUILD)
     (package,) = (tmp_path / "out").glob("deltawarden_*.deb")
-    depends = tool("dpkg-deb", "--field", package, "Depends").out
+    depends = run_installed("dpkg-deb", "--field", package, "Depends").out
     assert all(
         name in depends
         for name in ("libcurl4", "libjansson4", "libmicrohttpd12", "libssl3", "libsystemd0")
     )
 
     root = tmp_path / "root"
-    tool("dpkg-deb", "--raw-extract", package, root)
+    run_installed("dpkg-deb", "--raw-extract", package, root)
     check_installation(root / "usr", root / "etc", tmp_path)
     assert (root / "DEBIAN/conffiles").read_text() == "/etc/deltawarden/deltawarden.yaml\n"
     assert "ExecStart=/usr/bin/deltawarden " in (root / "usr" / INSTALLED[1]).read_text()
 
-    need(shutil.which("systemd-sysusers"), "systemd-sysusers")
-    tool("fakeroot", root / "DEBIAN/postinst", "configure", env={"DPKG_ROOT": root})
+    installed("systemd-sysusers")
+    run_installed("fakeroot", root / "DEBIAN/postinst", "configure", env={"DPKG_ROOT": root})
     assert (root / "etc/passwd").read_text().startswith("deltawarden:")
 
 
@@ -102,20 +104,22 @@ def test_the_debian_package(tmp_path):
     "page, expected", [(INSTALLED[5], "--truncate-history"), (INSTALLED[6], "token_file")]
 )
 def test_man_pages_are_well_formed(prefix, page, expected):
-    warnings = tool("mandoc", "-Tlint", "-Wwarning", prefix / page, code=None).out.splitlines()
+    warnings = run_installed(
+        "mandoc", "-Tlint", "-Wwarning", prefix / page, code=None
+    ).out.splitlines()
     assert [line for line in warnings if "missing date" not in line] == []
-    assert expected in re.sub(".\b", "", tool("mandoc", "-Tascii", prefix / page).out)
+    assert expected in re.sub(".\b", "", run_installed("mandoc", "-Tascii", prefix / page).out)
 
 
 def complete_in_bash(prefix, line):
     script = 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _deltawarden'
     words = (prefix / INSTALLED[7], *line.split(" "))
-    return tool("bash", "-c", script + '; echo "${COMPREPLY[@]}"', *words).out
+    return run_installed("bash", "-c", script + '; echo "${COMPREPLY[@]}"', *words).out
 
 
 def complete_in_fish(prefix, line):
     script = "source $argv[1]; complete -C $argv[2]"
-    return tool("fish", "--no-config", "-c", script, prefix / INSTALLED[9], line).out
+    return run_installed("fish", "--no-config", "-c", script, prefix / INSTALLED[9], line).out
 
 
 def complete_in_zsh(prefix, line):
@@ -127,7 +131,9 @@ def complete_in_zsh(prefix, line):
         zpty -r shell screen '*END0*'; print -r -- $screen
     """
     folder = (prefix / INSTALLED[8]).parent
-    return tool("zsh", "-fc", script, "zsh", folder, line, env={"TERM": "dumb"}, timeout=30).out
+    return run_installed(
+        "zsh", "-fc", script, "zsh", folder, line, env={"TERM": "dumb"}, timeout=30
+    ).out
 
 
 @pytest.mark.parametrize("complete", [complete_in_bash, complete_in_fish, complete_in_zsh])
@@ -151,7 +157,9 @@ def test_dev_run_prints_an_accepted_and_a_refused_request(tmp_path):
         wait_until(lambda: "listening on" in log.read_text() or dev.poll(), "./dev run", 600)
         assert dev.poll() is None, log.read_text()
         requests = re.findall(r"^  (curl .*)", log.read_text(), re.M)
-        replies = [json.loads(tool(*shlex.split(line), "--noproxy", "*").out) for line in requests]
+        replies = [
+            json.loads(run_installed(*shlex.split(line), "--noproxy", "*").out) for line in requests
+        ]
     finally:
         dev.terminate()
     assert dev.wait() == 0

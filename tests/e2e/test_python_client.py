@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import ssl
 import subprocess
 import sys
 
@@ -11,7 +10,7 @@ import pytest
 from deltawarden import Client, Conflict, Refused, Unavailable, WardenError
 from harness import ROOT, duckdb_rows, run, schema
 from harness.scripted import Response
-from harness.serving import self_signed
+from harness.tls import self_signed, trusting
 
 TOKEN = "a-token-that-is-long-enough-0123456789"
 
@@ -77,7 +76,7 @@ def test_a_failed_job_raises_its_error(serve, table):
 
 def test_tokens_and_tls(serve, table, tmp_path, monkeypatch):
     tls = self_signed(tmp_path, "daemon")
-    trust = ssl.create_default_context(cafile=tls["certificate"])
+    trust = trusting(tls)
     tokens = [{"name": "ann", "token": TOKEN, "role": "admin"}]
     url = serve(table, config={"tls": tls, "tokens": tokens}, tls=trust).url
     with pytest.raises(Unavailable, match="certificate verify failed"):

@@ -35,7 +35,7 @@ from harness import (
     struct,
 )
 from harness.clients import in_turn, lose_reply, lose_request, relay
-from harness.gate import mapped
+from harness.gate import mapped, protocol
 from harness.upkeep import data_files
 
 ONE = pa.table({"id": pa.array([1], pa.int32())})
@@ -227,14 +227,10 @@ def test_iceberg_compatible_files_hold_partition_columns_and_element_ids(served)
     nested = {"delta.columnMapping.nested.ids": {"col-2.element": 3}}
     options = mapping("name", 3)
     options["configuration"]["delta.enableIcebergCompatV2"] = "true"
-    features = {
-        "readerFeatures": ["columnMapping"],
-        "writerFeatures": ["columnMapping", "icebergCompatV2"],
-    }
     table, handle = served(
         schema(mapped_field("p", "long", 1), mapped_field("l", array("long"), 2, **nested)),
         partition_by=["p"],
-        protocol={"minReaderVersion": 3, "minWriterVersion": 7, **features},
+        protocol=protocol("icebergCompatV2", readers=["columnMapping"]),
         **options,
     )
     handle.write(pa.table({"p": [7], "l": [[1]]}))

@@ -7,6 +7,7 @@ import duckdb
 import pytest
 
 from harness import duckdb_rows, run, schema
+from harness.tables import bounds
 from harness.upkeep import (
     checkpoint_versions,
     data_files,
@@ -17,14 +18,13 @@ from harness.upkeep import (
 )
 
 TENTH = 0.10000000149011612
-BOUNDS = {"minValues": {"x": 0.1}, "maxValues": {"x": 0.1}}
 
 
 def test_float_bounds_that_hide_rows_become_exact(new_table):
     table = new_table(schema(id="integer", x="float"), enable=True)
-    add = table.append({"id": [1], "x": [0.1]}, stats=BOUNDS)["add"]
+    add = table.append({"id": [1], "x": [0.1]}, stats=bounds(x=0.1))["add"]
     widen_as_spark_does(table, x="double")
-    table.append({"id": [2], "x": [0.1]}, stats=BOUNDS)
+    table.append({"id": [2], "x": [0.1]}, stats=bounds(x=0.1))
     equal = f"x = '{TENTH}'::double"
     assert duckdb_rows(table, equal) == []
 
@@ -42,7 +42,7 @@ def test_float_bounds_that_hide_rows_become_exact(new_table):
 
 def test_a_repaired_file_keeps_its_deletion_vector(new_table):
     table = new_table(schema(id="integer", x="float"), enable=True, features=["deletionVectors"])
-    add = table.append({"id": [1, 2], "x": [0.1, 0.1]}, stats=BOUNDS)["add"]
+    add = table.append({"id": [1, 2], "x": [0.1, 0.1]}, stats=bounds(x=0.1))["add"]
     delete_rows(table, add, [0])
     widen_as_spark_does(table, x="double")
     assert run("repair", table, "--json").json["repaired_files"] == 1

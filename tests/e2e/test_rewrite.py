@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 
 from harness import BINARY, array, duckdb_rows, map_of, run, schema, struct, wait_until
+from harness.gate import protocol
 from harness.upkeep import (
     assert_healthy,
     data_files,
@@ -159,12 +160,10 @@ def test_tags_and_unknown_members_pass_to_the_new_file(new_table):
 
 
 def test_an_append_only_table_with_constraints_and_a_dropped_column_is_rewritten(new_table):
-    names = ["typeWidening"]
-    protocol = {"minReaderVersion": 3, "minWriterVersion": 7, "readerFeatures": names}
     table = new_table(
         schema(id="integer", n="integer"),
         enable=True,
-        protocol=protocol | {"writerFeatures": [*names, "appendOnly", "checkConstraints"]},
+        protocol=protocol("appendOnly", "checkConstraints", readers=["typeWidening"]),
         configuration={"delta.appendOnly": "true", "delta.constraints.positive": "n > 0"},
     )
     table.append(pa.table({name: pa.array([1], pa.int32()) for name in ("id", "n", "dropped")}))

@@ -16,9 +16,9 @@ from harness.serving import (
     listed,
     orders_table,
     reload,
-    self_signed,
     widening,
 )
+from harness.tls import self_signed, trusting
 
 READ, APPEND, ADMIN, OTHER = (f"{name}-0123456789abcdef" for name in ("r", "a", "admin", "other"))
 TOKENS = [
@@ -204,10 +204,6 @@ def test_a_token_comes_from_systemd_s_credentials(serve, orders, tmp_path):
     tokens = [{"name": "loader", "token_file": "loader.token", "role": "append"}]
     daemon = serve(orders, config={"tokens": tokens}, env={"CREDENTIALS_DIRECTORY": tmp_path})
     daemon.get(ORDERS, token=APPEND, status=200)
-
-
-def trusting(tls):
-    return ssl.create_default_context(cafile=tls["certificate"])
 
 
 def test_tls_and_a_new_certificate_without_dropping_a_connection(serve, orders, tmp_path):

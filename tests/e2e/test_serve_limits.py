@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from harness import wait_until
-from harness.caps import MIB, cap
+from harness.caps import DEEP, MIB, cap
 from harness.sanitizers import SANITIZED
 from harness.serving import ORDERS, widening
 
@@ -121,7 +121,6 @@ def test_json_arguments_are_counted_before_they_are_parsed(limited):
     limited().post(f"{ORDERS}/append", body, status=413)
 
 
-DEEP = "[" * 100_000 + "]" * 100_000
 OVERSIZED = {
     "files": ("append", lambda: '{"files":[' + '"a",' * 500_000 + '"a"]}', "the 500000 allowed"),
     "actions": ("commits", lambda: '{"x":{}}\n' * 1_000_001, "at most 1000000 actions"),

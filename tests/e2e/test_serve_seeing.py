@@ -9,7 +9,9 @@ from html.parser import HTMLParser
 
 import pytest
 
-from harness import ROOT, need, schema, wait_until
+from harness import ROOT, schema, wait_until
+from harness.environment import installed
+from harness.program import run_installed
 from harness.serving import (
     ORDERS,
     await_version,
@@ -21,12 +23,6 @@ from harness.serving import (
 )
 
 MARKUP = "<img src=x onerror=\"document.title='run'\">"
-
-
-def promtool(*args, stdin=None):
-    program = need(shutil.which("promtool"), "promtool")
-    done = subprocess.run([program, *args], input=stdin, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.fixture
@@ -67,7 +63,7 @@ def test_metrics_count_what_happened(busy):
 
 def test_promtool_accepts_the_metrics_and_the_runbook_lists_them(busy):
     text = busy.get("/metrics").text
-    promtool("check", "metrics", stdin=text)
+    run_installed("promtool", "check", "metrics", stdin=text)
     served = set(re.findall(r"# TYPE deltawarden_(\w+)", text))
     runbook = (ROOT / "docs/operations.md").read_text()
     rules = (ROOT / "config/alerts.yaml").read_text()
@@ -78,12 +74,12 @@ def test_promtool_accepts_the_metrics_and_the_runbook_lists_them(busy):
 
 
 def test_the_alert_rules_fire():
-    promtool("test", "rules", ROOT / "tests/e2e/alerts_test.yaml")
+    run_installed("promtool", "test", "rules", ROOT / "tests/e2e/alerts_test.yaml")
 
 
 def browse(url):
     """A loopback page's DOM. No other name resolves, so the browser reaches nothing else."""
-    program = need(shutil.which("chromium"), "chromium")
+    program = installed("chromium")
     quiet = ["--disable-background-networking", "--disable-component-update", "--no-first-run"]
     alone = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
     user = "nobody" if os.geteuid() == 0 else None  # its sandbox does not run as root

@@ -4,18 +4,17 @@ import json
 import os
 import re
 import shlex
-import shutil
 import signal
 import socket
-import ssl
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPException
 
 import pytest
 
-from harness import BINARY, ROOT, Daemon, need, run, wait_until
-from harness.program import run_program
+from harness import BINARY, ROOT, Daemon, run, wait_until
+from harness.environment import installed
+from harness.program import run_installed, run_program
 from harness.sanitizers import SANITIZED
 from harness.serving import (
     ORDERS,
@@ -25,9 +24,9 @@ from harness.serving import (
     entry,
     narrowing,
     reload,
-    self_signed,
     widening,
 )
+from harness.tls import self_signed, trusting
 
 UNITS = ROOT / "systemd"
 
@@ -103,7 +102,7 @@ def test_systemd_hears_of_each_stage(serve, orders, tmp_path_factory):
 
 
 def test_socket_activation(launch, orders, tmp_path_factory):
-    activate = need(shutil.which("systemd-socket-activate"), "systemd-socket-activate")
+    activate = installed("systemd-socket-activate")
     path = tmp_path_factory.mktemp("run") / "s"
     daemon = launch(orders, listen="127.0.0.1:0")
     daemon.command[:0] = [activate, "-l", f"127.0.0.1:{daemon.port}", "-l", str(path)]
@@ -170,19 +169,13 @@ def test_the_journal_gets_priorities(launch, orders):
     assert {line[:3] for line in lines} == {"<3>", "<4>", "<5>", "<6>"}
 
 
-@pytest.fixture
-def analyze():
-    program = need(shutil.which("systemd-analyze"), "systemd-analyze")
-    return lambda *args: subprocess.run([program, *map(str, args)], capture_output=True, text=True)
-
-
 @pytest.mark.parametrize("unit", ["deltawarden.service", "deltawarden-audit.service"])
-def test_a_unit_s_exposure_is_low(analyze, unit):
-    report = analyze("security", "--offline=true", UNITS / unit).stdout
+def test_a_unit_s_exposure_is_low(unit):
+    report = run_installed("systemd-analyze", "security", "--offline=true", UNITS / unit).out
     assert float(re.search(r"exposure level for \S+ ([\d.]+)", report)[1]) <= 1.5
 
 
-def test_the_units_and_the_drop_in_are_well_formed(analyze, tmp_path):
+def test_the_units_and_the_drop_in_are_well_formed(tmp_path):
     units = [path for path in UNITS.iterdir() if path.suffix in (".service", ".socket", ".timer")]
     for unit in units:
         text = unit.read_text().replace("/usr/bin/deltawarden", str(BINARY))
@@ -190,8 +183,10 @@ def test_the_units_and_the_drop_in_are_well_formed(analyze, tmp_path):
     drop_in = tmp_path / "deltawarden.service.d/lake.conf"
     drop_in.parent.mkdir()
     drop_in.write_text(re.sub(r"(?m)^#(?=\w)", "", (UNITS / "lake.conf.example").read_text()))
-    result = analyze("verify", "--man=no", *(tmp_path / unit.name for unit in units))
-    assert (result.returncode, result.stderr) == (0, "")
+    result = run_installed(
+        "systemd-analyze", "verify", "--man=no", *(tmp_path / unit.name for unit in units)
+    )
+    assert result.err == ""
 
 
 def unit_values(unit, key):
@@ -229,11 +224,13 @@ def test_the_socket_unit_keeps_out_of_the_runtime_directory():
     assert not any(address.startswith(f"/run/{folder}/") for address in addresses)
 
 
-def allowed_calls(analyze, unit):
+def allowed_calls(unit):
     def expand(name):
         if not name.startswith("@"):
             return {name}
-        members = re.findall(r"(?m)^ +(@?[\w-]+)$", analyze("syscall-filter", name).stdout)
+        members = re.findall(
+            r"(?m)^ +(@?[\w-]+)$", run_installed("systemd-analyze", "syscall-filter", name).out
+        )
         return set().union(*map(expand, members))
 
     allowed = set()
@@ -248,7 +245,7 @@ def strace(tmp_path):
     """A wrapper that traces into `trace`, and leaves the daemon as the process that was started."""
     if SANITIZED:
         pytest.skip("a sanitizer makes system calls of its own, and cannot be traced")
-    return [need(shutil.which("strace"), "strace"), "-D", "-f", "-o", tmp_path / "trace"]
+    return [installed("strace"), "-D", "-f", "-o", tmp_path / "trace"]
 
 
 @pytest.mark.parametrize("fault", ["inotify_add_watch:error=ENOSPC", "inotify_init1:error=EMFILE"])
@@ -260,7 +257,7 @@ def test_past_inotify_s_limits_tables_are_polled(launch, strace, orders, fault):
     wait_until(lambda: "verdict=violation" in daemon.log)
 
 
-def test_the_system_call_filter_is_wide_enough(analyze, launch, strace, scripted, orders, tmp_path):
+def test_the_system_call_filter_is_wide_enough(launch, strace, scripted, orders, tmp_path):
     if os.geteuid() == 0:
         for folder in (orders.path, orders.log):
             os.chown(folder, -1, 12345)
@@ -274,7 +271,7 @@ def test_the_system_call_filter_is_wide_enough(analyze, launch, strace, scripted
             "AWS_SECRET_ACCESS_KEY": "dummy",
             "AWS_ENDPOINT_URL": scripted().url,
         },
-        tls=ssl.create_default_context(cafile=tls["certificate"]),
+        tls=trusting(tls),
     ).start()
     daemon.post(f"{ORDERS}/append", {"files": [data_file(orders, 3)]}, status=200)
     daemon.post(f"{ORDERS}/widen", widening(), status=200)
@@ -284,4 +281,4 @@ def test_the_system_call_filter_is_wide_enough(analyze, launch, strace, scripted
     wait_until(lambda: "exit_group" in trace.read_text(errors="replace"), "the end of the trace")
     made = set(re.findall(r"(?m)^\d+ +(\w+)\(", trace.read_text(errors="replace")))
     assert {"inotify_add_watch", "connect", "linkat"} <= made
-    assert made - allowed_calls(analyze, "deltawarden.service") == set()
+    assert made - allowed_calls("deltawarden.service") == set()

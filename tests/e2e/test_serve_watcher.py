@@ -21,14 +21,19 @@ from harness.serving import (
     reload,
     widening,
 )
+from harness.tables import bounds
 from harness.upkeep import widen_as_spark_does
 
 ONLY_INOTIFY = {"watch": {"poll_seconds": 3600}}
 
 
+def has_finding(daemon, word):
+    return any(word in each["code"] for each in findings(daemon))
+
+
 def floats_table(new_table):
     table = new_table(schema(price="float"), name="orders", enable=True)
-    table.append({"price": [0.1]}, stats={"minValues": {"price": 0.1}, "maxValues": {"price": 0.1}})
+    table.append({"price": [0.1]}, stats=bounds(price=0.1))
     return table
 
 
@@ -75,7 +80,7 @@ def test_an_overwritten_commit_is_an_error(serve, orders, writer, how):
     else:
         (orders.log / ".draft").write_text(text)
         (orders.log / ".draft").replace(orders.commit_path(2))
-    wait_until(lambda: [each for each in findings(daemon) if "overwritten" in each["code"]])
+    wait_until(lambda: has_finding(daemon, "overwritten"))
 
 
 def test_an_overwrite_is_still_found_after_a_look_that_failed(serve, orders):
@@ -91,15 +96,15 @@ def test_an_overwrite_is_still_found_after_a_look_that_failed(serve, orders):
     (orders.log / ".draft").write_text(text)
     (orders.log / ".draft").replace(orders.commit_path(2))
     time.sleep(0.3)
-    assert not [each for each in findings(daemon) if "overwritten" in each["code"]]
+    assert not has_finding(daemon, "overwritten")
     blocker.rmdir()
-    wait_until(lambda: [each for each in findings(daemon) if "overwritten" in each["code"]])
+    wait_until(lambda: has_finding(daemon, "overwritten"))
 
 
 def test_a_gap_is_named_and_clears_when_filled(serve, orders):
     daemon = serve(orders, config=ONLY_INOTIFY)
     orders.commit(orders.write_file({"id": [3], "note": ["c"]}), version=3)
-    wait_until(lambda: [each for each in findings(daemon) if "gap" in each["code"]])
+    wait_until(lambda: has_finding(daemon, "gap"))
     daemon.post(f"{ORDERS}/append", {"files": [data_file(orders, 5)]}, status=503)
     assert orders.versions == [0, 1, 3]
     orders.commit(orders.write_file({"id": [4], "note": ["d"]}), version=2)

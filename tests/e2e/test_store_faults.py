@@ -11,7 +11,7 @@ import pytest
 
 from harness import ROOT, run
 from harness.scripted import HANG_UP, Response
-from harness.serving import self_signed
+from harness.tls import self_signed
 
 SECRET = "c2VjcmV0LXRoYXQtbXVzdC1ub3QtbGVhaw=="
 TOKEN = "session-token-that-must-not-leak"

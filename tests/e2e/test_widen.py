@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from harness import array, deltars_rows, duckdb_rows, map_of, run, schema, struct
+from harness.tables import bounds
 
 NESTED = schema(s=struct(a="short"), m=map_of("byte", "float"), arr=array(struct(x="integer")))
 
@@ -128,15 +129,11 @@ def test_a_dry_run_notes_what_changes_for_queries(new_table):
     assert table.version == 0
 
 
-def float_bounds(value):
-    return {"minValues": {"x": value}, "maxValues": {"x": value}}
-
-
 def test_widening_a_float_mends_the_bounds_of_live_files_only(new_table):
     table = new_table(schema(x="float"), enable=True)
-    kept = table.append({"x": [0.1]}, stats=float_bounds(0.1))["add"]
-    table.append({"x": [0.5]}, stats=float_bounds(0.5))
-    gone = table.append({"x": [0.7]}, stats=float_bounds(0.7))["add"]
+    kept = table.append({"x": [0.1]}, stats=bounds(x=0.1))["add"]
+    table.append({"x": [0.5]}, stats=bounds(x=0.5))
+    gone = table.append({"x": [0.7]}, stats=bounds(x=0.7))["add"]
     table.commit({"remove": {"path": gone["path"], "dataChange": True, "deletionTimestamp": 1}})
     assert run("widen", table, "x", "double", "--json").json["mended_files"] == 1
     (mended,) = table.actions(kind="add")

@@ -3,6 +3,7 @@
 import resource
 
 MIB = 1 << 20
+DEEP = "[" * 100_000 + "]" * 100_000  # JSON nested far past the limit
 
 
 def cap(pid=0, memory=256 * MIB):

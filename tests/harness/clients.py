@@ -1,18 +1,16 @@
 """What the tests of the Python package and the LogStore share."""
 
-import shutil
 import subprocess
 from contextlib import contextmanager
 
-from harness.environment import ROOT, need
+from harness.environment import ROOT, installed
 from harness.scripted import HANG_UP, Response, Scripted
 
 SPARK_CLIENT = ROOT / "clients/spark"
 
 
 def build_log_store():
-    need(shutil.which("mvn"), "Maven")
-    subprocess.run(["mvn", "-B", "-q", "package"], cwd=SPARK_CLIENT, check=True)
+    subprocess.run([installed("mvn"), "-B", "-q", "package"], cwd=SPARK_CLIENT, check=True)
     return SPARK_CLIENT / "target/deltawarden-spark.jar"
 
 

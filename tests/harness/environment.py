@@ -1,6 +1,7 @@
 """Where things are, and an environment from which no cloud can be reached."""
 
 import os
+import shutil
 import socket
 import time
 from contextlib import ExitStack
@@ -67,6 +68,11 @@ def need(found, what):
     if os.environ.get("CI"):
         pytest.fail(f"{what} is missing")
     pytest.skip(f"{what} is missing; ./dev test installs it")
+
+
+def installed(name):
+    """The path of a program that the test cannot do without."""
+    return need(shutil.which(name), name)
 
 
 def wait_until(condition, what="the condition", timeout=30):

@@ -7,6 +7,7 @@ import pyarrow as pa
 from harness.program import run
 from harness.tables import json_lines
 
+VERBATIM = ["--verbatim"]
 STORED_VECTOR = {"storageType": "u", "pathOrInlineDv": "ab^-aqEH.-t@S}K{vb[*k^", "offset": 1}
 STORED_VECTOR_PATH = "ab/deletion_vector_d2c639aa-8816-431a-aaf6-d3fe2512ff61.bin"
 

@@ -5,7 +5,7 @@ import os
 import subprocess
 from dataclasses import dataclass
 
-from harness.environment import BINARY, BUILD
+from harness.environment import BINARY, BUILD, installed
 
 
 @dataclass
@@ -51,6 +51,10 @@ def run_program(program, *args, code=0, stdin=b"", env=None, timeout=120, **opti
 
 def run(*args, **options):
     return run_program(BINARY, *args, **options)
+
+
+def run_installed(name, *args, **options):
+    return run_program(installed(name), *args, **options)
 
 
 def run_tool(name, *args, **options):

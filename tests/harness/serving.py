@@ -2,7 +2,6 @@
 
 import re
 import signal
-import subprocess
 
 from harness.environment import wait_until
 from harness.tables import schema
@@ -78,13 +77,3 @@ def metrics(daemon, **options):
     lines = daemon.get("/metrics", status=200, **options).text.splitlines()
     pairs = (line.rpartition(" ") for line in lines if not line.startswith("#"))
     return {series.removeprefix("deltawarden_"): float(value) for series, _, value in pairs}
-
-
-def self_signed(folder, name):
-    """A certificate for 127.0.0.1, as the `tls` of a configuration."""
-    certificate, key = folder / f"{name}.crt", folder / f"{name}.key"
-    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
-    names = ["-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1"]
-    command = [*request.split(), *names, "-out", certificate, "-keyout", key]
-    subprocess.run(command, check=True, capture_output=True)
-    return {"certificate": str(certificate), "key": str(key)}

@@ -80,6 +80,11 @@ def removal(add, data_change=True):
     return {"remove": {**kept, "deletionTimestamp": now_ms(), "dataChange": data_change}}
 
 
+def bounds(**values):
+    """The `stats` of a file in which each of these columns holds one value."""
+    return {"minValues": values, "maxValues": values}
+
+
 def write_ids(path, values, type="int32"):
     """Writes a Parquet file of one column, `id`, and returns its path."""
     path.parent.mkdir(parents=True, exist_ok=True)

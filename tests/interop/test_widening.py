@@ -3,6 +3,7 @@
 import pytest
 
 from harness import Table, duckdb_rows, run
+from harness.serving import findings
 from harness.spark import spark_rows
 from harness.upkeep import checkpoint_versions, copy_table, ids, type_history
 
@@ -150,8 +151,7 @@ def test_prune_waits_until_spark_has_rewritten_the_files(spark, widened, expecte
     assert type_history(table.schema) == {}
     assert spark_rows(spark, table) == rows
     assert duckdb_rows(table) == rows
-    watched = daemon.get("/v1/tables/orders/findings").json["findings"]
-    assert [finding for finding in watched if finding["severity"] != "note"] == []
+    assert findings(daemon) == []
     assert run("audit", table, "--deep", "--json").codes == []
 
 
