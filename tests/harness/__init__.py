@@ -3,7 +3,7 @@
 from harness.daemon import Daemon, Reply
 from harness.environment import BINARY, BUILD, CACHE, ROOT, free_port, need, wait_until
 from harness.peers import deltars_rows, duckdb_connection, duckdb_rows, sorted_rows
-from harness.program import Result, run, run_tool
+from harness.program import run, run_tool
 from harness.tables import Table, array, field, map_of, removal, schema, struct, write_ids
 
 __all__ = [
@@ -13,7 +13,6 @@ __all__ = [
     "ROOT",
     "Daemon",
     "Reply",
-    "Result",
     "Table",
     "array",
     "deltars_rows",

@@ -25,10 +25,6 @@ class Reply:
     def json(self):
         return json.loads(self.body)
 
-    @property
-    def codes(self):
-        return [finding["code"] for finding in self.json.get("findings", [])]
-
 
 class Daemon:
     """Serves on a free loopback port, or on the Unix socket `unix`, until stop().

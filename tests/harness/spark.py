@@ -45,10 +45,10 @@ SETTINGS = {
 }
 
 
-def fetch_jars(artifacts=DELTA_ARTIFACTS):
-    """The paths of group:name:version artifacts. Maven fetches those that are not cached."""
+def fetch_jars():
+    """The paths of Delta's jars. Maven fetches those that are not cached."""
     paths = []
-    for artifact in artifacts:
+    for artifact in DELTA_ARTIFACTS:
         _, name, version = artifact.split(":")
         paths.append(JARS / f"{name}-{version}.jar")
         if not paths[-1].exists():
