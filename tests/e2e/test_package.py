@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from harness import (
+    BINARY,
     BUILD,
     ROOT,
     Daemon,
@@ -19,6 +20,7 @@ from harness import (
 )
 from harness.environment import installed
 from harness.program import merged_environment, run_installed, run_program
+from harness.sanitizers import SANITIZED
 
 INSTALLED = [
     "bin/deltawarden",
@@ -104,10 +106,8 @@ def test_the_debian_package(tmp_path):
     "page, expected", [(INSTALLED[5], "--truncate-history"), (INSTALLED[6], "token_file")]
 )
 def test_man_pages_are_well_formed(prefix, page, expected):
-    warnings = run_installed(
-        "mandoc", "-Tlint", "-Wwarning", prefix / page, code=None
-    ).out.splitlines()
-    assert [line for line in warnings if "missing date" not in line] == []
+    lint = run_installed("mandoc", "-Tlint", "-Wwarning", prefix / page, code=None)
+    assert [line for line in lint.out.splitlines() if "missing date" not in line] == []
     assert expected in re.sub(".\b", "", run_installed("mandoc", "-Tascii", prefix / page).out)
 
 
@@ -131,9 +131,8 @@ def complete_in_zsh(prefix, line):
         zpty -r shell screen '*END0*'; print -r -- $screen
     """
     folder = (prefix / INSTALLED[8]).parent
-    return run_installed(
-        "zsh", "-fc", script, "zsh", folder, line, env={"TERM": "dumb"}, timeout=30
-    ).out
+    words = ("-fc", script, "zsh", folder, line)
+    return run_installed("zsh", *words, env={"TERM": "dumb"}, timeout=30).out
 
 
 @pytest.mark.parametrize("complete", [complete_in_bash, complete_in_fish, complete_in_zsh])
@@ -146,6 +145,17 @@ def test_completions(prefix, complete):
     ]:
         assert expected in complete(prefix, f"deltawarden {typed}")
     assert "--evolve" not in complete(prefix, "deltawarden status t --ev")
+
+
+@pytest.mark.skipif(SANITIZED, reason="a sanitizer's build is not the one that ships")
+def test_the_binary_is_hardened():
+    elf = run_installed("readelf", "-Wld", "--dyn-syms", BINARY).out
+    assert re.search(r"FLAGS_1.*NOW.*PIE", elf)
+    assert "GNU_RELRO" in elf
+    assert re.search(r"GNU_STACK.* RW +0x", elf)
+    assert not re.search(r"LOAD.* RWE |TEXTREL|RPATH|RUNPATH", elf)
+    assert "__stack_chk_fail" in elf
+    assert re.search(r"__\w+printf_chk", elf)
 
 
 def test_dev_run_prints_an_accepted_and_a_refused_request(tmp_path):

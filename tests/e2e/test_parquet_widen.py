@@ -13,7 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from harness.parquet import assert_layout, assert_widens, chunks, leaf_types, read, tool, widen
+from harness.parquet import assert_widens, leaf_types, read, tool, widen
+from harness.parquet_layout import assert_layout, chunks
 
 SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"
 

@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from harness import BINARY, BUILD, run, schema
-from harness.parquet import chunks, read, widen
+from harness.parquet import read, widen
+from harness.parquet_layout import chunks
 from harness.sanitizers import SANITIZED, measures_cost
 
 ROWS = 3_000_000

@@ -5,7 +5,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from harness.parquet import chunks, read, widen
+from harness.parquet import read, widen
+from harness.parquet_layout import chunks
 
 ROWS = 1_200_000
 TARGETS = {0: pa.int64(), 2: pa.float64(), 3: pa.decimal128(20, 2)}

@@ -183,10 +183,8 @@ def test_the_units_and_the_drop_in_are_well_formed(tmp_path):
     drop_in = tmp_path / "deltawarden.service.d/lake.conf"
     drop_in.parent.mkdir()
     drop_in.write_text(re.sub(r"(?m)^#(?=\w)", "", (UNITS / "lake.conf.example").read_text()))
-    result = run_installed(
-        "systemd-analyze", "verify", "--man=no", *(tmp_path / unit.name for unit in units)
-    )
-    assert result.err == ""
+    copies = [tmp_path / unit.name for unit in units]
+    assert run_installed("systemd-analyze", "verify", "--man=no", *copies).err == ""
 
 
 def unit_values(unit, key):
@@ -228,9 +226,8 @@ def allowed_calls(unit):
     def expand(name):
         if not name.startswith("@"):
             return {name}
-        members = re.findall(
-            r"(?m)^ +(@?[\w-]+)$", run_installed("systemd-analyze", "syscall-filter", name).out
-        )
+        listing = run_installed("systemd-analyze", "syscall-filter", name).out
+        members = re.findall(r"(?m)^ +(@?[\w-]+)$", listing)
         return set().union(*map(expand, members))
 
     allowed = set()

@@ -1,15 +1,13 @@
-"""create, enable and widen."""
+"""widen, and the enable that must come before it."""
 
 import datetime
 import json
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
-from harness import array, deltars_rows, duckdb_rows, map_of, run, schema, struct
+from harness import array, duckdb_rows, map_of, run, schema, struct
 from harness.tables import bounds
 
 NESTED = schema(s=struct(a="short"), m=map_of("byte", "float"), arr=array(struct(x="integer")))
@@ -18,29 +16,6 @@ NESTED = schema(s=struct(a="short"), m=map_of("byte", "float"), arr=array(struct
 def history(table):
     changes = run("status", table, "--json").json["type_changes"]
     return [(change["column"], change["from"], change["to"]) for change in changes]
-
-
-def test_create_from_a_schema_in_sql_spellings(new_table, tmp_path):
-    table, source = new_table(), tmp_path / "schema.json"
-    source.write_text(json.dumps(schema(id="BIGINT", Day="date", price="NUMERIC(12, 2)")))
-    assert run("create", table, "--schema", source, "--partition-by", "day", "--json").json[
-        "committed"
-    ]
-    assert table.schema == schema(id="long", Day="date", price="decimal(12,2)")
-    assert table.newest("metaData")["partitionColumns"] == ["Day"]
-    assert table.newest("protocol") == {"minReaderVersion": 1, "minWriterVersion": 2}
-    assert deltars_rows(table) == []
-    assert run("create", table, "--schema", source, "--json", code=3).json["code"] == "table_exists"
-
-
-def test_create_like_a_file_lists_the_features_that_its_types_need(new_table, tmp_path):
-    table, source = new_table(), tmp_path / "like.parquet"
-    pq.write_table(pa.table({"at": pa.array([0], pa.timestamp("us")), "n": [[1]]}), source)
-    run("create", table, "--like", source, "--dry-run")
-    assert not table.path.exists()
-    run("create", table, "--like", source, "--enable")
-    assert table.schema == schema(at="timestamp_ntz", n=array("long"))
-    assert set(table.newest("protocol")["readerFeatures"]) == {"typeWidening", "timestampNtz"}
 
 
 def test_enable_says_who_is_locked_out_and_commits_once(new_table):

@@ -5,7 +5,8 @@ from datetime import date
 import pyarrow as pa
 import pytest
 
-from harness.parquet import assert_layout, chunks, widen
+from harness.parquet import widen
+from harness.parquet_layout import assert_layout, chunks
 
 ROWS = """SELECT CAST(id AS INT) AS a, CAST(id % 7 AS SHORT) AS b, CAST(id / 3 AS FLOAT) AS c,
     CAST(id / 4 AS DECIMAL(8, 2)) AS d, MAP(CAST(id AS INT), ARRAY(CAST(id AS INT), NULL)) AS e,
