@@ -98,9 +98,12 @@ def test_a_missing_bucket_is_named(cloud, open_store):
 
 def test_a_wrong_secret_is_refused(s3, azure, open_store):
     wrong = base64.b64encode(b"not the right key").decode()
-    for cloud, name in ((s3, "AWS_SECRET_ACCESS_KEY"), (azure, "AZURE_STORAGE_ACCOUNT_KEY")):
+    for cloud, name, error in (
+        (s3, "AWS_SECRET_ACCESS_KEY", "bad_credentials"),
+        (azure, "AZURE_STORAGE_ACCOUNT_KEY", "access_denied"),
+    ):
         answer = open_store(cloud.new_url(), cloud.settings() | {name: wrong}).get(key="a")
-        assert answer["error"] in ("bad_credentials", "access_denied")
+        assert answer["error"] == error
         assert wrong not in str(answer)
 
 

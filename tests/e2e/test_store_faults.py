@@ -1,7 +1,5 @@
 """What the emulators cannot show: a store that throttles, lies, stalls or hangs up."""
 
-import json
-import re
 import ssl
 import threading
 from email.utils import formatdate
@@ -9,30 +7,11 @@ from time import time
 
 import pytest
 
-from harness import ROOT, run
 from harness.scripted import HANG_UP, Response
+from harness.store_settings import SECRET, TOKEN, settings_for
 from harness.tls import self_signed
 
-SECRET = "c2VjcmV0LXRoYXQtbXVzdC1ub3QtbGVhaw=="
-TOKEN = "session-token-that-must-not-leak"
 MEBIBYTE = "x" * (1 << 20)
-
-
-def settings_for(scheme, url):
-    return {
-        "s3": {
-            "AWS_ENDPOINT_URL": url,
-            "AWS_ACCESS_KEY_ID": "id",
-            "AWS_SECRET_ACCESS_KEY": SECRET,
-            "AWS_SESSION_TOKEN": TOKEN,
-        },
-        "az": {
-            "AZURE_STORAGE_ENDPOINT": url,
-            "AZURE_STORAGE_ACCOUNT_NAME": "account",
-            "AZURE_STORAGE_ACCOUNT_KEY": SECRET,
-        },
-        "gs": {"STORAGE_EMULATOR_HOST": url},
-    }[scheme] | {"DELTAWARDEN_STORE_RETRIES": "2"}
 
 
 @pytest.fixture
@@ -470,65 +449,8 @@ def test_reads_run_in_parallel_on_connections_that_tables_share(connect):
     assert len({request.connection for request in server.take()}) == 32
 
 
-@pytest.mark.parametrize(
-    ("location", "settings", "words"),
-    [
-        ("hdfs://lake/t", {}, "hdfs://"),
-        ("s3:///t", {}, "bucket"),
-        (f"s3://id:{TOKEN}@bucket/t", {}, "not in a URL"),
-        (f"az://lake/t?sv=1&sig={TOKEN}", {}, "AZURE_STORAGE_SAS_TOKEN"),
-        ("s3://bucket/a/../b", {}, "'..'"),
-        ("s3://bucket/t", {"AWS_REGOIN": "x"}, "did you mean AWS_REGION?"),
-        ("s3://bucket/t", {"AWS_REGION": "x/#"}, "region"),
-        ("s3://bucket/t", {"AWS_ENDPOINT_URL": f"http://u:{TOKEN}@localhost"}, "plain http"),
-        ("s3://bucket/t", {"DELTAWARDEN_STORE_TIMEOUT": "soon"}, "from 1 to 3600"),
-        ("az://lake/t", {"AZURE_STORAGE_ACCOUNT_KEY": SECRET}, "AZURE_STORAGE_ACCOUNT_NAME"),
-        ("az://lake/t", {"AZURE_STORAGE_CONNECTION_STRING": TOKEN}, "neither AccountName"),
-        ("abfss://lake@b.dfs.localhost/t", {"AZURE_STORAGE_ACCOUNT_NAME": "a"}, "another account"),
-        ("gs://lake/t", {"GOOGLE_SERVICE_ACCOUNT_KEY": '{"private_key": ' + TOKEN}, "not JSON"),
-        ("gs://lake/t", {"GOOGLE_APPLICATION_CREDENTIALS": TOKEN}, "cannot read the file"),
-    ],
-)
-def test_a_bad_location_or_setting_is_refused_without_its_secret(
-    open_store, location, settings, words
-):
-    answer = open_store(location, settings).opened
-    assert words in answer["message"] + answer["hint"]
-    assert TOKEN not in str(answer)
-
-
 def test_a_path_in_a_log_stays_in_its_bucket(connect):
     store, _ = connect()
     assert store.key_of(location="s3a://bucket/t/k=1/a b") == {"key": "k=1/a b"}
     outside = ["s3://other/t/a", "gs://bucket/t/a", "s3://bucket/t2/a", "/t/a", "s3://bucket@b/t/a"]
     assert [store.key_of(location=location)["key"] for location in outside] == [None] * 5
-
-
-def test_every_setting_and_error_is_documented():
-    page = (ROOT / "docs/stores.md").read_text()
-    remote = ROOT / "storage/remote"
-    settings = re.findall(r'{"([A-Z0-9_]+)"', (remote / "settings.c").read_text())
-    errors = re.findall(r'DW_CAUSE_\w+\] = {"(\w+)"', (remote / "diagnose.c").read_text())
-    assert settings
-    assert errors
-    assert [name for name in settings + errors if not re.search(f"`{name}[`=]", page)] == []
-
-
-def test_check_config_refuses_a_store_that_the_daemon_would(scripted, tmp_path):
-    server = scripted()
-    tables = [
-        {"uri": f"az://lake/t?sig={TOKEN}"},
-        {"uri": f"s3://id:{TOKEN}@lake/t"},
-        {"uri": "s3://lake/t", "storage": {"DELTAWARDEN_STORE_RETRIES": "many"}},
-        {"uri": "s3://lake/t", "storage": {"AWS_ENDPOINT_URL_S3": f"{server.url}/?{TOKEN}"}},
-        {"uri": "gs://lake/t", "storage": {"GOOGLE_SERVICE_ACCOUNT_KEY": TOKEN}},
-        {"uri": "s3://lake/t", "storage": settings_for("s3", server.url)},
-        {"uri": "az://account-is-in-the-services-environment/t"},
-    ]
-    lines = [f"- {json.dumps(table | {'name': f't{n}'})}" for n, table in enumerate(tables)]
-    (tmp_path / "c.yaml").write_text("\n".join(["tables:", *lines]))
-    env = {"AZURE_STORAGE_ENDPOINT": None}
-    result = run("check-config", tmp_path / "c.yaml", "--json", env=env, code=2)
-    assert [error["line"] for error in result.json["errors"]] == [2, 3, 4, 5, 6]
-    assert TOKEN not in result.out + result.err
-    assert server.take() == []
