@@ -134,6 +134,7 @@ OVERSIZED = {
 def test_a_request_past_a_limit_is_refused_cheaply(limit, limited):
     route, make, words = OVERSIZED[limit]
     daemon = limited()
-    reply = daemon.post(f"{ORDERS}/{route}", make(), status=413 if limit == "files" else 400)
+    status = 400 if limit.startswith("deep") else 413
+    reply = daemon.post(f"{ORDERS}/{route}", make(), status=status)
     assert words in reply.json["detail"]
     assert daemon.get(ORDERS, status=200).json["version"] == 1
