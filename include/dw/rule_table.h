@@ -107,10 +107,13 @@
     RULE(UPCAST_FAILED, "upcast_failed", ERROR, NOTE, \
          "Write the file again with the table's types, and values that they can hold.") \
     RULE(FILE_MISSING, "file_missing", ERROR, ERROR, \
-         "Write the file before committing it. Its path in the log is relative to the table, " \
-         "and percent-encoded.") \
+         "Write the file before committing it. Its path is relative to the table; in an action," \
+         " but not for `append`, it is percent-encoded.") \
     RULE(FILE_PATH_INVALID, "file_path_invalid", ERROR, WARNING, \
          "Percent-encode the path; `deltawarden append` does so for you.") \
+    RULE(FILE_NAME_REUSED, "file_name_reused", ERROR, NOTE, \
+         "If these rows are new, give the file an unused name. If they are the same rows written" \
+         " again, they were committed before.") \
     RULE(FILE_OUTSIDE_TABLE, "file_outside_table", ERROR, NOTE, \
          "Move the file into the table's folder; `deltawarden append` copies it in.") \
     RULE(FILE_UNCHECKED, "file_unchecked", WARNING, NOTE, \

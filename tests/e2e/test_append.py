@@ -1,10 +1,9 @@
-"""append: add actions from footers, evolution, upcasts, and exactly once."""
+"""append: add actions from footers, evolution and upcasts."""
 
 import datetime
 import json
 import re
 import subprocess
-import uuid
 from decimal import Decimal
 
 import polars as pl
@@ -14,26 +13,8 @@ import pytest
 from deltalake import DeltaTable
 
 from harness import BINARY, array, deltars_rows, duckdb_rows, field, run, schema, struct
+from harness.appending import append, int32, put, types
 from harness.gate import mapped
-
-
-def put(folder, name=None, **columns):
-    path = getattr(folder, "path", folder) / (name or f"{uuid.uuid4()}.parquet")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    pq.write_table(pa.table(columns), path)
-    return path
-
-
-def append(table, *args, code=0):
-    return run("append", table, *args, "--json", code=code).json
-
-
-def int32(*values):
-    return pa.array(values, pa.int32())
-
-
-def types(table):
-    return {column["name"]: column["type"] for column in table.schema["fields"]}
 
 
 def test_an_add_has_the_size_the_encoded_path_and_statistics(new_table):
@@ -211,68 +192,6 @@ def test_upcast_casts_nothing_lossy_and_leaves_no_copy(new_table, column, values
     before = table.contents()
     append(table, path, "--upcast", code=1)
     assert table.contents() == before
-
-
-def test_a_transaction_at_or_below_the_recorded_one_is_a_duplicate(table):
-    assert not append(table, put(table, id=int32(1)), "--txn", "job:5")["duplicate"]
-    for version in (5, 4):
-        assert append(table, put(table, id=["junk"]), "--txn", f"job:{version}")["duplicate"]
-    append(table, put(table, id=int32(2)), "--txn", "job:6")
-    assert duckdb_rows(table) == [{"id": 1}, {"id": 2}]
-
-
-def test_a_key_is_remembered_by_the_log_alone(table, tmp_path):
-    outside = put(tmp_path, id=int32(1))
-    append(table, outside, "--idempotency-key", "batch-1")
-    table.append({"id": [2]})
-    run("checkpoint", table)
-    before = table.contents()
-    again = append(table, outside, "--idempotency-key", "batch-1")
-    assert (again["duplicate"], again["version"]) == (True, 1)
-    assert table.contents() == before
-
-
-def test_a_path_is_a_duplicate_in_any_spelling_and_after_its_removal(table, serve):
-    put(table, "d/a b.parquet", id=int32(1))
-    daemon, route = serve(table), f"/v1/tables/{table.name}/append"
-    daemon.post(route, {"files": ["d/a b.parquet", "d//a b.parquet"]}, status=200)
-    for spelling in ("./d/../d/a b.parquet", str(table.path / "d/a b.parquet")):
-        assert daemon.post(route, {"files": [spelling]}, status=200).json["duplicate"]
-    run("widen", table, "id", "long")
-    run("rewrite", table, "--prune")
-    (table.path / "d/a b.parquet").unlink()
-    assert daemon.post(route, {"files": ["d/a b.parquet"]}, status=200).json["duplicate"]
-    assert duckdb_rows(table) == [{"id": 1}]
-
-
-def test_the_new_files_of_a_partly_repeated_request_are_committed(table):
-    first, second = put(table, id=int32(1)), put(table, id=int32(2))
-    append(table, first)
-    reply = append(table, first, second)
-    assert (reply["duplicate"], reply["added_files"], reply["skipped_files"]) == (False, 1, 1)
-    assert duckdb_rows(table) == [{"id": 1}, {"id": 2}]
-
-
-def test_an_evolution_that_committed_a_copy_is_a_duplicate_when_sent_again(new_table):
-    table = new_table(schema(price="decimal(10,2)"), enable=True)
-    table.write_file(pa.table({"price": pa.array([1], pa.decimal128(9, 4))}), "a.parquet")
-    command = ("append", table, table.path / "a.parquet", "--evolve", "--json")
-    assert run(*command).json["upcast_files"] == 1
-    assert run(*command).json["duplicate"]
-    run("widen", table, "price", "decimal(20,4)")
-    assert run(*command).json["duplicate"]
-
-
-@pytest.mark.parametrize("flags", [[], ["--upcast"], ["--policy-evolve", "never"]], ids=str)
-def test_a_file_that_was_committed_before_has_no_say_in_an_evolution(table, flags):
-    old = put(table, id=int32(1))
-    append(table, old)
-    table.commit({"remove": {"path": old.name, "deletionTimestamp": 2**42, "dataChange": True}})
-    put(table, old.name, id=[2**40], extra=["a"])
-    reply = append(table, old, put(table, id=int32(2)), "--evolve", *flags)
-    assert (reply["added_files"], reply["skipped_files"]) == (1, 1)
-    assert types(table) == {"id": "integer"}
-    assert duckdb_rows(table) == [{"id": 2}]
 
 
 @pytest.mark.parametrize("name", ["price", "it's $HOME"])

@@ -71,8 +71,8 @@ static void gather_findings(dw_pending_append *append)
     dw_report_finish(&report);
 }
 
-/* Whether staging left out a file that is due after all, or let a committed one shape the schema or
- * fail the request. */
+/* Whether staging left out a file that is due after all, or let a committed one shape the schema,
+ * fail the request or go without a stamp. */
 static bool staged_other_files(const dw_pending_append *append)
 {
     const dw_incoming *incoming = append->incoming;
@@ -80,7 +80,7 @@ static bool staged_other_files(const dw_pending_append *append)
         incoming->evolved || incoming->findings.list.count > 0 || incoming->failure.code != DW_OK;
     for (size_t i = 0; i < incoming->file_count; i++)
         if (incoming->files[i].left_out != append->committed_before[i] &&
-            (incoming->files[i].left_out || files_mattered))
+            (incoming->files[i].left_out || files_mattered || dw_awaits_stamp(append, i)))
             return true;
     return false;
 }
@@ -147,11 +147,8 @@ static void take(batch *work, const dw_snapshot *base, dw_pending_append *append
         if (append->committed_before[i] || dw_findings_first_error(&file->findings))
             continue;
         dw_buf_put(&draft->actions, dw_buf_str(&file->line));
-        if (file->upcast && file->path) {
-            work->scratch.size = 0;
-            dw_put_upcast_key(&work->scratch, file);
-            json_array_append_new(work->keys, dw_json_text(dw_buf_str(&work->scratch)));
-        }
+        if (file->upcast && file->path)
+            dw_add_upcast_keys(work->keys, file);
     }
 }
 

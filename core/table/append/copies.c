@@ -79,6 +79,8 @@ dw_code dw_copy_widened(const dw_incoming *incoming, dw_incoming_file *file,
     dw_cleanup(dw_reader_closep) dw_reader *opened = NULL, *copy = NULL;
     dw_reader *source = NULL;
     DW_TRY(dw_incoming_read(incoming, file, &opened, &source, err));
+    if (file->path)
+        DW_TRY(dw_stamp_read(source, &file->stamp, err));
     dw_parquet_widening widening = {changes, change_count};
     if (incoming->call->dry_run)
         return rehearse(file, source, &widening, err);

@@ -2,6 +2,7 @@
  * table's turn. */
 #pragma once
 
+#include "append/stamp.h"
 #include "dw/parquet.h"
 #include "dw/report.h"
 #include "engine/state.h"
@@ -15,6 +16,7 @@ typedef struct {
     /* The rest belongs to one staging. */
     bool left_out; /* repeated, or known to be committed: it has no say in the schema */
     dw_file_info info;
+    dw_file_stamp stamp;       /* of the job's own file, if it is known or upcast */
     dw_parquet_footer *footer; /* held only while it is needed, unless the request is small */
     bool *free_of_nan;         /* by leaf, from dw_scan_for_nan() */
     char *copy_key;            /* of a copy that we wrote, and that is committed in its place */

@@ -150,8 +150,10 @@ static dw_code stage_file(void *context, size_t index, dw_error *err)
 {
     const staging *work = context;
     dw_incoming_file *file = &work->incoming->files[index];
-    if (file->left_out)
+    if (file->repeated)
         return DW_OK;
+    if (file->left_out)
+        return dw_stamp_take(work->incoming->store, file->key, &file->stamp, err);
     file->report = (dw_report){.findings = &file->findings, .version = -1};
     dw_code code = judge_file(work, file, &file->report, err);
     dw_parquet_footer_freep(&file->footer);
