@@ -176,10 +176,10 @@ bool dw_gate_check_add(const dw_add_rules *rules, const dw_file_action *add,
     dw_check_required_columns(&check, NULL);
     dw_check_partition_values(&check);
     dw_check_statistics(&check);
-    if (check.is_new) {
+    if (check.is_new && !evidence->has_raw_name)
         check_path(&check);
+    if (check.is_new)
         check_iceberg_layout(&check);
-    }
     if (check.is_strict && add->data_change && !rules->constraints_enforced)
         check_sql_rules(&check);
     return is_narrower;

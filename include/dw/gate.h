@@ -72,6 +72,7 @@ typedef struct {
      * file's bytes. A store that failed is the caller's error, and no evidence. */
     const dw_error *failure;
     bool was_live; /* it is live before the commit and not overwritten, so its rows are not new */
+    bool has_raw_name; /* the add bears the caller's name for the file, which no commit will hold */
 } dw_evidence;
 
 /* Whether `add` brings other rows under the path of the file `live`. */

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import os
 import re
 import subprocess
 from decimal import Decimal
@@ -77,6 +78,20 @@ def test_a_file_from_outside_is_copied_in_unless_it_is_refused(new_table, tmp_pa
     (copy,) = table.path.glob("day=2024-03-01/*.parquet")
     assert copy.read_bytes() == good.read_bytes()
     assert deltars_rows(table) == [{"id": 1, "day": datetime.date(2024, 3, 1)}]
+
+
+@pytest.mark.parametrize("flags", [[], ["--upcast"]], ids=str)
+@pytest.mark.parametrize("name", ["My Data/a b", "100%/#1?[x]", "é/a:b", os.fsdecode(b"\xff")])
+def test_a_file_from_outside_may_have_any_name(new_table, tmp_path, name, flags):
+    table = new_table(
+        schema(id="long" if flags else "integer", at="timestamp"), partition_by=["at"]
+    )
+    folder = tmp_path / "out/at=2024-01-01 10%3A00%3A00"
+    (source := folder / f"{name}.parquet").parent.mkdir(parents=True)
+    put(folder, id=int32(1)).rename(source)
+    assert append(table, source, *flags)["findings"] == []
+    at = datetime.datetime(2024, 1, 1, 10, tzinfo=datetime.UTC)
+    assert deltars_rows(table) == duckdb_rows(table) == [{"id": 1, "at": at}]
 
 
 def test_an_overflowing_file_is_refused_with_a_remedy_that_works(table):

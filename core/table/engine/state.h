@@ -1,4 +1,4 @@
-/* The inside of a dw_table, for the engine's own files. */
+/* The inside of a dw_table: for the engine, and for append/, whose queue it only holds. */
 #pragma once
 
 #include "dw/snapshot.h"
