@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from bench import appends, awkward, beside_spark, chart, data, files, growth, idle, logs
+from bench import appends, awkward, beside_spark, chart, data, files, growth, idle, logs, measure
 from bench.figures import HEADER, table_row
 from harness.environment import isolate
 
@@ -14,6 +14,8 @@ WORKLOADS = {
     "append-s3": appends.s3,
     "append-size": growth.size,
     "append-tail": growth.tail,
+    "append-steady": growth.steady,
+    "append-command": growth.command,
     "status": logs.status,
     "checkpoint": logs.checkpoint,
     "rewrite": files.rewrite,
@@ -22,6 +24,7 @@ WORKLOADS = {
     "rewrite-cores": awkward.cores,
     "audit": files.audit,
     "spark": beside_spark.statements,
+    "drop": beside_spark.drop,
     "idle": idle.idle,
 }
 
@@ -41,6 +44,7 @@ def main():
     arguments, figures = parse_arguments(), []
     data.FOLDER.mkdir(parents=True, exist_ok=True)
     print(HEADER)
+    stolen_before = measure.stolen_seconds()
     # Tables are deleted only at the end: ext4 is slow to make files just after many were deleted.
     with isolate(), tempfile.TemporaryDirectory(prefix="run-", dir=data.FOLDER) as folder:
         for name in dict.fromkeys(arguments.workloads or WORKLOADS):
@@ -50,6 +54,8 @@ def main():
                 print(table_row(figure.cells), flush=True)
         if arguments.chart:
             arguments.chart.write_text(chart.draw(figures))
+    stolen = measure.stolen_seconds() - stolen_before
+    print(f"\nThe host withheld {stolen:.0f} s of processor time during this run.")
 
 
 main()

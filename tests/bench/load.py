@@ -56,7 +56,8 @@ def _wait_until_idle(daemon):
 
 def send_appends(daemon, connections, count, first=0):
     before = cpu_seconds(daemon)
-    lines = run_tool("append_load", daemon.port, "events", connections, first, count).out
+    arguments = (daemon.port, "events", connections, first, count)
+    lines = run_tool("append_load", *arguments, timeout=600).out
     sent, took, statuses = np.loadtxt(lines.splitlines(), ndmin=2).T
     assert set(statuses) == {200}, f"some appends failed: {set(statuses)}"
     return Load(sent / 1e6, took / 1e6, cpu_seconds(daemon) - before)

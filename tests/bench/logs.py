@@ -3,6 +3,7 @@
 import os
 
 import duckdb
+from deltalake import DeltaTable
 
 from bench import data, measure
 from bench.figures import Figure
@@ -17,8 +18,9 @@ def _time_and_memory(what, ours, theirs, least_lead):
 
 def _status(what, table, files):
     ours = measure.typical([measure.ours("status", table) for _ in range(9)])
-    theirs = measure.typical([measure.peer("count_files", table) for _ in range(3)])
-    assert ours.answer["num_files"] == theirs.answer == files
+    theirs = measure.typical([measure.peer("load", table) for _ in range(3)])
+    assert ours.answer["version"] == theirs.answer
+    assert ours.answer["num_files"] == len(DeltaTable(table).file_uris()) == files
     yield from _time_and_memory(what, ours, theirs, 10)
     with duckdb_connection() as database:
         database.execute(f"SET threads = {len(os.sched_getaffinity(0))}")
@@ -46,8 +48,8 @@ def checkpoint(scratch):
         their_table = data.clone(data.million_files(), scratch / f"theirs-{attempt}")
         ours.append(measure.ours("checkpoint", our_table))
         theirs.append(measure.peer("checkpoint", their_table))
-    assert newest_checkpoint(our_table).name == newest_checkpoint(their_table).name
-    digest = _digest(our_table)
-    assert digest == _digest(their_table) and digest[0] == 1_000_000
+        assert newest_checkpoint(our_table).name == newest_checkpoint(their_table).name
+        digest = _digest(our_table)
+        assert digest == _digest(their_table) and digest[0] == 1_000_000
     what = "Checkpoint of 1,000,000 files"
     yield from _time_and_memory(what, measure.typical(ours), measure.typical(theirs), 3)

@@ -28,7 +28,9 @@ def timed(function, *args, **options):
 def _process(*command, code=0):
     """GNU time starts it, since a child of ours would inherit our own peak of memory."""
     os.sync()
-    seconds, done = timed(run_program, "/usr/bin/time", "-f", "%M", *command, code=code)
+    seconds, done = timed(
+        run_program, "/usr/bin/time", "-f", "%M", *command, code=code, timeout=600
+    )
     return Run(seconds, int(done.err.split()[-1]) / 1024, done.json)
 
 
@@ -57,3 +59,9 @@ def typical(runs):
         statistics.median(run.mebibytes for run in runs),
         runs[0].answer,
     )
+
+
+def stolen_seconds():
+    """The processor time that a virtual machine's host has given to others, since boot."""
+    with open("/proc/stat") as stat:
+        return int(stat.readline().split()[8]) / os.sysconf("SC_CLK_TCK")

@@ -22,11 +22,12 @@ def clock():
     report["seconds"] = time.perf_counter() - started
 
 
-def count_files(table):
+def load(table):
+    """Counting the files would mean listing them, which `status` does not do."""
     from deltalake import DeltaTable
 
     with clock():
-        return len(DeltaTable(table).file_uris())
+        return DeltaTable(table).version()
 
 
 def checkpoint(table):
@@ -78,6 +79,25 @@ def cast(table, casts, target):
             database.execute(f"COPY ({query}) TO '{copy}' (COMPRESSION snappy)")
             with copy.open("rb") as written:
                 os.fdatasync(written.fileno())
+
+
+def drop_feature(folder, warm_up, table):
+    """The tests' settings suit short statements, and would slow this one."""
+    from harness.spark import start_spark
+
+    ordinary = {
+        "spark.driver.extraJavaOptions": "-Duser.timezone=UTC",
+        "spark.default.parallelism": "2",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.adaptive.enabled": "true",
+        "spark.sql.codegen.wholeStage": "true",
+    }
+    spark = start_spark(Path(folder), settings=ordinary)
+    statement = "ALTER TABLE delta.`%s` DROP FEATURE typeWidening"
+    spark.sql(statement % warm_up)
+    with clock():
+        spark.sql(statement % table)
+    spark.stop()
 
 
 def read_footers(table, threads):
