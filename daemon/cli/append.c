@@ -90,6 +90,17 @@ static const char *key_inside(appending *job, dw_store *store, const char *locat
                                                      : NULL;
 }
 
+/* JSON holds only UTF-8. Replacing other bytes would merge names, and change partition values. */
+static json_t *name_of_source(const char *location)
+{
+    if (dw_utf8_is_valid(dw_str_of(location)))
+        return json_string(location);
+    dw_cleanup(dw_buf_free) dw_buf name = {0};
+    for (const unsigned char *byte = (const unsigned char *)location; *byte; byte++)
+        dw_buf_printf(&name, *byte < 0x80 ? "%c" : "%%%02X", *byte);
+    return json_string(dw_buf_cstr(&name));
+}
+
 static dw_code add_file(appending *job, const char *typed, dw_answer *answer, dw_error *err)
 {
     dw_cleanup(dw_freep) char *real = realpath(typed, NULL);
@@ -104,7 +115,7 @@ static dw_code add_file(appending *job, const char *typed, dw_answer *answer, dw
                                err));
     else if (!dw_utf8_is_valid(dw_str_of(key)))
         return dw_fail_usage(job->session.in, err, "the name %s is not UTF-8; rename it", key);
-    json_array_append_new(job->paths, dw_json_text(dw_str_of(key ? key : location)));
+    json_array_append_new(job->paths, key ? json_string(key) : name_of_source(location));
     return DW_OK;
 }
 

@@ -94,6 +94,18 @@ def test_a_file_from_outside_may_have_any_name(new_table, tmp_path, name, flags)
     assert deltars_rows(table) == duckdb_rows(table) == [{"id": 1, "at": at}]
 
 
+def test_bytes_of_an_outside_path_that_are_not_utf8_are_never_replaced(new_table, tmp_path):
+    table = new_table(schema(id="integer", city="string"), partition_by=["city"])
+
+    def outside(path, id):
+        (source := tmp_path / os.fsdecode(path)).parent.mkdir(exist_ok=True)
+        return put(tmp_path, id=int32(id)).rename(source)
+
+    assert append(table, outside(b"city=\xe9/a", 0), code=1)["code"] == "partition_value_invalid"
+    append(table, outside(b"city=\xc3\xa9/\xfe", 1), outside(b"city=\xc3\xa9/\xff", 2))
+    assert duckdb_rows(table) == [{"id": 1, "city": "é"}, {"id": 2, "city": "é"}]
+
+
 def test_an_overflowing_file_is_refused_with_a_remedy_that_works(table):
     table.append({"id": [1]})
     path = put(table, id=[6178466636])
