@@ -112,8 +112,8 @@
     RULE(FILE_PATH_INVALID, "file_path_invalid", ERROR, WARNING, \
          "Percent-encode the path; `deltawarden append` does so for you.") \
     RULE(FILE_NAME_REUSED, "file_name_reused", ERROR, NOTE, \
-         "If these rows are new, give the file an unused name. If they are the same rows written" \
-         " again, they were committed before.") \
+         "If these rows are new, give the file an unused name. If the old file was only copied or" \
+         " written again, its rows were committed before: do not append them.") \
     RULE(FILE_OUTSIDE_TABLE, "file_outside_table", ERROR, NOTE, \
          "Move the file into the table's folder; `deltawarden append` copies it in.") \
     RULE(FILE_UNCHECKED, "file_unchecked", WARNING, NOTE, \

@@ -54,8 +54,8 @@ bool dw_snapshot_next_file(const dw_snapshot *snapshot, size_t *cursor, dw_file_
 
 /* In constant time, by a path as the log would hold it, however either is percent-encoded and
  * whether absolute or relative. dw_file_same() tells whether a remove would cancel what was found.
- * A tombstone has its path, deletion vector and time; it is found only until it expires, or its
- * path is added again. `out` may be NULL. */
+ * A tombstone has its path, size, deletion vector and time; it is found only until it expires, or
+ * its path is added again. `out` may be NULL. */
 bool dw_snapshot_find_file(const dw_snapshot *snapshot, dw_str path, dw_file_action *out);
 bool dw_snapshot_find_tombstone(const dw_snapshot *snapshot, dw_str path, dw_file_action *out);
 

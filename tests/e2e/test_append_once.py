@@ -74,6 +74,48 @@ def test_a_file_under_the_name_of_a_removed_one_is_no_duplicate(table):
     assert duckdb_rows(table) == [{"id": 1}, {"id": 2}]
 
 
+@pytest.mark.parametrize("from_checkpoint", [False, True])
+def test_an_older_file_moved_to_a_removed_name_is_no_duplicate(table, from_checkpoint):
+    older, path = put(table, id=int32(2, 3)), put(table, id=int32(1))
+    append(table, path, "--txn", "job:1")
+    run("widen", table, "id", "long")
+    run("rewrite", table)
+    if from_checkpoint:
+        run("checkpoint", table)
+    assert append(table, path)["duplicate"]
+    assert_name_is_refused(table, older.rename(path))
+
+
+def test_what_cannot_be_opened_under_a_known_name_is_no_duplicate(table, tmp_path):
+    path = put(table, id=int32(1))
+    append(table, path)
+    path.unlink()
+    path.symlink_to(put(tmp_path, id=int32(2)))
+    assert append(table, path.name, code=2)["code"] == "path_outside_table"
+
+
+def test_an_upcast_file_is_a_duplicate_without_the_flag_too(table, tmp_path):
+    run("widen", table, "id", "long")
+    path = put(table, id=int32(1))
+    append(table, path, "--upcast")
+    assert append(table, path)["duplicate"]
+    assert append(table, path, put(tmp_path, id=[2]))["skipped_files"] == 1
+    assert duckdb_rows(table) == [{"id": 1}, {"id": 2}]
+
+
+def test_a_key_cannot_pose_as_the_record_of_a_copy(table):
+    flags = ("--idempotency-key", "deltawarden.upcast:a.parquet")
+    assert (
+        append(table, put(table, id=int32(1)), *flags, code=2)["code"] == "invalid_idempotency_key"
+    )
+
+
+def test_the_audit_finds_a_live_file_replaced_by_one_of_its_size(table):
+    append(table, put(table, "a.parquet", id=int32(1)))
+    put(table, "a.parquet", id=int32(7))
+    assert "statistics_wrong" in run("audit", table, "--deep", "--json", code=1).codes
+
+
 @pytest.mark.parametrize("count", [4, 400_000])
 def test_a_file_under_the_name_of_an_upcast_one_is_no_duplicate(new_table, count):
     """The two files have the same size, and the same footer."""

@@ -78,6 +78,19 @@ def test_the_life_of_a_column(table):
     assert [entry["table"] for entry in found] == [table.url]
 
 
+def test_a_repeat_is_told_from_a_reused_name(table):
+    table.create()
+    live, staged = table.upload([1]), table.upload([2], "int16")
+    table.run("append", live, staged, "--upcast")
+    for key in (live, staged):
+        assert table.run("append", key, "--upcast").json["duplicate"]
+    assert table.ids() == [1, 2]
+    for key in (live, staged):
+        table.store.remove(key=key)
+        assert table.store.stream(key=key, source=table.local_file([3, 4, 5], "int16")) == {}
+        assert table.run("append", key, "--upcast", code=1).json["code"] == "file_name_reused"
+
+
 def test_the_daemon_commits_rewrites_and_watches(table, serve):
     table.create("--enable")
     daemon = serve(config=table.config(watch=QUICK_POLLS))

@@ -76,12 +76,12 @@ static void find_columns(row_reader *reader, dw_action_kind kind)
     if (action && !found->path)
         dw_rows_fail(&reader->rows, "its file actions have no `path` column");
     found->vector = sparse_column(reader, action, "deletionVector", STRUCT);
+    found->size = column(reader, action, "size", INTEGER);
     if (!is_add || everything)
         found->time =
             column(reader, action, is_add ? "modificationTime" : "deletionTimestamp", INTEGER);
     if (is_add || everything) {
         found->partition_values = column(reader, action, "partitionValues", MAP);
-        found->size = column(reader, action, "size", INTEGER);
         found->base_row_id = sparse_column(reader, action, "baseRowId", INTEGER);
         found->row_commit_version =
             sparse_column(reader, action, "defaultRowCommitVersion", INTEGER);

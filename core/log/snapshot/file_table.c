@@ -13,6 +13,7 @@ typedef struct dw_file_details {
     dw_str partition_values;
     const dw_deletion_vector *vector;
     int64_t base_row_id, default_row_commit_version;
+    int64_t removed_size; /* of a tombstone, if its remove gave one */
 } file_details;
 
 /* Replay needs no tombstones, so a path that is given one deletion vector after another reuses its
@@ -27,7 +28,8 @@ struct dw_file_entry {
 };
 
 static const file_details no_details = {.base_row_id = DW_NO_VALUE,
-                                        .default_row_commit_version = DW_NO_VALUE};
+                                        .default_row_commit_version = DW_NO_VALUE,
+                                        .removed_size = DW_NO_VALUE};
 
 static dw_str path_of(const dw_file_entry *entry)
 {
@@ -39,7 +41,7 @@ static dw_file_action action_of(const dw_file_entry *entry)
     const file_details *details = entry->details;
     return (dw_file_action){.path = path_of(entry),
                             .partition_values = details->partition_values,
-                            .size = entry->live ? entry->number : DW_NO_VALUE,
+                            .size = entry->live ? entry->number : details->removed_size,
                             .timestamp_ms = entry->live ? DW_NO_VALUE : entry->number,
                             .base_row_id = details->base_row_id,
                             .default_row_commit_version = details->default_row_commit_version,
@@ -122,12 +124,13 @@ static const file_details *keep_details(dw_file_table *table, const dw_file_acti
     const file_details *shared = live ? shared_details(table, file->partition_values) : &no_details;
     bool has_row_ids = live && (file->base_row_id != DW_NO_VALUE ||
                                 file->default_row_commit_version != DW_NO_VALUE);
-    if (!file->vector && !has_row_ids)
+    int64_t removed_size = live ? DW_NO_VALUE : file->size;
+    if (!file->vector && !has_row_ids && removed_size == DW_NO_VALUE)
         return shared;
     file_details *details = dw_arena_alloc(&table->arena, 1, sizeof *details);
     *details = (file_details){shared->partition_values,
                               dw_deletion_vector_copy(file->vector, &table->arena),
-                              file->base_row_id, file->default_row_commit_version};
+                              file->base_row_id, file->default_row_commit_version, removed_size};
     return details;
 }
 

@@ -12,13 +12,13 @@ typedef struct {
 
 static void put_path_key(dw_buf *out, const dw_incoming_file *file)
 {
-    dw_buf_printf(out, "deltawarden.upcast:%s", file->path);
+    dw_buf_printf(out, DW_OUR_KEY_PREFIX "upcast:%s", file->path);
 }
 
 static void put_stamp_key(dw_buf *out, const dw_incoming_file *file)
 {
-    dw_buf_printf(out, "deltawarden.source:%" PRId64 ":%08" PRIx32 ":%s", file->stamp.info.size,
-                  file->stamp.tail_crc, file->path);
+    dw_buf_printf(out, DW_OUR_KEY_PREFIX "source:%" PRId64 ":%08" PRIx32 ":%s",
+                  file->stamp.info.size, file->stamp.tail_crc, file->path);
 }
 
 void dw_add_upcast_keys(json_t *keys, const dw_incoming_file *file)
@@ -55,7 +55,14 @@ static bool find_removed_file(search *work, const dw_incoming_file *file)
     dw_file_action removed;
     if (!dw_snapshot_find_tombstone(work->snapshot, dw_str_of(file->path), &removed))
         return false;
-    if (file->stamp.state == DW_STAMP_TAKEN && file->stamp.info.modified_ms > removed.timestamp_ms)
+    if (file->stamp.state != DW_STAMP_TAKEN)
+        return true;
+    /* A remove need not give the size, and no data file is empty. */
+    if (removed.size > 0 && file->stamp.info.size != removed.size)
+        dw_raise(&work->report, DW_RULE_FILE_NAME_REUSED, NULL,
+                 "%s has %" PRId64 " bytes, but the removed file of that name had %" PRId64,
+                 file->path, file->stamp.info.size, removed.size);
+    else if (file->stamp.info.modified_ms > removed.timestamp_ms)
         dw_raise(&work->report, DW_RULE_FILE_NAME_REUSED, NULL,
                  "%s was written after the table removed a file of that name", file->path);
     return true;
@@ -79,19 +86,22 @@ static dw_code find_copy(search *work, const dw_incoming_file *file, bool *found
     return DW_OK;
 }
 
+/* Searching the log for keys is slow, so it is left to the files that could have had a copy: such a
+ * file is narrower than the table from then on. */
+static bool may_have_had_copy(const dw_incoming *incoming, const dw_incoming_file *file)
+{
+    return incoming->request->upcast || file->upcast || file->is_narrower ||
+           (incoming->request->evolve && dw_findings_first_error(&file->findings));
+}
+
+/* *found starts as the last search left it, since a file that it found was not staged again. */
 static dw_code find_file(search *work, const dw_incoming *incoming, const dw_incoming_file *file,
                          bool *found, dw_error *err)
 {
+    bool seeks_copy = file->path && (*found || may_have_had_copy(incoming, file));
     *found = file->repeated ||
              (file->path && (find_live_file(work, file) || find_removed_file(work, file)));
-    /* Searching the log for keys is left to the requests that could have made a copy. A file that
-     * an evolution had to copy is too narrow for the table from then on. */
-    bool may_have_had_copy =
-        incoming->request->upcast || file->upcast || work->table->keys.loaded ||
-        (incoming->request->evolve && dw_findings_first_error(&file->findings));
-    if (*found || !file->path || !may_have_had_copy)
-        return DW_OK;
-    return find_copy(work, file, found, err);
+    return *found || !seeks_copy ? DW_OK : find_copy(work, file, found, err);
 }
 
 static bool repeats_transaction(const dw_snapshot *snapshot, const dw_append_request *request)

@@ -21,6 +21,7 @@ typedef struct {
     bool *free_of_nan;         /* by leaf, from dw_scan_for_nan() */
     char *copy_key;            /* of a copy that we wrote, and that is committed in its place */
     bool upcast;
+    bool is_narrower;     /* than the table, in a way that the history allows */
     dw_buf line;          /* the add action */
     dw_findings findings; /* against this file alone */
     dw_report report;     /* of those findings; unfinished, so that it can be merged */

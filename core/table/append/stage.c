@@ -118,7 +118,7 @@ static void describe(const staging *work, dw_incoming_file *file, const dw_parti
         dw_file_set_stats(&add, dw_buf_str(&stats));
     }
     dw_evidence evidence = {file->footer, file->footer ? NULL : fault, .has_raw_name = !file->path};
-    dw_gate_check_add(&work->rules, &add, &evidence, report);
+    file->is_narrower = dw_gate_check_add(&work->rules, &add, &evidence, report);
     if (file->copy_key) {
         dw_path_from_key(&copy_path, dw_str_of(file->copy_key));
         add.path = dw_buf_str(&copy_path);

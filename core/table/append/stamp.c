@@ -23,7 +23,7 @@ dw_code dw_stamp_take(dw_store *store, const char *key, dw_file_stamp *out, dw_e
     dw_code code = store->ops->open(store, key, -1, &file, err);
     if (code == DW_OK)
         return dw_stamp_read(file, out, err);
-    if (!dw_is_fault_of_file(code))
+    if (code != DW_NOT_FOUND)
         return code;
     *out = (dw_file_stamp){.state = DW_STAMP_NO_FILE};
     return DW_OK;

@@ -16,6 +16,6 @@ typedef struct {
 
 dw_code dw_stamp_read(dw_reader *file, dw_file_stamp *out, dw_error *err) DW_CHECKED;
 
-/* A file that is gone, or that may not be opened, is no error. */
+/* A file that is gone is no error. */
 dw_code dw_stamp_take(dw_store *store, const char *key, dw_file_stamp *out, dw_error *err)
     DW_CHECKED;

@@ -2,6 +2,7 @@
 
 #include "dw/limits.h"
 #include "dw/text.h"
+#include "engine/request_keys.h"
 
 dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error *err)
 {
@@ -15,10 +16,14 @@ dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error 
 dw_code dw_call_check(const dw_call *call, dw_error *err)
 {
     dw_str key = dw_str_of(call->idempotency_key);
-    if (!key.data || (key.size > 0 && key.size <= DW_MAX_KEY_BYTES && dw_utf8_is_valid(key)))
+    if (!key.data || (key.size > 0 && key.size <= DW_MAX_KEY_BYTES && dw_utf8_is_valid(key) &&
+                      !dw_str_starts(key, DW_OUR_KEY_PREFIX)))
         return DW_OK;
-    dw_error_set(err, DW_INVALID, "invalid_idempotency_key",
-                 "an idempotency key must be 1 to %d bytes of UTF-8", DW_MAX_KEY_BYTES);
+    dw_error_set(
+        err, DW_INVALID, "invalid_idempotency_key",
+        "an idempotency key must be 1 to %d bytes of UTF-8, and not start with \"" DW_OUR_KEY_PREFIX
+        "\"",
+        DW_MAX_KEY_BYTES);
     return dw_error_hint(err, "Use a UUID, and the same one for each retry of a request.");
 }
 

@@ -8,6 +8,7 @@
 /* commitInfo holds {"deltawarden": {"idempotencyKeys": [text]}}. */
 #define DW_OUR_INFO "deltawarden"
 #define DW_KEYS_MEMBER "idempotencyKeys"
+#define DW_OUR_KEY_PREFIX "deltawarden." /* no caller's key may start so */
 
 /* A key is remembered for at least this long, or this many commits, whichever ends first. */
 #define DW_KEY_LIFETIME_MS ((int64_t)24 * 60 * 60 * 1000)
