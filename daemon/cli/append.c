@@ -96,8 +96,7 @@ static json_t *name_of_source(const char *location)
     if (dw_utf8_is_valid(dw_str_of(location)))
         return json_string(location);
     dw_cleanup(dw_buf_free) dw_buf name = {0};
-    for (const unsigned char *byte = (const unsigned char *)location; *byte; byte++)
-        dw_buf_printf(&name, *byte < 0x80 ? "%c" : "%%%02X", *byte);
+    dw_percent_encode(&name, dw_str_of(location), "/=%: ");
     return json_string(dw_buf_cstr(&name));
 }
 

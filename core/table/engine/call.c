@@ -19,11 +19,9 @@ dw_code dw_call_check(const dw_call *call, dw_error *err)
     if (!key.data || (key.size > 0 && key.size <= DW_MAX_KEY_BYTES && dw_utf8_is_valid(key) &&
                       !dw_str_starts(key, DW_OUR_KEY_PREFIX)))
         return DW_OK;
-    dw_error_set(
-        err, DW_INVALID, "invalid_idempotency_key",
-        "an idempotency key must be 1 to %d bytes of UTF-8, and not start with \"" DW_OUR_KEY_PREFIX
-        "\"",
-        DW_MAX_KEY_BYTES);
+    dw_error_set(err, DW_INVALID, "invalid_idempotency_key",
+                 "an idempotency key must be 1 to %d bytes of UTF-8, and not start with \"%s\"",
+                 DW_MAX_KEY_BYTES, DW_OUR_KEY_PREFIX);
     return dw_error_hint(err, "Use a UUID, and the same one for each retry of a request.");
 }
 
