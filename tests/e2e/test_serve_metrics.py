@@ -57,7 +57,7 @@ def test_promtool_accepts_the_metrics_and_the_runbook_lists_them(busy):
     text = busy.get("/metrics").text
     run_installed("promtool", "check", "metrics", stdin=text)
     served = set(re.findall(r"# TYPE deltawarden_(\w+)", text))
-    runbook = (ROOT / "docs/operations.md").read_text()
+    runbook = (ROOT / "docs/monitoring.md").read_text()
     rules = (ROOT / "config/alerts.yaml").read_text()
     assert [name for name in served if f"`{name}`" not in runbook] == []
     watched, alerts = re.findall(r"deltawarden_(\w+)", rules), re.findall(r"alert: (\w+)", rules)
