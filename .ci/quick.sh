@@ -11,5 +11,5 @@ if (($#)); then
     run_pytest chosen release "$@"
 else
     run_cunit release
-    run_pytest e2e release -m "not spark"
+    run_pytest e2e release -m "not spark and not fresh_root"
 fi
