@@ -17,8 +17,9 @@ char *dw_buf_reserve(dw_buf *buf, size_t extra)
 
 void dw_buf_give_back(dw_buf *buf)
 {
+    /* A smaller block is soon used again, and faulting it back in costs more than it frees. */
     enum {
-        WORTH_A_CALL = 128 * 1024
+        WORTH_A_CALL = 512 * 1024
     };
     if (buf->capacity >= WORTH_A_CALL)
         dw_memory_forget(buf->data, buf->capacity);

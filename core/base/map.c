@@ -27,10 +27,20 @@ uint64_t dw_hash(dw_str bytes)
         memcpy(words, bytes.data + at, sizeof words);
         state = mix(words[0] ^ seeds[1], words[1] ^ state);
     }
-    if (bytes.size >= sizeof words)
-        memcpy(words, bytes.data + bytes.size - sizeof words, sizeof words);
-    else if (bytes.size > 0)
-        memcpy(words, bytes.data, bytes.size);
+    /* Two loads that overlap are much faster than a copy whose length varies. */
+    const char *end = bytes.size > 0 ? bytes.data + bytes.size : NULL;
+    if (bytes.size >= sizeof words) {
+        memcpy(words, end - sizeof words, sizeof words);
+    } else if (bytes.size >= sizeof(uint64_t)) {
+        memcpy(&words[0], bytes.data, sizeof(uint64_t));
+        memcpy(&words[1], end - sizeof(uint64_t), sizeof(uint64_t));
+    } else if (bytes.size >= sizeof(uint32_t)) {
+        memcpy(&words[0], bytes.data, sizeof(uint32_t));
+        memcpy(&words[1], end - sizeof(uint32_t), sizeof(uint32_t));
+    } else {
+        for (size_t i = 0; i < bytes.size; i++)
+            words[0] = words[0] << 8 | (uint8_t)bytes.data[i];
+    }
     return mix(mix(words[0] ^ seeds[1], words[1] ^ state), 0x9e3779b97f4a7c15U);
 }
 

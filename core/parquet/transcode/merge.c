@@ -34,13 +34,15 @@ typedef struct {
     size_t entry, value; /* the next of the batch */
     int64_t next_row;    /* of the source */
     bool row_is_hidden;
+    size_t index;     /* among the columns, and the feeds of a source */
+    int64_t spent_us; /* in the last round */
 } merged_column;
 
 struct dw_merger {
     dw_parquet_writer *writer;
     dw_code (*pulse)(void *context, dw_error *err);
     void *context;
-    DW_VECTOR(merged_column *) columns;
+    DW_VECTOR(merged_column *) columns;  /* in the order in which a round starts them */
     int64_t written_bytes, written_rows; /* of finished row groups */
 };
 
@@ -96,6 +98,7 @@ void dw_merger_add_column(dw_merger *merger, const char *name, dw_parquet_repeti
                           const dw_type *type)
 {
     merged_column *column = *dw_vector_push(&merger->columns) = dw_alloc(1, sizeof *column);
+    column->index = merger->columns.count - 1;
     dw_parquet_type stored = {0};
     dw_parquet_type_for(type, &stored);
     column->type =
@@ -115,21 +118,45 @@ static void keep_text_bound(dw_buf *space, dw_str text, dw_parquet_value *bound)
     bound->bytes = dw_buf_str(space);
 }
 
-static inline bool text_is_before(dw_str a, dw_str b)
-{
-    if (a.size > 0 && b.size > 0 && a.data[0] != b.data[0])
-        return (uint8_t)a.data[0] < (uint8_t)b.data[0];
-    return dw_str_compare(a, b) < 0;
-}
-
 static void bound_texts(merged_column *column, dw_str min, dw_str max)
 {
     dw_parquet_stats *stats = &column->out->open.counts.stats;
-    if (!stats->has_min || text_is_before(min, stats->min.bytes))
+    if (!stats->has_min || dw_str_compare(min, stats->min.bytes) < 0)
         keep_text_bound(&column->run.min, min, &stats->min);
-    if (!stats->has_max || text_is_before(stats->max.bytes, max))
+    if (!stats->has_max || dw_str_compare(max, stats->max.bytes) > 0)
         keep_text_bound(&column->run.max, max, &stats->max);
     dw_stats_mark_bounded(stats);
+}
+
+/* A text's first eight bytes as a number. Where two of these differ, they order as their texts do.
+ * It reads eight bytes, however short the text. */
+static inline uint64_t head_of(dw_str text)
+{
+    uint64_t word;
+    memcpy(&word, text.data, sizeof word);
+    uint64_t beyond = text.size < sizeof word ? UINT64_MAX >> (8 * text.size) : 0;
+    return __builtin_bswap64(word) & ~beyond;
+}
+
+/* `plain` holds the texts with their length prefixes, and has eight bytes of room after them. */
+static void bound_plain_texts(merged_column *column, const char *plain, const dw_str *texts,
+                              size_t count)
+{
+    dw_str min = {plain + sizeof(uint32_t), texts[0].size}, max = min;
+    uint64_t min_head = head_of(min), max_head = min_head;
+    for (size_t i = 0; i < count; i++) {
+        dw_str text = {plain + sizeof(uint32_t), texts[i].size};
+        uint64_t head = head_of(text);
+        if (head >= max_head && dw_str_compare(text, max) > 0) {
+            max = text;
+            max_head = head;
+        } else if (head <= min_head && dw_str_compare(text, min) < 0) {
+            min = text;
+            min_head = head;
+        }
+        plain = text.data + text.size;
+    }
+    bound_texts(column, min, max);
 }
 
 static void put_texts(merged_column *column, const dw_str *texts, size_t count)
@@ -137,20 +164,15 @@ static void put_texts(merged_column *column, const dw_str *texts, size_t count)
     size_t size = count * sizeof(uint32_t);
     for (size_t i = 0; i < count; i++)
         size += texts[i].size;
-    char *next = dw_buf_reserve(&column->out->open.values, size);
-    dw_str min = texts[0], max = texts[0];
+    char *plain = dw_buf_reserve(&column->out->open.values, size + sizeof(uint64_t)), *next = plain;
     for (size_t i = 0; i < count; i++) {
         memcpy(next, &(uint32_t){(uint32_t)texts[i].size}, sizeof(uint32_t));
         if (texts[i].size > 0)
             memcpy(next + sizeof(uint32_t), texts[i].data, texts[i].size);
         next += sizeof(uint32_t) + texts[i].size;
-        if (text_is_before(max, texts[i]))
-            max = texts[i];
-        else if (text_is_before(texts[i], min))
-            min = texts[i];
     }
     column->out->open.values.size += size;
-    bound_texts(column, min, max);
+    bound_plain_texts(column, plain, texts, count);
 }
 
 static void put_reals(dw_page_entries *page, const dw_parquet_batch *batch, size_t width)
@@ -409,9 +431,10 @@ static dw_code run_column(void *context, size_t index, dw_error *err)
 {
     const round_of_rows *work = context;
     merged_column *column = work->merger->columns.items[index];
+    int64_t started_us = dw_monotonic_us();
     for (size_t i = 0; i < work->count; i++) {
         const dw_merge_source *source = &work->sources[i];
-        const dw_merge_feed *feed = &source->feeds[index];
+        const dw_merge_feed *feed = &source->feeds[column->index];
         int64_t end_row = i + 1 == work->count ? work->end_row : source->footer->row_count;
         if (source->footer->row_count == 0)
             continue;
@@ -427,6 +450,22 @@ static dw_code run_column(void *context, size_t index, dw_error *err)
         dw_buf_free(&column->out->plain);
         dw_buf_free(&column->out->packed);
     }
+    column->spent_us = dw_monotonic_us() - started_us;
+    return DW_OK;
+}
+
+static int compare_slowest_first(const void *a, const void *b)
+{
+    return DW_ORDER((*(merged_column *const *)b)->spent_us, (*(merged_column *const *)a)->spent_us);
+}
+
+/* A slow column that started last would leave the other threads idle. */
+static dw_code run_round(round_of_rows *work, size_t threads, dw_error *err)
+{
+    dw_merger *merger = work->merger;
+    DW_TRY(dw_parallel(merger->columns.count, threads, run_column, work, err));
+    qsort(merger->columns.items, merger->columns.count, sizeof(merged_column *),
+          compare_slowest_first);
     return DW_OK;
 }
 
@@ -500,7 +539,7 @@ dw_code dw_merger_add(dw_merger *merger, const dw_merge_source *sources, size_t 
         if (open_rows(merger) >= ROW_GROUP_ROWS || held_bytes(merger) >= ROW_GROUP_BYTES)
             DW_TRY(end_row_group(merger, threads, err));
         round_of_rows work = plan_round(merger, sources, count, first_row);
-        DW_TRY(dw_parallel(merger->columns.count, threads, run_column, &work, err));
+        DW_TRY(run_round(&work, threads, err));
         bool is_inside = work.end_row < sources[work.count - 1].footer->row_count;
         first_row = is_inside ? work.end_row : 0;
         sources += work.count - is_inside;

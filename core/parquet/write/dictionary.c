@@ -10,7 +10,8 @@
 enum {
     MOST_BYTES = 1024 * 1024, /* as in other writers */
     FIRST_SLOTS = 256,
-    GROUP = 8, /* indices are packed in groups */
+    SLOTS_PER_VALUE = 4, /* at least, so that most values are found at the first try */
+    GROUP = 8,           /* indices are packed in groups */
     SHORTEST_RUN = 2 * GROUP,
     /* If fewer than one value in so many of the first page is a repeat, there are more distinct
      * values than a dictionary holds. */
@@ -35,6 +36,17 @@ static inline uint64_t word_of(const char *start, size_t width)
     return memcpy(&narrow, start, sizeof narrow), narrow;
 }
 
+/* Most texts in a dictionary are short, and two words compare those without a call. */
+static inline bool is_same_value(dw_str a, dw_str b)
+{
+    const size_t word = sizeof(uint64_t);
+    if (a.size != b.size || a.size < word || a.size > 2 * word)
+        return dw_str_equal(a, b);
+    size_t last = a.size - word;
+    return word_of(a.data, word) == word_of(b.data, word) &&
+           word_of(a.data + last, word) == word_of(b.data + last, word);
+}
+
 /* The slot that holds the value, or the empty one where it belongs. */
 static inline uint32_t *find_slot(const dw_new_dictionary *dictionary, dw_str value, size_t width)
 {
@@ -47,8 +59,8 @@ static inline uint32_t *find_slot(const dw_new_dictionary *dictionary, dw_str va
             return slot;
         const char *values = dictionary->values.data;
         if (is_word ? word_of(values + (*slot - 1) * width, width) == word
-                    : dw_str_equal(value_at(values + dictionary->offsets.items[*slot - 1], width),
-                                   value))
+                    : is_same_value(value_at(values + dictionary->offsets.items[*slot - 1], width),
+                                    value))
             return slot;
     }
 }
@@ -56,7 +68,7 @@ static inline uint32_t *find_slot(const dw_new_dictionary *dictionary, dw_str va
 static void grow(dw_new_dictionary *dictionary, size_t width)
 {
     free(dictionary->slots);
-    dictionary->slot_count = dw_max(4 * dictionary->slot_count, FIRST_SLOTS);
+    dictionary->slot_count = dw_max(2 * dictionary->slot_count, FIRST_SLOTS);
     dictionary->slots = dw_alloc(dictionary->slot_count, sizeof *dictionary->slots);
     for (size_t i = 0; i < dictionary->offsets.count; i++) {
         dw_str value = value_at(dictionary->values.data + dictionary->offsets.items[i], width);
@@ -65,11 +77,12 @@ static void grow(dw_new_dictionary *dictionary, size_t width)
 }
 
 /* False if the dictionary would grow too large. */
-static bool look_up(dw_new_dictionary *dictionary, size_t width, const char *next, size_t count,
-                    uint32_t *indices)
+static inline __attribute__((always_inline)) bool look_up_at_width(dw_new_dictionary *dictionary,
+                                                                   size_t width, const char *next,
+                                                                   size_t count, uint32_t *indices)
 {
     for (size_t i = 0; i < count; i++) {
-        if (2 * dictionary->offsets.count >= dictionary->slot_count)
+        if (SLOTS_PER_VALUE * dictionary->offsets.count >= dictionary->slot_count)
             grow(dictionary, width);
         dw_str value = value_at(next, width);
         uint32_t *slot = find_slot(dictionary, value, width);
@@ -84,6 +97,22 @@ static bool look_up(dw_new_dictionary *dictionary, size_t width, const char *nex
         next += value.size;
     }
     return true;
+}
+
+/* A constant width gives each common kind of value a loop of its own. */
+static bool look_up(dw_new_dictionary *dictionary, size_t width, const char *next, size_t count,
+                    uint32_t *indices)
+{
+    switch (width) {
+    case 0:
+        return look_up_at_width(dictionary, 0, next, count, indices);
+    case sizeof(uint32_t):
+        return look_up_at_width(dictionary, sizeof(uint32_t), next, count, indices);
+    case sizeof(uint64_t):
+        return look_up_at_width(dictionary, sizeof(uint64_t), next, count, indices);
+    default:
+        return look_up_at_width(dictionary, width, next, count, indices);
+    }
 }
 
 static void put_packed(dw_buf *out, const uint32_t *indices, size_t count, unsigned width)
