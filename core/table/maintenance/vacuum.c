@@ -18,8 +18,10 @@
 #include <stdlib.h>
 
 enum {
-    KEYS_IN_A_SLICE = 500,
-    SLICES_IN_A_ROUND = 4, /* deleted side by side */
+    KEYS_IN_A_ROUND = 2000,
+    /* The slices of a round are deleted side by side. */
+    KEYS_IN_A_REQUEST = 500,
+    KEYS_IN_A_DISK_SLICE = 64, /* freeing a file waits for the disk, not for a core */
 };
 
 /* However short the table's retention, a writer gets this long to commit a file. */
@@ -189,12 +191,18 @@ static dw_code prepare_round(vacuuming *run, dw_error *err)
     return DW_OK;
 }
 
+static size_t slice_size(const vacuuming *run)
+{
+    bool is_disk = run->garbage.log->store->capabilities.has_cheap_reads;
+    return is_disk ? KEYS_IN_A_DISK_SLICE : KEYS_IN_A_REQUEST;
+}
+
 static dw_code delete_slice(void *context, size_t index, dw_error *err)
 {
     const vacuuming *run = context;
-    size_t first = index * KEYS_IN_A_SLICE;
+    size_t first = index * slice_size(run);
     return dw_store_remove_many(run->garbage.log->store, run->keys.items + first,
-                                dw_min(run->keys.count - first, KEYS_IN_A_SLICE), err);
+                                dw_min(run->keys.count - first, slice_size(run)), err);
 }
 
 static dw_code delete_round(vacuuming *run, dw_progress_counter *counter, dw_error *err)
@@ -209,7 +217,7 @@ static dw_code delete_round(vacuuming *run, dw_progress_counter *counter, dw_err
         const dw_stored_file *file = entry->pointer;
         if (!dw_garbage_includes(&run->garbage, entry))
             continue;
-        if (run->keys.count >= (size_t)KEYS_IN_A_SLICE * SLICES_IN_A_ROUND)
+        if (run->keys.count >= KEYS_IN_A_ROUND)
             break;
         dw_str name = dw_last_step(entry->key);
         if (file->has_checksum)
@@ -220,8 +228,8 @@ static dw_code delete_round(vacuuming *run, dw_progress_counter *counter, dw_err
         files++;
         bytes = dw_add_size(bytes, file->info.size);
     }
-    size_t slices = (run->keys.count + KEYS_IN_A_SLICE - 1) / KEYS_IN_A_SLICE;
-    DW_TRY(dw_parallel(slices, run->garbage.log->store->parallelism, delete_slice, run, err));
+    size_t slices = (run->keys.count + slice_size(run) - 1) / slice_size(run);
+    DW_TRY(dw_parallel(slices, slices, delete_slice, run, err));
     run->deleted_files += files;
     run->deleted_bytes = dw_add_size(run->deleted_bytes, bytes);
     return dw_progress_add(counter, files, bytes, err);
