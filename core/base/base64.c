@@ -32,6 +32,15 @@ void dw_base64url_put(dw_buf *out, dw_str bytes)
     put_digits(out, bytes, LETTERS_AND_DIGITS "-_");
 }
 
+/* One more than each digit's value, so that any other byte has 0. */
+static uint8_t digit_ranks[256];
+
+__attribute__((constructor(101))) static void rank_digits(void)
+{
+    for (size_t value = 0; value < sizeof standard - 1; value++)
+        digit_ranks[(uint8_t)standard[value]] = (uint8_t)(value + 1);
+}
+
 bool dw_base64_decode(dw_buf *out, dw_str text)
 {
     text = dw_trim(text);
@@ -41,12 +50,15 @@ bool dw_base64_decode(dw_buf *out, dw_str text)
     char *next = dw_buf_reserve(out, text.size);
     unsigned held = 0, bits = 0;
     for (size_t i = 0; i < text.size; i++) {
-        const char *digit = memchr(standard, text.data[i], sizeof standard - 1);
-        if (!digit)
+        unsigned rank = digit_ranks[(uint8_t)text.data[i]];
+        if (rank == 0)
             return false;
-        held = held << 6 | (unsigned)(digit - standard);
-        for (bits += 6; bits >= 8; bits -= 8)
-            *next++ = (char)(held >> (bits - 8));
+        held = held << 6 | (rank - 1);
+        bits += 6;
+        if (bits >= 8) {
+            bits -= 8;
+            *next++ = (char)(held >> bits);
+        }
     }
     out->size = (size_t)(next - out->data);
     return true;
