@@ -94,13 +94,16 @@ typedef struct {
     dw_code (*create)(dw_store *, const char *key, dw_writer **out, dw_error *);
     /* Makes a file that someone else wrote, and its name, survive a power cut. */
     dw_code (*make_durable)(dw_store *, const char *key, dw_error *);
+    /* `make_durable` for all the keys at once, where that is faster. After false, call that for
+     * each key. May be NULL. */
+    bool (*try_make_all_durable)(dw_store *, const char *const *keys, size_t count);
     dw_code (*remove)(dw_store *, const char *key, dw_error *); /* a missing key is no error */
     /* `remove` for each key, in fewer requests. After a failure any of them may be gone. A disk
      * keeps their order. May be NULL: call dw_store_remove_many(). */
     dw_code (*remove_many)(dw_store *, const char *const *keys, size_t count, dw_error *);
-    /* Appends the name of the file that a key or an absolute location leads to, through any links.
+    /* Appends the absolute path that a key or an absolute location leads to, through any links.
      * It appends nothing if there is no such file. NULL if the store has no links. */
-    dw_code (*find_real_name)(dw_store *, const char *location, dw_buf *name, dw_error *);
+    dw_code (*find_real_path)(dw_store *, const char *location, dw_buf *path, dw_error *);
     /* The key of a decoded absolute path or URL; false if it lies outside the root. No I/O. */
     bool (*key_of)(dw_store *, const char *location, dw_buf *key);
     void (*close)(dw_store *);

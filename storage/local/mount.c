@@ -2,9 +2,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <mntent.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/utsname.h>
 #include <sys/vfs.h>
 
 bool dw_mount_is_local(int fd)
@@ -32,6 +34,17 @@ bool dw_mount_is_local(int fd)
         if ((uint32_t)status.f_type == local_kinds[i])
             return true;
     return false;
+}
+
+bool dw_mount_syncs_whole(int fd)
+{
+    struct utsname system;
+    struct statfs status;
+    /* Older kernels drop some or all of the errors. */
+    if (uname(&system) != 0 || strverscmp(system.release, "5.17") < 0 || fstatfs(fd, &status) != 0)
+        return false;
+    uint32_t kind = (uint32_t)status.f_type;
+    return kind == EXT4_SUPER_MAGIC || kind == XFS_SUPER_MAGIC || kind == BTRFS_SUPER_MAGIC;
 }
 
 int dw_open_nearest_folder(const char *path)

@@ -10,6 +10,9 @@
 /* Whether only this machine writes to the file system of `fd`. False for an unknown kind. */
 bool dw_mount_is_local(int fd);
 
+/* Whether syncfs() on `fd` is known to wait for the disk, and to report a failed write. */
+bool dw_mount_syncs_whole(int fd);
+
 /* Opens the folder at the absolute `path` with O_PATH or, if it is missing, the nearest above. */
 int dw_open_nearest_folder(const char *path);
 

@@ -159,6 +159,25 @@ static dw_code local_make_durable(dw_store *store, const char *key, dw_error *er
     return DW_OK;
 }
 
+/* Syncing the whole file system also waits for other programs' writes, so it pays only in place of
+ * very many syncs, each of which makes the disk flush its cache. */
+static bool local_try_make_all_durable(dw_store *store, const char *const *keys, size_t count)
+{
+    enum {
+        FEWEST_FILES = 1000
+    };
+    if (count < FEWEST_FILES || ((local_store *)store)->read_only)
+        return false;
+    struct stat folder, file;
+    dw_fd_auto root = dw_open_beneath(store->local_path, "", O_RDONLY | O_DIRECTORY);
+    if (root < 0 || !dw_mount_syncs_whole(root) || fstat(root, &folder) != 0)
+        return false;
+    for (size_t i = 0; i < count; i++)
+        if (fstatat(root, keys[i], &file, 0) != 0 || file.st_dev != folder.st_dev)
+            return false;
+    return syncfs(root) == 0;
+}
+
 static bool is_in_folder(const char *key, const char *folder)
 {
     size_t size = (size_t)(dw_name_of(key) - key);
@@ -282,7 +301,7 @@ static bool local_key_of(dw_store *base, const char *location, dw_buf *key)
             (store->real_root && dw_key_below(dw_str_of(store->real_root), path, key)));
 }
 
-static dw_code local_find_real_name(dw_store *store, const char *location, dw_buf *name,
+static dw_code local_find_real_path(dw_store *store, const char *location, dw_buf *out,
                                     dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf path = {0};
@@ -293,7 +312,7 @@ static dw_code local_find_real_name(dw_store *store, const char *location, dw_bu
         dw_buf_printf(&path, "%s/%s", store->local_path, location);
     dw_cleanup(dw_freep) char *real = realpath(dw_buf_cstr(&path), NULL);
     if (real)
-        dw_buf_puts(name, dw_name_of(real));
+        dw_buf_puts(out, real);
     else if (errno != ENOENT && errno != ENOTDIR && errno != ELOOP && errno != ENAMETOOLONG)
         return dw_local_fail(store, "follow", location, err);
     return DW_OK;
@@ -316,9 +335,10 @@ static const dw_store_ops local_ops = {
     .replace = local_replace,
     .create = local_create,
     .make_durable = local_make_durable,
+    .try_make_all_durable = local_try_make_all_durable,
     .remove = local_remove,
     .remove_many = local_remove_many,
-    .find_real_name = local_find_real_name,
+    .find_real_path = local_find_real_path,
     .key_of = local_key_of,
     .close = local_close,
 };

@@ -199,6 +199,22 @@ def test_append_takes_the_parquet_files_below_a_folder(table, serve, tmp_path, w
     assert run("append", *target, empty, "--json", code=2).json["code"] == "no_files"
 
 
+@pytest.mark.parametrize("command", ["convert", "append", "append from outside"])
+def test_a_file_counts_once_whatever_links_lead_to_it(new_table, tmp_path, command):
+    table = tmp_path / "plain" if command == "convert" else new_table(schema(id="long")).path
+    folder = tmp_path / "outside" if command == "append from outside" else table
+    put(folder, "b.parquet", id=[1])
+    put(folder, ".blobs/0123", id=[2])
+    for link, target in ("a", "b.parquet"), ("c", ".blobs/0123"), ("d", "c.parquet"):
+        (folder / f"{link}.parquet").symlink_to(target)
+    done = run(*(["convert"] if command == "convert" else ["append", table]), folder, "--json")
+    assert [each["message"] for each in done.json["findings"]] == [
+        "a.parquet was left out: it is a link to the same file as b.parquet",
+        "d.parquet was left out: it is a link to the same file as c.parquet",
+    ]
+    assert ids(duckdb_rows(table)) == [1, 2]
+
+
 @pytest.mark.parametrize("name", ["in.parquet", "in.parquet/", ".", "{}", "file://{}/"])
 def test_a_request_may_name_a_folder(table, serve, name):
     put(table, "in.parquet/a.parquet", id=int32(1))

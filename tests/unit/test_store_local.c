@@ -16,6 +16,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/utsname.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -23,7 +24,7 @@
 
 /* Each is the errno to fail with, or 0. */
 static struct {
-    int link, after_link, rename, data_sync, folder_sync, openat2, copy_range, nameless;
+    int link, after_link, rename, data_sync, folder_sync, whole_sync, openat2, copy_range, nameless;
 } faults;
 
 /* What a network file system may do to a read without reporting an error. */
@@ -37,7 +38,8 @@ typedef struct {
 static const read_faults honest_reads = {INT32_MAX, INT32_MAX, INT32_MAX};
 static read_faults reads = {INT32_MAX, INT32_MAX, INT32_MAX};
 
-/* One letter for each call that matters to durability: Data sync, Link, Rename, Full sync. */
+/* One letter for each call that matters to durability: Data sync, Link, Rename, Full sync,
+ * Whole file system. */
 static dw_buf calls;
 
 static int fail_with(int cause)
@@ -80,6 +82,21 @@ int fsync(int fd)
 {
     dw_buf_putc(&calls, 'F');
     return faults.folder_sync ? fail_with(faults.folder_sync) : REAL(fsync)(fd);
+}
+
+int syncfs(int fd)
+{
+    dw_buf_putc(&calls, 'W');
+    return fd < 0 || faults.whole_sync ? fail_with(faults.whole_sync) : 0;
+}
+
+static const char *kernel = "6.1.0-13-amd64";
+
+int uname(struct utsname *system)
+{
+    *system = (struct utsname){0};
+    snprintf(system->release, sizeof system->release, "%s", kernel);
+    return 0;
 }
 
 ssize_t copy_file_range(int from, off_t *from_at, int to, off_t *to_at, size_t size, unsigned flags)
@@ -244,6 +261,32 @@ TEST(make_durable_skips_only_folders_that_have_not_changed)
     CHECK_TEXT(make_durable("p=1/b"), "D");
     shell("touch table/p=1/c");
     CHECK_TEXT(make_durable("p=1/c"), "DF");
+}
+
+static const char *make_all_durable(size_t count, const char *last_key)
+{
+    const char *keys[1000];
+    for (size_t i = 0; i < count; i++)
+        keys[i] = i + 1 == count ? last_key : "a";
+    calls.size = 0;
+    dw_buf_puts(&calls, store->ops->try_make_all_durable(store, keys, count) ? "yes" : "no");
+    return dw_buf_cstr(&calls);
+}
+
+TEST(one_sync_serves_many_files_only_where_it_covers_them_all)
+{
+    begin("mkdir table && touch table/a && ln -s /proc/version table/elsewhere");
+    CHECK_TEXT(make_all_durable(1000, "a"), "Wyes");
+    CHECK_TEXT(make_all_durable(999, "a"), "no");
+    CHECK_TEXT(make_all_durable(1000, "missing"), "no");
+    CHECK_TEXT(make_all_durable(1000, "elsewhere"), "no");
+    faults.whole_sync = EIO;
+    CHECK_TEXT(make_all_durable(1000, "a"), "Wno");
+    mount_kind = NFS_SUPER_MAGIC;
+    CHECK_TEXT(make_all_durable(1000, "a"), "no");
+    mount_kind = EXT4_SUPER_MAGIC;
+    kernel = "5.4.0-200-generic";
+    CHECK_TEXT(make_all_durable(1000, "a"), "no");
 }
 
 TEST(without_hard_links_a_rename_that_cannot_replace_is_used)

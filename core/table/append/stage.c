@@ -261,17 +261,39 @@ static dw_code stage_file(void *context, size_t index, dw_error *err)
     return work->incoming->progress ? dw_progress_add(work->incoming->progress, 1, 0, err) : DW_OK;
 }
 
+static bool needs_securing(const dw_incoming_file *file)
+{
+    return !file->left_out && !file->is_transcoded && file->line.size > 0 &&
+           !dw_findings_first_error(&file->findings);
+}
+
 /* A job's own file may still be only in memory, and a commit must not outlive its rows. */
 static dw_code secure_file(void *context, size_t index, dw_error *err)
 {
     const dw_incoming *incoming = context;
     const dw_incoming_file *file = &incoming->files[index];
-    if (file->left_out || file->is_transcoded || file->line.size == 0 ||
-        dw_findings_first_error(&file->findings))
+    if (!needs_securing(file))
         return DW_OK;
     if (file->given->source)
         return dw_store_copy_file(incoming->store, file->copy_key, file->given->source, err);
     return incoming->store->ops->make_durable(incoming->store, file->key, err);
+}
+
+static bool try_secure_all(const dw_incoming *incoming)
+{
+    dw_store *store = incoming->store;
+    if (!store->ops->try_make_all_durable)
+        return false;
+    dw_cleanup(dw_freep) const char **keys = dw_alloc(incoming->file_count, sizeof *keys);
+    size_t count = 0;
+    for (size_t i = 0; i < incoming->file_count; i++) {
+        const dw_incoming_file *file = &incoming->files[i];
+        if (file->given->source)
+            return false;
+        if (needs_securing(file))
+            keys[count++] = file->key;
+    }
+    return store->ops->try_make_all_durable(store, keys, count);
 }
 
 /* Copying is skipped for a request that is sure to be refused. A file in the table may yet prove
@@ -303,7 +325,7 @@ static dw_code stage_all(dw_incoming *incoming, dw_error *err)
         DW_TRY(adopt_evolution(&work, err));
     size_t threads = incoming->store->parallelism;
     DW_TRY(dw_parallel(incoming->file_count, threads, stage_file, &work, err));
-    if (incoming->call->dry_run || is_refused(incoming))
+    if (incoming->call->dry_run || is_refused(incoming) || try_secure_all(incoming))
         return DW_OK;
     return dw_parallel(incoming->file_count, SYNCS_AT_ONCE, secure_file, incoming, err);
 }

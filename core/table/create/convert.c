@@ -14,7 +14,7 @@
 #include <stdlib.h>
 
 enum {
-    FOOTERS_AT_ONCE = 64
+    FOOTERS_AT_ONCE = 256
 };
 
 typedef struct {

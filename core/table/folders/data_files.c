@@ -16,6 +16,7 @@ typedef struct {
     const char *key;
     const char *skipped; /* why, or NULL */
     bool is_silent;      /* left out without a word */
+    bool is_link;
 } candidate;
 
 typedef struct {
@@ -95,7 +96,7 @@ static dw_code note_entry(walk *state, const char *key, const dw_entry *entry, d
             return DW_OK;
     }
     if (!entry->is_folder)
-        *dw_vector_push(&state->files) = (candidate){.key = key};
+        *dw_vector_push(&state->files) = (candidate){.key = key, .is_link = entry->is_special};
     else if (entry->is_special)
         *dw_vector_push(&state->files) = (candidate){
             .key = key, .skipped = "it is a link to a folder, whose rows could count twice"};
@@ -170,6 +171,39 @@ static void find_copies(walk *state)
     }
 }
 
+static bool is_taken(const candidate *file)
+{
+    return !file->skipped && !file->is_silent;
+}
+
+/* A link such as "latest.parquet" would count its target's rows again. */
+static dw_code find_second_names(walk *state, dw_error *err)
+{
+    dw_cleanup(dw_map_free) dw_map first_names = {0};
+    dw_cleanup(dw_buf_free) dw_buf real = {0};
+    bool has_links = false;
+    for (size_t i = 0; i < state->files.count; i++)
+        has_links |= state->files.items[i].is_link && is_taken(&state->files.items[i]);
+    if (!has_links || !state->store->ops->find_real_path)
+        return DW_OK;
+    for (int links = 0; links <= 1; links++) {
+        for (size_t i = 0; i < state->files.count; i++) {
+            candidate *file = &state->files.items[i];
+            if (file->is_link != links || !is_taken(file))
+                continue;
+            real.size = 0;
+            DW_TRY(state->store->ops->find_real_path(state->store, file->key, &real, err));
+            dw_map_entry *first = dw_map_put(&first_names, dw_buf_str(&real), NULL);
+            if (first->pointer && real.size > 0)
+                file->skipped = dw_arena_printf(state->arena, "it is a link to the same file as %s",
+                                                ((const candidate *)first->pointer)->key);
+            else
+                first->pointer = file;
+        }
+    }
+    return DW_OK;
+}
+
 static int compare_keys(const void *a, const void *b)
 {
     return strcmp(((const candidate *)a)->key, ((const candidate *)b)->key);
@@ -190,6 +224,7 @@ dw_code dw_data_files_list(dw_store *store, const char *folder, bool is_table, d
     qsort(state.files.items, state.files.count, sizeof *state.files.items, compare_keys);
     DW_TRY(find_other_formats(&state, err));
     find_copies(&state);
+    DW_TRY(find_second_names(&state, err));
 
     dw_report report = {.findings = findings, .version = -1};
     for (size_t i = 0; i < state.files.count; i++) {

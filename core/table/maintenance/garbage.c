@@ -45,10 +45,10 @@ static dw_code keep_namesakes(dw_garbage *garbage, dw_error *err)
     dw_store *store = garbage->log->store;
     dw_cleanup(dw_buf_free) dw_buf real = {0};
     dw_map_put(&garbage->names, loose_name(garbage, dw_buf_str(&garbage->key)), NULL);
-    if (store->ops->find_real_name)
-        DW_TRY(store->ops->find_real_name(store, dw_buf_cstr(&garbage->key), &real, err));
+    if (store->ops->find_real_path)
+        DW_TRY(store->ops->find_real_path(store, dw_buf_cstr(&garbage->key), &real, err));
     if (real.size > 0)
-        dw_map_put(&garbage->names, loose_name(garbage, dw_buf_str(&real)), NULL);
+        dw_map_put(&garbage->names, loose_name(garbage, dw_last_step(dw_buf_str(&real))), NULL);
     return DW_OK;
 }
 
