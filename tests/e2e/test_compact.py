@@ -175,6 +175,28 @@ def test_row_groups_are_full_and_dictionaries_are_used_where_they_pay(new_table)
     assert ids(duckdb_rows(table, "id = 1100000 AND city = '422'")) == [1_100_000]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_texts_that_differ_late_or_only_in_length_keep_their_order(new_table, seed):
+    rng, names = random.Random(seed), [f"c{size}" for size in range(20)]
+    table = new_table(schema(**dict.fromkeys(names, "binary")))
+
+    def texts(size):
+        stem = bytes(rng.choices(b"\0a\xff", k=size))
+        tails = [bytes(rng.choices(b"\0a\xff", k=rng.randint(0, 2))) for _ in range(300)]
+        return [stem[: size - rng.randint(0, 1)] + tail for tail in tails]
+
+    parts = [pa.table({name: texts(size) for size, name in enumerate(names)}) for _ in range(2)]
+    for part in parts:
+        table.append(part)
+    compact(table)
+    (add,) = table.live_files()
+    group = pq.read_metadata(table.path / add["path"]).row_group(0)
+    for index, column in enumerate(pa.concat_tables(parts).columns):
+        values, found = column.to_pylist(), group.column(index).statistics
+        assert sorted(stored(table, add)[index].to_pylist()) == sorted(values)
+        assert (found.min, found.max) == (min(values), max(values))
+
+
 def test_nan_is_still_found(new_table):
     table = new_table(schema(id="long", x="double"))
     add_all(table, [{"id": [1], "x": [1.0]}, {"id": [2, 3], "x": [float("nan"), -0.0]}])
