@@ -4,6 +4,7 @@
 #include "engine/engine.h"
 #include "evidence/gate_run.h"
 #include "job_actions.h"
+#include "set.h"
 
 #include <inttypes.h>
 
@@ -229,6 +230,8 @@ dw_code dw_table_commit(dw_table *table, const dw_call *call, const dw_commit_re
     dw_code code = dw_transaction_run(table, &transaction, out, err);
     if (code == DW_REFUSED && !request->verbatim)
         code = blame_refusal(&plan, &transaction, err);
+    if (code == DW_OK && !request->verbatim && out->after.metadata != out->before.metadata)
+        dw_warn_of_misspelt_keys(out->before.metadata, out->after.metadata, &out->findings);
     dw_read_set_free(&plan.reads);
     return code;
 }

@@ -1,4 +1,6 @@
 /* `set`: changes table properties. The gate judges the values; this file judges the keys. */
+#include "set.h"
+
 #include "dw/gate.h"
 #include "dw/text.h"
 #include "engine/engine.h"
@@ -98,6 +100,34 @@ static dw_code spell_key(const dw_metadata *metadata, dw_property *property, dw_
         return dw_error_hint(err, "did you mean %s?", suggestion.best);
     return dw_error_hint(err, "Keys that start with " RESERVED_PREFIX
                               " are reserved. Give one of your own another prefix.");
+}
+
+/* The known key that `key` nearly spells, or NULL. */
+static const char *key_meant(const char *key)
+{
+    dw_suggestion suggestion = {.word = key};
+    if (!has_prefix(key, RESERVED_PREFIX) || has_prefix(key, DW_CONSTRAINT_PREFIX))
+        return NULL;
+    for (size_t i = 0; i < DW_COUNT(known_keys); i++) {
+        if (strcasecmp(key, known_keys[i]) == 0)
+            return strcmp(key, known_keys[i]) == 0 ? NULL : known_keys[i];
+        dw_suggest(&suggestion, known_keys[i]);
+    }
+    return suggestion.best;
+}
+
+void dw_warn_of_misspelt_keys(const dw_metadata *before, const dw_metadata *after,
+                              dw_findings *findings)
+{
+    dw_report report = {.findings = findings, .version = -1};
+    for (size_t i = 0; i < after->configuration.entries.count; i++) {
+        const char *key = after->configuration.entries.items[i].key.data;
+        const char *meant = before && dw_property_text(before, key) ? NULL : key_meant(key);
+        if (meant)
+            dw_raise(&report, DW_RULE_PROPERTY_MISSPELT, NULL,
+                     "%s is not a known property; did you mean %s?", key, meant);
+    }
+    dw_report_finish(&report);
 }
 
 /* Leaves in `changes` those that differ from what the table has. */

@@ -23,6 +23,8 @@
     RULE(PROPERTY_NEEDS_FEATURE, "property_needs_feature", ERROR, WARNING, \
          "Add the feature to the protocol in the same commit, or leave the setting out. On a " \
          "table that Spark cannot open for this, run `deltawarden repair`.") \
+    RULE(PROPERTY_MISSPELT, "property_misspelt", WARNING, NOTE, \
+         "Correct the key: every client ignores one that it does not know.") \
     RULE(FEATURE_IN_USE, "feature_in_use", ERROR, ERROR, \
          "Keep the feature in the protocol until nothing uses it.") \
     RULE(FEATURE_REMOVED, "feature_removed", ERROR, WARNING, \
