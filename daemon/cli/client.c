@@ -9,10 +9,12 @@
 #include "dw/system.h"
 #include "dw/text.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 enum {
     CONNECT_TIMEOUT_S = 10,
+    HANDSHAKE_TIMEOUT_S = 2,
     BUSY_ATTEMPTS = 8,
     LONGEST_PAUSE_S = 5,
     FIRST_POLL_US = 5000,
@@ -33,6 +35,7 @@ struct dw_client {
 typedef struct {
     bool connected; /* so the request may have been sent */
     long status;
+    long os_errno; /* why it could not connect */
     curl_off_t retry_after_s;
     dw_buf body;
     char failure[CURL_ERROR_SIZE];
@@ -176,10 +179,68 @@ static CURLcode perform(const dw_client *client, const dw_client_request *exchan
     dw_curl.easy_setopt(curl, CURLOPT_ERRORBUFFER, out->failure);
     CURLcode result = dw_curl.easy_perform(curl);
     dw_curl.easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &out->status);
+    dw_curl.easy_getinfo(curl, CURLINFO_OS_ERRNO, &out->os_errno);
     dw_curl.easy_getinfo(curl, CURLINFO_RETRY_AFTER, &out->retry_after_s);
     dw_curl.easy_cleanup(curl);
     dw_curl.slist_free_all(headers);
     return result;
+}
+
+/* Whether a TLS handshake at the same host and port gets as far as a certificate. It sends no
+ * request and no token. */
+static bool offers_tls(const dw_client *client)
+{
+    dw_cleanup(dw_arena_free) dw_arena text = {0};
+    dw_client secure = *client;
+    secure.base_url = dw_arena_printf(&text, "https%s", strstr(client->base_url, "://"));
+    CURL *curl = dw_curl.easy_init();
+    if (!curl)
+        dw_out_of_memory();
+    set_destination(curl, &secure, "/");
+    dw_curl.easy_setopt(curl, CURLOPT_CONNECT_ONLY, 1L);
+    dw_curl.easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, (long)HANDSHAKE_TIMEOUT_S);
+    CURLcode result = dw_curl.easy_perform(curl);
+    dw_curl.easy_cleanup(curl);
+    return result == CURLE_OK || result == CURLE_PEER_FAILED_VERIFICATION;
+}
+
+static bool is_hang_up(CURLcode result, const response *got)
+{
+    return got->status == 0 && (result == CURLE_GOT_NOTHING || result == CURLE_RECV_ERROR ||
+                                result == CURLE_SEND_ERROR);
+}
+
+/* A daemon that serves TLS hangs up on plain HTTP, which looks like a lost reply. A proxy may take
+ * both on one port and still have lost a write's reply, so a harmless request must fail too. */
+static bool takes_only_tls(const dw_client *client)
+{
+    if (client->socket_path || !dw_str_starts(dw_str_of(client->base_url), "http://") ||
+        !offers_tls(client))
+        return false;
+    dw_client anonymous = *client;
+    anonymous.authorization = NULL;
+    response got = {0};
+    dw_client_request check = {.method = "GET", .target = "/healthz"};
+    CURLcode result = perform(&anonymous, &check, &got);
+    dw_buf_free(&got.body);
+    return is_hang_up(result, &got);
+}
+
+static const char *remedy_for_no_connection(const dw_client *client, CURLcode result,
+                                            const response *got)
+{
+    if (client->socket_path && got->os_errno == EACCES)
+        return "run as a user that may write to the socket; `ls -l` shows its owner and group";
+    if (result == CURLE_COULDNT_RESOLVE_HOST)
+        return "check the spelling of the host's name";
+    if (result == CURLE_SSL_CONNECT_ERROR)
+        return "if the daemon's configuration has no `tls`, use http://";
+    if (result != CURLE_PEER_FAILED_VERIFICATION)
+        return "check that the daemon runs and listens there; nothing was sent";
+    /* libcurl has one code for both faults, and only its message tells them apart. */
+    if (strstr(got->failure, "subject name"))
+        return "use a host name that the daemon's certificate lists";
+    return "name the certificate of the daemon's authority with --ca-file";
 }
 
 /* For an exchange that ended without an answer from the daemon itself. */
@@ -188,10 +249,17 @@ static void explain(const dw_client *client, const dw_client_request *exchange, 
 {
     const char *cause = *got->failure ? got->failure : dw_curl.easy_strerror(result);
     if (!got->connected) {
+        if (client->socket_path && got->os_errno) /* libcurl would blame "localhost port 80" */
+            cause = strerror((int)got->os_errno);
         dw_error_set(err, DW_ERR_SERVER_UNREACHABLE, "cannot reach %s: %s", client->address, cause);
-        dw_error_hint(err, result == CURLE_PEER_FAILED_VERIFICATION
-                               ? "name the certificate of the daemon's authority with --ca-file"
-                               : "check that the daemon runs and listens there; nothing was sent");
+        dw_error_hint(err, "%s", remedy_for_no_connection(client, result, got));
+        return;
+    }
+    if (is_hang_up(result, got) && takes_only_tls(client)) {
+        dw_error_set(err, DW_ERR_SERVER_UNREACHABLE, "cannot reach %s: it takes only TLS",
+                     client->address);
+        dw_error_hint(err, "use --server https%s; the request was not carried out",
+                      strstr(client->base_url, "://"));
         return;
     }
     bool turned_away = got->status >= 300 && got->status < 500;
@@ -207,6 +275,23 @@ static void explain(const dw_client *client, const dw_client_request *exchange, 
                                 : "check the address, and the daemon's log");
 }
 
+/* Replaces the hints that the daemon words for those who send HTTP themselves. */
+static void reword_hint(const dw_client *client, json_t *problem)
+{
+    const char *code = dw_text_at(problem, "code"), *hint = NULL;
+    if (strcmp(code, "unauthorized") == 0)
+        hint = client->authorization
+                   ? "check the token in --token-file or DELTAWARDEN_TOKEN against the daemon's "
+                     "configuration"
+                   : "name a file that holds one with --token-file, or set DELTAWARDEN_TOKEN";
+    else if (strcmp(code, "job_running") == 0)
+        hint = "follow it with `deltawarden jobs`, or stop it with `deltawarden jobs --cancel ID`";
+    else if (strcmp(code, "unknown_table") == 0 && strstr(dw_text_at(problem, "hint"), "GET /"))
+        hint = "with --server, TABLE is one of the names that `deltawarden tables` lists";
+    if (hint)
+        json_object_set_new(problem, "hint", json_string(hint));
+}
+
 static dw_code send_once(const dw_client *client, const dw_client_request *exchange, json_t **reply,
                          int64_t *retry_after_s)
 {
@@ -220,8 +305,10 @@ static dw_code send_once(const dw_client *client, const dw_client_request *excha
         return DW_OK;
     /* After a kind of failure that we do not know, a write may have been committed. */
     dw_code code = dw_problem_code(*reply);
-    if (strcmp(dw_text_at(*reply, "kind"), dw_code_name(code)) == 0)
+    if (strcmp(dw_text_at(*reply, "kind"), dw_code_name(code)) == 0) {
+        reword_hint(client, *reply);
         return code;
+    }
 
     dw_error err = {0};
     explain(client, exchange, result, &got, &err);

@@ -1,11 +1,14 @@
 """--server gives the same output and exit codes as a local run."""
 
 import json
+import os
 import re
 
 import pytest
 
 from harness import duckdb_rows, free_port, run, schema, write_ids
+from harness.environment import BINARY
+from harness.program import run_program
 from harness.scripted import HANG_UP, Response, Scripted
 from harness.terminal import run_on_terminal
 from harness.tls import self_signed, trusting
@@ -100,7 +103,9 @@ def test_a_recursive_audit_covers_the_daemons_tables(new_table, serve):
 def test_the_token_comes_from_the_environment_or_a_file(table, serve, tmp_path):
     url = serve(table, config={"tokens": [{"name": "ann", "token": TOKEN, "role": "admin"}]}).url
     (tmp_path / "token").write_text(TOKEN + "\r\n", "utf-8-sig")
-    assert "token" in run("status", "orders", "--server", url, code=2).err
+    for token in (None, "another"):
+        refusal = run("status", "orders", "--server", url, env={"DELTAWARDEN_TOKEN": token}, code=2)
+        assert "--token-file" in refusal.err and "Bearer" not in refusal.err
     run("status", "orders", "--server", url, env={"DELTAWARDEN_TOKEN": TOKEN})
     run("widen", "orders", "id", "long", "--server", url, "--token-file", tmp_path / "token")
     assert "ann" in table.newest("commitInfo").values()
@@ -119,6 +124,17 @@ def test_secrets_are_not_repeated_and_cannot_add_headers():
 def test_a_unix_socket(table, serve, tmp_path):
     url = serve(table, unix=tmp_path / "s").url
     assert run("widen", "orders", "id", "long", "--server", url, "--json").json["version"] == 1
+
+
+def test_a_socket_that_cannot_be_opened_says_why(table, serve, tmp_path):
+    absent = run("status", "orders", "--server", f"unix:{tmp_path}/absent", code=4).err
+    assert "No such file" in absent and "localhost" not in absent
+    command = [BINARY, "status", "orders", "--server", serve(table, unix=tmp_path / "s").url]
+    (tmp_path / "s").chmod(0)
+    if os.geteuid() == 0:  # root opens any socket, unless it gives that right up
+        command = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all", *command]
+    closed = run_program(*command, code=4).err
+    assert "Permission denied" in closed and "may write to the socket" in closed
 
 
 def test_a_loopback_daemon_is_reached_without_the_proxy(table, serve):
@@ -147,6 +163,19 @@ def test_tls_is_verified(table, serve, tmp_path):
     url = serve(table, config={"tls": tls}, tls=trusting(tls)).url
     assert "--ca-file" in run("enable", "orders", "--server", url, code=4).err
     run("status", "orders", "--server", url, "--ca-file", tls["certificate"])
+    other_name = url.replace("127.0.0.1", "localhost")
+    mismatch = run("status", "t", "--server", other_name, "--ca-file", tls["certificate"], code=4)
+    assert "certificate lists" in mismatch.err and "--ca-file" not in mismatch.err
+
+
+def test_the_wrong_scheme_is_named_and_leaves_no_doubt(table, serve, tmp_path):
+    tls = self_signed(tmp_path, "test")
+    secure = serve(table, config={"tls": tls}, tls=trusting(tls)).url
+    for address in (secure.replace("https", "http"), secure.removeprefix("https://")):
+        problem = run("widen", "orders", "id", "long", "--server", address, "--json", code=4).json
+        assert problem["code"] == "server_unreachable" and secure in problem["hint"]
+    plain = serve(table).url
+    assert "use http://" in run("enable", "t", "--server", plain.replace(":", "s:", 1), code=4).err
 
 
 @pytest.fixture
