@@ -28,6 +28,7 @@ paths:
       summary: The table's state, read from its log.
       parameters:
         - {name: version, in: query, schema: {type: integer, minimum: 0}}
+        - {name: backlog, in: query, description: Also count the files that await a rewrite. This reads footers., schema: {type: boolean}}
       responses:
         "200":
           description: As `deltawarden status --json`.
@@ -633,6 +634,9 @@ components:
       properties:
         version: *count
         location: *text
+        id: {type: string, description: The table's id in its metadata.}
+        files_to_rewrite: *count
+        bytes_to_rewrite: *count
         endpoint: {type: string, description: The URL at which the daemon reaches the table's object store. It leaves out the bucket.}
         encryption:
           type: string

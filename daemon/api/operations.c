@@ -47,9 +47,19 @@ static dw_code run_status(const dw_request *request, dw_outcome *out, dw_error *
     int64_t version = DW_NEWEST;
     dw_status status = {0};
     DW_TRY(integer_from(request, "version", 0, &version, err));
+    if (version != DW_NEWEST && flag(request, "backlog")) {
+        dw_error_set(err, DW_ERR_BAD_ARGUMENT, "only the newest version has a backlog");
+        return dw_error_hint(err, "leave out the version, or the backlog");
+    }
     DW_TRY(dw_table_status(request->table, version, &status, &out->findings, err));
     dw_reply_add_status(request->reply, dw_table_store(request->table), &status);
     dw_definition_free(&status.table);
+    if (!flag(request, "backlog"))
+        return DW_OK;
+    dw_backlog backlog = {0};
+    DW_TRY(dw_table_backlog(request->table, &backlog, err));
+    json_object_set_new(request->reply, "files_to_rewrite", json_integer(backlog.files));
+    json_object_set_new(request->reply, "bytes_to_rewrite", json_integer(backlog.bytes));
     return DW_OK;
 }
 
@@ -522,12 +532,39 @@ const dw_operation dw_operations[] = {
         "JSON.",
      .examples = {"serve /srv/lake/orders", "serve --config /etc/deltawarden/deltawarden.yaml"}},
 
+    {.name = "tables", .operands = "[PREFIX...] --server URL", .most = SIZE_MAX,
+     .asks_daemon = true, .options = &(const dw_option){0},
+     .summary = "List a daemon's tables, with their health",
+     .details = "Shows the daemon's own problems first, such as a root that it cannot read. A "
+        "PREFIX keeps the tables whose names start with it. It exits 0 whatever their health.",
+     .examples = {"tables --server http://127.0.0.1:7474",
+        "tables sales/ --server unix:/run/deltawarden.sock --json"}},
+
+    {.name = "jobs", .operands = "[PREFIX...] --server URL", .most = SIZE_MAX, .asks_daemon = true,
+     OPTIONS(VALUE("cancel", TEXT, "ID", .help = "stop this job, keeping what it has committed")),
+     .summary = "List a daemon's jobs, or cancel one",
+     .details = "Lists running and recent jobs, oldest first, with their progress or the reason "
+        "why they failed. A PREFIX keeps the jobs on tables whose names start with it.",
+     .examples = {"jobs --server http://127.0.0.1:7474"}},
+
+    {.name = "findings", .operands = "[TABLE...] --server URL", .most = SIZE_MAX,
+     .asks_daemon = true,
+     OPTIONS(FLAG("dismiss", .help = "forget these tables' findings on past events")),
+     .summary = "Show what a daemon has found wrong",
+     .details = "Without a TABLE it covers every table that is not healthy, grouped by code. It "
+        "reads no table, and exits 0 whatever it shows; audit checks tables anew.",
+     .examples = {"findings --server http://127.0.0.1:7474",
+        "findings orders --dismiss --server http://127.0.0.1:7474"}},
+
     {.name = "status", ONE_TABLE,
      .run = run_status, .role = DW_ROLE_READ, .method = "GET", .route = "",
      OPTIONS(VALUE("version", INTEGER, "N", .argument = "version",
-        .help = "show this version, not the newest")),
+        .help = "show this version, not the newest"),
+        FLAG("backlog", .argument = "backlog", .excludes = {"version"},
+            .help = "count the files that await a rewrite, however many")),
      .summary = "Show a table's version, protocol, columns and type history",
-     .details = "Reads the log only. Columns are spelled as widen takes them.",
+     .details = "Columns are spelled as widen takes them. If the table has type history and at "
+        "most 1000 files, their footers are read to count those that await a rewrite.",
      .examples = {"status /srv/lake/orders", "status s3://lake/orders --version 12 --json"}},
 
     {.name = "history", ONE_TABLE,

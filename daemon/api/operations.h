@@ -50,6 +50,7 @@ typedef struct {
     /* The command. `summary` is NULL for an operation that an option of another command runs. */
     const char *summary, *details;
     const char *alias;       /* another name on the command line, or NULL */
+    bool asks_daemon;        /* it takes --server, though it is no operation on one table */
     const char *operands;    /* as the usage shows them */
     size_t fewest, most;     /* operands, counting TABLE */
     const char *examples[5]; /* what follows the program's name; ends at a NULL */

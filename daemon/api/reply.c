@@ -111,6 +111,7 @@ void dw_reply_add_status(json_t *reply, const dw_store *store, const dw_status *
                               dw_json_text(dw_str_of(metadata->partition_columns[i])));
     json_object_set_new(reply, "location", dw_json_text(dw_str_of(store->uri)));
     put_store_settings(reply, store);
+    json_object_set_new(reply, "id", dw_json_text(dw_str_of(metadata->id)));
     json_object_set_new(reply, "version", json_integer(status->version));
     json_object_set_new(reply, "protocol", dw_protocol_to_json(status->table.protocol));
     json_object_set_new(reply, "schema", dw_schema_to_json(metadata->schema));

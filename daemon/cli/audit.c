@@ -127,10 +127,7 @@ static dw_code add_served(target_list *targets, const dw_words *prefixes, dw_com
         const char *name = dw_text_at(json_array_get(tables, i), "name");
         bool is_ok = strcmp(dw_text_at(json_array_get(tables, i), "health"), "ok") == 0;
         bool has_version = json_is_integer(json_object_get(json_array_get(tables, i), "version"));
-        bool wanted = prefixes->count == 0;
-        for (size_t p = 0; p < prefixes->count; p++)
-            wanted |= dw_str_starts(dw_str_of(name), prefixes->items[p]);
-        if (wanted)
+        if (dw_matches_prefixes(name, prefixes))
             add_target(targets, (audit_target){.name = name,
                                                .location = name,
                                                .may_be_uncreated = is_ok && !has_version});
@@ -223,6 +220,17 @@ static bool is_uncreated(const auditing *audit, const audit_target *target, cons
            (open_target(target, &store, &ignored) == DW_OK && dw_has_unused_log(store));
 }
 
+/* The usual hint is to create the table, but whoever audits a folder most likely means its tables.
+ */
+static void suggest_recursive(const auditing *audit, const audit_target *target, json_t *problem)
+{
+    if (!audit->targets->client && !target->may_be_uncreated &&
+        strcmp(dw_text_at(problem, "code"), "table_not_found") == 0)
+        json_object_set_new(problem, "hint",
+                            json_string("Add --recursive to audit every table below this folder, "
+                                        "or name the folder that holds " DW_LOG_FOLDER "."));
+}
+
 static json_t *without_ignored(const dw_words *ignored, const json_t *findings)
 {
     json_t *kept = json_array();
@@ -259,6 +267,7 @@ static dw_code audit_task(void *context, size_t index, dw_error *err)
         json_object_set_new(reply, "findings", dw_findings_to_json(&notes));
         code = DW_OK;
     }
+    suggest_recursive(audit, target, reply);
     json_t *findings =
         without_ignored(dw_option_values(audit->in, "ignore"), json_object_get(reply, "findings"));
     if (code != DW_OK)
@@ -280,10 +289,7 @@ static bool count_findings(const json_t *entry, size_t threshold, json_int_t cou
     const json_t *findings = json_object_get(entry, "findings");
     bool failed = false;
     for (size_t i = 0; i < json_array_size(findings); i++) {
-        const char *name = dw_text_at(json_array_get(findings, i), "severity");
-        dw_severity severity = DW_NOTE;
-        while (severity < DW_ERROR && strcmp(name, dw_severity_name(severity)) != 0)
-            severity++;
+        dw_severity severity = dw_severity_of(json_array_get(findings, i));
         counts[severity]++;
         failed |= severity >= threshold;
     }

@@ -1,5 +1,5 @@
-/* Which function runs each command, and which prints its reply. `create`, `rewrite` and `retype`
- * are here too. */
+/* Which function runs each command, and which prints its reply. `status`, `create`, `rewrite` and
+ * `retype` are here too. */
 #include "cli/commands.h"
 #include "cli/input.h"
 #include "cli/session.h"
@@ -9,7 +9,8 @@
 
 enum {
     PARQUET_MAGIC_BYTES = 4,
-    PARQUET_TRAILER_BYTES = 8, /* the footer's length, and the magic */
+    PARQUET_TRAILER_BYTES = 8,   /* the footer's length, and the magic */
+    FOOTERS_READ_UNASKED = 1000, /* by `status`, which people expect to be quick */
 };
 
 static dw_code run_operation(const dw_invocation *in, dw_command_result *answer, dw_error *err)
@@ -21,6 +22,24 @@ static dw_code run_operation(const dw_invocation *in, dw_command_result *answer,
         return dw_session_run(&session, (dw_request){0}, &answer->reply);
     DW_TRY(dw_input_read(in->operands.items[1], &body, err));
     return dw_session_run(&session, (dw_request){.body = dw_buf_str(&body)}, &answer->reply);
+}
+
+/* Counts the files that await a rewrite without --backlog too, where that takes little. */
+static dw_code run_status(const dw_invocation *in, dw_command_result *answer, dw_error *err)
+{
+    dw_cleanup(dw_session_close) dw_session session = {0};
+    DW_TRY(dw_session_open(&session, in, in->command, err));
+    DW_TRY(dw_session_run(&session, (dw_request){0}, &answer->reply));
+    if (dw_option_value(in, "backlog") || dw_option_value(in, "version") ||
+        json_array_size(json_object_get(answer->reply, "type_changes")) == 0 ||
+        dw_integer_at(answer->reply, "num_files") > FOOTERS_READ_UNASKED)
+        return DW_OK;
+    /* If the count fails, as it does on an older daemon, the first answer still stands. */
+    dw_json_auto *counted = NULL;
+    json_object_set_new(session.arguments, "backlog", json_true());
+    if (dw_session_run(&session, (dw_request){0}, &counted) == DW_OK)
+        json_object_update(answer->reply, counted);
+    return DW_OK;
 }
 
 static dw_code read_end(dw_reader *file, int64_t size, dw_buf *out, dw_error *err)
@@ -111,7 +130,10 @@ static dw_code run_retype(const dw_invocation *in, dw_command_result *answer, dw
 /* Only a command that needs more than its row in dw_operations is listed here. */
 static const dw_handler handlers[] = {
     {.command = "serve", .run = dw_command_serve},
-    {.command = "status", .run = run_operation, .show = dw_show_status},
+    {.command = "tables", .run = dw_command_tables, .show = dw_show_tables},
+    {.command = "jobs", .run = dw_command_jobs, .show = dw_show_jobs},
+    {.command = "findings", .run = dw_command_findings, .show = dw_show_daemon_findings},
+    {.command = "status", .run = run_status, .show = dw_show_status},
     {.command = "history", .run = run_operation, .show = dw_show_history},
     {.command = "audit", .run = dw_command_audit, .show = dw_show_audit},
     {.command = "create", .run = run_create, .show = dw_show_reply},

@@ -21,18 +21,30 @@ dw_handler dw_handler_of(const dw_operation *command);
 dw_code dw_command_append(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 dw_code dw_command_audit(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 dw_code dw_command_check_config(const dw_invocation *in, dw_command_result *answer, dw_error *err);
+dw_code dw_command_findings(const dw_invocation *in, dw_command_result *answer, dw_error *err);
+dw_code dw_command_jobs(const dw_invocation *in, dw_command_result *answer, dw_error *err);
+dw_code dw_command_tables(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 dw_code dw_command_serve(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 dw_code dw_command_types(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 
 void dw_show_audit(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_config(dw_screen *screen, const dw_invocation *in, const json_t *reply);
+void dw_show_daemon_findings(dw_screen *screen, const dw_invocation *in, const json_t *reply);
+void dw_show_jobs(dw_screen *screen, const dw_invocation *in, const json_t *reply);
+void dw_show_tables(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_rewrite(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_status(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_history(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_types(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_reply(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 
+dw_severity dw_severity_of(const json_t *finding); /* one that we do not know is an error */
+dw_style dw_style_of_severity(dw_severity severity);
+void dw_say_place(dw_screen *screen, const json_t *finding); /* its version and column, if any */
+void dw_show_hint(dw_screen *screen, size_t indent, const char *hint); /* nothing for "" */
 void dw_show_findings(dw_screen *screen, const json_t *findings);
+/* `tables` holds {"table", "findings"}. Folded notes name their tables, without their messages. */
+void dw_show_findings_by_code(dw_screen *screen, const json_t *tables, bool folds_notes);
 void dw_show_problem(dw_screen *screen, const json_t *problem);
 void dw_show_help(dw_screen *screen, const dw_operation *command); /* NULL for the overview */
 

@@ -40,7 +40,7 @@ const dw_option *dw_command_option(const dw_operation *command, size_t index)
     for (const dw_option *option = command->options; option->kind; option++)
         if (option->name && index-- == 0)
             return option;
-    size_t for_server = command->method ? DW_COUNT(server_options) : 0;
+    size_t for_server = command->method || command->asks_daemon ? DW_COUNT(server_options) : 0;
     if (index < for_server)
         return &server_options[index];
     index -= for_server;

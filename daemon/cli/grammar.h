@@ -7,7 +7,7 @@
 const dw_operation *dw_next_command(const dw_operation *previous);
 
 /* A command's options in the order of its help, and NULL past the last: its own, then those for
- * --server if the daemon offers it, and then dw_common_options. */
+ * --server if it can go through a daemon, and then dw_common_options. */
 const dw_option *dw_command_option(const dw_operation *command, size_t index);
 
 /* NULL if the command has no such option. With a NULL command, the first that any command has. */

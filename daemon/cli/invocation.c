@@ -13,6 +13,14 @@ typedef struct {
     bool options_ended;
 } parser;
 
+bool dw_matches_prefixes(const char *name, const dw_words *prefixes)
+{
+    for (size_t i = 0; i < prefixes->count; i++)
+        if (dw_str_starts(dw_str_of(name), prefixes->items[i]))
+            return true;
+    return prefixes->count == 0;
+}
+
 static dw_words *find_values(const dw_invocation *in, const char *name)
 {
     for (size_t i = 0; i < in->given.count; i++)

@@ -5,6 +5,9 @@
 
 typedef DW_VECTOR(const char *) dw_words;
 
+/* Whether `name` starts with one of the prefixes. Having none matches every name. */
+bool dw_matches_prefixes(const char *name, const dw_words *prefixes);
+
 typedef struct {
     const char *name;
     dw_words values; /* a flag's value is "" */

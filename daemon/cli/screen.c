@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <time.h>
 #include <unistd.h>
 
 dw_screen dw_screen_open(int fd)
@@ -76,6 +77,16 @@ void dw_say(dw_screen *screen, dw_style style, const char *format, ...)
     screen->column += put_printable(&screen->text, dw_buf_str(&said));
     if (coloured)
         dw_buf_puts(&screen->text, "\033[0m");
+}
+
+void dw_say_time(dw_screen *screen, int64_t unix_ms)
+{
+    time_t seconds = (time_t)(unix_ms / 1000);
+    char when[32] = "";
+    struct tm parts;
+    if (gmtime_r(&seconds, &parts))
+        (void)strftime(when, sizeof when, "%Y-%m-%d %H:%M:%SZ", &parts);
+    dw_say(screen, DW_DIM, "%s", when);
 }
 
 void dw_end_line(dw_screen *screen)

@@ -28,6 +28,7 @@ int dw_screen_flush(dw_screen *screen); /* 0, or the errno of a failed write */
 void dw_screen_free(dw_screen *screen);
 
 void dw_say(dw_screen *screen, dw_style style, const char *format, ...) DW_PRINTF(3, 4);
+void dw_say_time(dw_screen *screen, int64_t unix_ms); /* in UTC, to the second */
 void dw_end_line(dw_screen *screen);
 void dw_pad_to(dw_screen *screen, size_t column); /* always at least one space */
 

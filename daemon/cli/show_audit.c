@@ -27,21 +27,24 @@ static void show_summary(dw_screen *screen, const json_t *summary)
     dw_end_line(screen);
 }
 
+static void show_one_table(dw_screen *screen, const json_t *entry)
+{
+    const json_t *findings = json_object_get(entry, "findings");
+    dw_say(screen, DW_BOLD, "%s", dw_text_at(entry, "table"));
+    if (json_array_size(findings) == 0)
+        dw_say(screen, DW_GREEN, ": ok");
+    dw_end_line(screen);
+    dw_show_findings(screen, findings);
+}
+
 void dw_show_audit(dw_screen *screen, const dw_invocation *in, const json_t *reply)
 {
-    (void)in;
     const json_t *tables = json_object_get(reply, "tables");
-    for (size_t i = 0; i < json_array_size(tables); i++) {
-        const json_t *entry = json_array_get(tables, i);
-        const json_t *findings = json_object_get(entry, "findings");
-        dw_say(screen, DW_BOLD, "%s", dw_text_at(entry, "table"));
-        if (json_object_get(entry, "error"))
-            dw_say(screen, DW_RED, ": unreadable");
-        else if (json_array_size(findings) == 0)
-            dw_say(screen, DW_GREEN, ": ok");
-        dw_end_line(screen);
-        dw_show_findings(screen, findings);
-    }
+    bool notes_fail = dw_option_choice(in, "fail-on", DW_ERROR) == DW_NOTE;
+    if (json_array_size(tables) == 1)
+        show_one_table(screen, json_array_get(tables, 0));
+    else
+        dw_show_findings_by_code(screen, tables, !notes_fail);
     show_summary(screen, json_object_get(reply, "summary"));
 }
 

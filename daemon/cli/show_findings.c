@@ -5,7 +5,7 @@ enum {
     FINDING_INDENT = 11
 };
 
-static void show_hint(dw_screen *screen, size_t indent, const char *hint)
+void dw_show_hint(dw_screen *screen, size_t indent, const char *hint)
 {
     if (!*hint)
         return;
@@ -15,22 +15,40 @@ static void show_hint(dw_screen *screen, size_t indent, const char *hint)
     dw_end_line(screen);
 }
 
-static void show_finding(dw_screen *screen, const json_t *finding)
+dw_severity dw_severity_of(const json_t *finding)
 {
-    const char *severity = dw_text_at(finding, "severity");
-    dw_style style = *severity == 'e' ? DW_RED : *severity == 'w' ? DW_YELLOW : DW_CYAN;
-    dw_say(screen, style, "  %s", severity);
-    dw_pad_to(screen, FINDING_INDENT);
-    dw_say(screen, DW_BOLD, "%s", dw_text_at(finding, "code"));
+    dw_severity severity = DW_NOTE;
+    while (severity < DW_ERROR &&
+           strcmp(dw_text_at(finding, "severity"), dw_severity_name(severity)) != 0)
+        severity++;
+    return severity;
+}
+
+dw_style dw_style_of_severity(dw_severity severity)
+{
+    return severity == DW_ERROR ? DW_RED : severity == DW_WARNING ? DW_YELLOW : DW_CYAN;
+}
+
+void dw_say_place(dw_screen *screen, const json_t *finding)
+{
     if (json_is_integer(json_object_get(finding, "version")))
         dw_say(screen, DW_DIM, ", version %lld", dw_integer_at(finding, "version"));
     if (*dw_text_at(finding, "column"))
         dw_say(screen, DW_DIM, ", column %s", dw_text_at(finding, "column"));
+}
+
+static void show_finding(dw_screen *screen, const json_t *finding)
+{
+    dw_say(screen, dw_style_of_severity(dw_severity_of(finding)), "  %s",
+           dw_text_at(finding, "severity"));
+    dw_pad_to(screen, FINDING_INDENT);
+    dw_say(screen, DW_BOLD, "%s", dw_text_at(finding, "code"));
+    dw_say_place(screen, finding);
     dw_end_line(screen);
     dw_pad_to(screen, FINDING_INDENT);
     dw_say(screen, DW_PLAIN, "%s", dw_text_at(finding, "message"));
     dw_end_line(screen);
-    show_hint(screen, FINDING_INDENT, dw_text_at(finding, "hint"));
+    dw_show_hint(screen, FINDING_INDENT, dw_text_at(finding, "hint"));
 }
 
 void dw_show_findings(dw_screen *screen, const json_t *findings)
@@ -49,7 +67,7 @@ static void show_configuration_error(dw_screen *screen, const json_t *fault)
         dw_say(screen, DW_PLAIN, " %s:", dw_text_at(fault, "key"));
     dw_say(screen, DW_PLAIN, " %s", dw_text_at(fault, "message"));
     dw_end_line(screen);
-    show_hint(screen, 2, dw_text_at(fault, "hint"));
+    dw_show_hint(screen, 2, dw_text_at(fault, "hint"));
 }
 
 /* A refusal's own message and hint are usually those of its first error. */
@@ -82,6 +100,6 @@ void dw_show_problem(dw_screen *screen, const json_t *problem)
     }
     dw_end_line(screen);
     if (!is_in_findings(findings, "hint", hint))
-        show_hint(screen, 2, hint);
+        dw_show_hint(screen, 2, hint);
     dw_show_findings(screen, findings);
 }

@@ -4,7 +4,6 @@
 #include "dw/text.h"
 
 #include <stdio.h>
-#include <time.h>
 
 enum {
     VALUE_COLUMN = 22,
@@ -122,11 +121,27 @@ static void show_properties(dw_screen *screen, json_t *properties)
     }
 }
 
+static void show_backlog(dw_screen *screen, const json_t *reply)
+{
+    long long files = dw_integer_at(reply, "files_to_rewrite");
+    if (json_array_size(json_object_get(reply, "type_changes")) == 0)
+        return;
+    begin_line(screen, "to rewrite", 0);
+    if (!json_object_get(reply, "files_to_rewrite"))
+        dw_say(screen, DW_DIM, "not counted; --backlog reads the files' footers to tell");
+    else if (files == 0)
+        dw_say(screen, DW_PLAIN, "no files");
+    else
+        dw_say(screen, DW_YELLOW, "%lld file%s (%s) with an older type", files, dw_plural(files),
+               dw_format_size(dw_integer_at(reply, "bytes_to_rewrite")).text);
+    dw_end_line(screen);
+}
+
 void dw_show_status(dw_screen *screen, const dw_invocation *in, const json_t *reply)
 {
-    (void)in;
     dw_say(screen, DW_BOLD, "%s", dw_text_at(reply, "location"));
     dw_end_line(screen);
+    show_value(screen, "id", json_object_get(reply, "id"));
     show_value(screen, "version", json_object_get(reply, "version"));
     begin_line(screen, "files", 0);
     dw_say(screen, DW_PLAIN, "%lld (%s)", dw_integer_at(reply, "num_files"),
@@ -139,18 +154,17 @@ void dw_show_status(dw_screen *screen, const dw_invocation *in, const json_t *re
     show_columns(screen, json_object_get(reply, "schema"));
     show_value(screen, "partitioned by", json_object_get(reply, "partition_columns"));
     show_changes(screen, "type history", json_object_get(reply, "type_changes"));
+    if (!dw_option_value(in, "version"))
+        show_backlog(screen, reply);
     dw_show_findings(screen, json_object_get(reply, "findings"));
 }
 
 static void show_commit(dw_screen *screen, const json_t *commit, int version_width)
 {
-    time_t seconds = (time_t)(dw_integer_at(commit, "timestamp_ms") / 1000);
-    char when[32] = "";
-    struct tm parts;
-    if (gmtime_r(&seconds, &parts))
-        (void)strftime(when, sizeof when, "%Y-%m-%d %H:%M:%SZ", &parts);
     dw_say(screen, DW_BOLD, "%*lld", version_width, dw_integer_at(commit, "version"));
-    dw_say(screen, DW_DIM, "  %s  ", when);
+    dw_say(screen, DW_PLAIN, "  ");
+    dw_say_time(screen, dw_integer_at(commit, "timestamp_ms"));
+    dw_say(screen, DW_PLAIN, "  ");
     size_t column = screen->column;
     dw_say(screen, DW_PLAIN, "%s", dw_text_at(commit, "operation"));
     dw_pad_to(screen, column + strlen("UNSET TBLPROPERTIES "));

@@ -38,9 +38,54 @@ def test_recursive_finds_every_table_and_ends_with_a_summary(lake):
         "lake/team/waiting": False,
     }
     text = run("audit", lake, "--recursive", code=1).out
-    assert f"{lake}/sound: ok\n" in text
+    assert f"{lake}/team/deep/illegal" in text and f"{lake}/sound" not in text
     assert text.splitlines()[-1].startswith("3 tables, 1 failed: ")
     assert sorted(lake.rglob("*")) == before
+
+
+def test_a_lake_is_reported_by_code_with_the_gravest_first(lake, new_table):
+    other = new_table(schema(id="integer"), name="lake/z-illegal", enable=True)
+    other.append({"id": [1]})
+    other.commit(other.metadata_action(schema(id="string")))
+    add_unreadable(new_table)
+    command = ("audit", lake, "--recursive", "--deep")
+    tables = run(*command, "--json", code=4).json["tables"]
+    *groups, summary = run(*command, code=4).out.split("\n\n")
+    assert summary.startswith("5 tables, 2 failed, 1 unreadable: ")
+
+    headings = [tuple(group.split()[:2]) for group in groups]
+    found = [(entry["table"], each) for entry in tables for each in entry["findings"]]
+    assert sorted(headings) == sorted({(each["severity"], each["code"]) for _, each in found})
+    order = [("error", "warning", "note").index(severity) for severity, _ in headings]
+    assert order == sorted(order) and order[-1] == 2
+    for table, each in found:
+        group = groups[headings.index((each["severity"], each["code"]))]
+        assert table in group and each["hint"] in group
+        assert (each["message"] in group) == (each["severity"] != "note")
+    shared = next(group for group in groups if " in 2 tables\n" in group)
+    assert shared.count("hint: ") == 1
+    assert f"{lake}/broken (unreadable)" in "".join(groups)
+
+    strict = run(*command, "--fail-on", "note", code=4).out
+    assert all(each["message"] in strict for _, each in found)
+
+
+def test_a_note_names_only_its_first_tables(new_table, tmp_path):
+    for number in range(13):
+        (tmp_path / f"lake/t{number:02}/_delta_log").mkdir(parents=True)
+    text = run("audit", tmp_path / "lake", "--recursive").out
+    assert text.startswith("note table_not_created in 13 tables\n")
+    assert "t09\n  and 3 more" in text
+
+
+def test_a_sound_lake_is_one_line_and_a_sound_table_is_named(lake, new_table):
+    other = new_table(schema(id="integer"))
+    assert run("audit", lake / "sound", other).out == "2 tables: 0 errors, 0 warnings, 0 notes\n"
+    assert run("audit", other).out.startswith(f"{other}: ok\n")
+
+
+def test_a_lake_without_recursive_gets_that_hint(lake):
+    assert "hint: Add --recursive" in run("audit", lake, code=4).err
 
 
 def test_progress_is_only_for_terminals(lake):

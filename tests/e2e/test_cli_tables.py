@@ -235,3 +235,49 @@ def test_a_rewrite_in_steps(table, tmp_path):
     run("rewrite", table, "--finish", tmp_path / "results", "--prune")
     assert run("status", table, "--json").json["type_changes"] == []
     assert ids(duckdb_rows(table)) == [0, 1, 2, 3]
+
+
+def test_status_shows_the_id_and_the_files_that_await_a_rewrite(table):
+    size = table.append({"id": [1]})["add"]["size"]
+    assert "to rewrite" not in run("status", table).out
+    run("widen", table, "id", "long")
+    table.append({"id": [2**40]})
+    status = run("status", table, "--json").json
+    assert status["id"] == table.newest("metaData")["id"]
+    assert (status["files_to_rewrite"], status["bytes_to_rewrite"]) == (1, size)
+    text = run("status", table).out
+    assert status["id"] in text and f"1 file ({size} B) with an older type" in text
+    assert "to rewrite" not in run("status", table, "--version", 2).out
+    run("rewrite", table)
+    assert "no files" in run("status", table).out
+
+
+def test_status_reads_many_footers_only_when_asked(table):
+    add = table.append({"id": [1]})["add"]
+    for number in range(1000):
+        (table.path / f"{number}.parquet").hardlink_to(table.path / add["path"])
+    table.commit(*({"add": add | {"path": f"{number}.parquet"}} for number in range(1000)))
+    run("widen", table, "id", "long")
+    assert "not counted; --backlog" in run("status", table).out
+    assert run("status", table, "--backlog", "--json").json["files_to_rewrite"] == 1001
+
+
+def test_a_dry_run_of_commit_shows_properties_and_remarks_on_a_misspelt_key(new_table):
+    old = {"delta.appendOnly": "true", "delta.appendOnlyy": "true"}
+    table = new_table(schema(id="integer"), configuration=old)
+    new = {
+        "delta.appendOnlyy": "true",
+        "delta.checkpointIntervall": "5",
+        "delta.TargetFileSize": "1",
+        "delta.randomPrefixLength": "2",
+        "delta.ofAnotherEngine": "1",
+        "checkpointIntervall": "5",
+    }
+    action = json.dumps({"metaData": table.newest("metaData") | {"configuration": new}})
+    text = run("commit", table, "-", "--dry-run", stdin=action).out
+    assert "delta.appendOnly: true -> (unset)" in text
+    assert re.findall(r"(\S+) is not a known property; did you mean (\S+)\?", text) == [
+        ("delta.checkpointIntervall", "delta.checkpointInterval"),
+        ("delta.TargetFileSize", "delta.targetFileSize"),
+    ]
+    assert run("commit", table, "-", "--json", stdin=action).codes == ["property_misspelt"] * 2

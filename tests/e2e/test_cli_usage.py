@@ -8,11 +8,13 @@ import pytest
 from harness import ROOT, run, schema
 
 COMMANDS = [
-    *("serve", "status", "history", "audit", "create", "convert", "enable", "set", "widen"),
+    *("serve", "tables", "jobs", "findings"),
+    *("status", "history", "audit", "create", "convert", "enable", "set", "widen"),
     *("retype", "commit", "append", "rewrite", "prune", "repair", "restore", "compact", "vacuum"),
     *("expire-log", "checkpoint", "drop-feature", "types", "check-config"),
 ]
-WRITES = set(COMMANDS) - {"status", "history", "audit", "types", "check-config"}
+READS = {"tables", "jobs", "findings", "status", "history", "audit", "types", "check-config"}
+WRITES = set(COMMANDS) - READS
 
 
 def options_of(command):
@@ -72,6 +74,12 @@ def test_the_manual_has_every_command_and_option():
         ("status t --version 99999999999999999999", "whole number"),
         ("status t --version 1 --version 2", "given twice"),
         ("--version status t", "stands alone"),
+        ("status t --version 1 --backlog", "cannot be combined"),
+        ("tables", "needs --server"),
+        ("jobs", "needs --server"),
+        ("findings t", "deltawarden audit"),
+        ("findings --dismiss --server unix:s", "needs a TABLE"),
+        ("jobs t --cancel 1 --server unix:s", "no PREFIX"),
         ("audit", "needs a TABLE"),
         ("create t", "--schema or --like"),
         ("create t --schema a --like b", "cannot be combined"),

@@ -20,7 +20,12 @@ METHODS = {
     "retype-finish": "finish_retype",
 }
 # Arguments that the client leaves out: it sends whole files, and has commit_verbatim().
-NOT_IN_CLIENT = {"create": {"file_size", "file_path"}, "commit": {"verbatim"}}
+# A dry run of its rewrite() counts the backlog.
+NOT_IN_CLIENT = {
+    "status": {"backlog"},
+    "create": {"file_size", "file_path"},
+    "commit": {"verbatim"},
+}
 # A value for each parameter that has no default, or whose value the client takes apart.
 SAMPLES = {
     "schema": {"type": "struct"},
