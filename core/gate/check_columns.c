@@ -58,17 +58,33 @@ static const char *with_remedies(dw_add_check *check, const dw_file_column *colu
     return dw_arena_copy(&check->arena, dw_buf_str(&text));
 }
 
+static void put_widen_command(dw_buf *hint, dw_add_check *check, const dw_file_column *column)
+{
+    dw_buf_puts(hint, "deltawarden widen TABLE");
+    dw_put_shell_word(hint, path_of(check, column));
+    dw_put_shell_word(hint, dw_type_name(&column->file_type).text);
+}
+
+/* On a table without type widening, `widen` would lock readers out, so it is offered last. */
 static const char *widening_hint(dw_add_check *check, const dw_file_column *column)
 {
     if (column->stored->shape != DW_PQ_FIELD_LEAF)
         return NULL;
-    dw_type_text type = dw_type_name(&column->file_type);
+    const char *fits =
+        dw_arena_printf(&check->arena, "The values fit %s.", dw_type_name(&column->file_type).text);
     dw_cleanup(dw_buf_free) dw_buf hint = {0};
-    dw_buf_printf(&hint, "The values fit %s. Run `deltawarden widen TABLE", type.text);
-    dw_put_shell_word(&hint, path_of(check, column));
-    dw_put_shell_word(&hint, type.text);
-    dw_buf_puts(&hint, "` first, or let `deltawarden append --evolve` do it.");
-    return with_remedies(check, column, dw_buf_cstr(&hint));
+
+    if (column->field->type.kind == DW_TYPE_VOID ||
+        dw_protocol_has_any(check->target->table.protocol, DW_WIDENING_FEATURES)) {
+        dw_buf_printf(&hint, "%s Run `", fits);
+        put_widen_command(&hint, check, column);
+        dw_buf_puts(&hint, "` first, or let `deltawarden append --evolve` do it.");
+        return with_remedies(check, column, dw_buf_cstr(&hint));
+    }
+    dw_buf_printf(&hint, "%s `", with_remedies(check, column, fits));
+    put_widen_command(&hint, check, column);
+    dw_buf_puts(&hint, " --enable` converts no file, but locks out delta-rs and Polars.");
+    return dw_arena_copy(&check->arena, dw_buf_str(&hint));
 }
 
 static const char *mismatch_hint(dw_add_check *check, const dw_file_column *column)

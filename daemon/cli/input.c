@@ -95,7 +95,9 @@ static dw_code resolve(const char *location, char **out, dw_error *err)
         return unreadable(location, errno, err);
     if (stat(*out, &file) == 0 && !S_ISREG(file.st_mode)) {
         dw_error_set(err, DW_ERR_UNREADABLE_INPUT, "%s is not a regular file", location);
-        return dw_error_hint(err, "name the Parquet files themselves, as in FOLDER/*.parquet");
+        return dw_error_hint(
+            err,
+            "name one Parquet file; `deltawarden convert FOLDER` makes a table of a whole folder");
     }
     return DW_OK;
 }

@@ -326,6 +326,19 @@ def a_large_number(new_table):
     )
 
 
+@case("file_too_wide")
+def a_large_number_without_type_widening(new_table):
+    table = new_table(schema(x="integer"))
+    return First(["append", table, put(table, x=[2**40])], ["retype", table, "x", "long"])
+
+
+@case("file_too_wide")
+def a_large_number_and_readers_to_spare(new_table):
+    table = new_table(schema(x="integer"))
+    widen = ["widen", table, "x", "long", "--enable"]
+    return First(["append", table, put(table, x=[2**40])], widen)
+
+
 @case("file_too_narrow")
 def a_narrow_file(new_table):
     table = longs(new_table)

@@ -66,7 +66,8 @@ static dw_code choose_version(search *state, dw_error *err)
                      "no Delta table at %s: there are no commits in " DW_LOG_FOLDER,
                      state->log->store->uri);
         return dw_error_hint(err, "Name the folder that holds " DW_LOG_FOLDER
-                                  ", or make a table with `deltawarden create`.");
+                                  ". To make a table, run `deltawarden create`, or `deltawarden "
+                                  "convert` on a folder of Parquet files.");
     }
     state->version = state->wanted == DW_NEWEST ? newest : state->wanted;
     if (state->version >= 0 && state->version <= newest)
