@@ -6,4 +6,4 @@ source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 install_everything
 build release
-PYTHONPATH=$ROOT/tests exec python -m bench "$@"
+PYTHONPATH=$ROOT/tests:$ROOT/clients/python/src exec python -m bench "$@"

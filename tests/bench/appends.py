@@ -31,6 +31,16 @@ def _our_appends(folder, connections, count, synced=True):
     return load
 
 
+def _python_appends(folder, writers, count):
+    """Appends a second through the Python client."""
+    table = Table(folder / "events").create(data.EVENTS)
+    data.link_small_files(table, count)
+    with serving(folder, table) as daemon:
+        run = measure.peer("client_append", daemon.url, data.small_names(count), writers)
+    check_committed(table, count)
+    return len(run.answer) / run.seconds
+
+
 def _their_appends(location, writers, count, options=None, direct_options=None):
     """(commits a second, a note on the failures)"""
     names, size = data.small_names(count), len(data.small_file())
@@ -68,23 +78,29 @@ def _bare_commit_ms(folder):
 
 
 def _one_writer(folder):
-    """(our rate, our median latency, a bare commit's, delta-rs's rate)"""
+    """(our rate, our median latency, a bare commit's, delta-rs's rate, our rate from Python)"""
     ours = _our_appends(folder / "ours", 1, 4000)
     bare = _bare_commit_ms(folder / "bare")
-    return ours.rate, ours.latency_ms(50), bare, _their_local_appends(folder / "peer", 1, 800)[0]
+    theirs, _ = _their_local_appends(folder / "peer", 1, 800)
+    return ours.rate, ours.latency_ms(50), bare, theirs, _python_appends(folder / "python", 1, 4000)
 
 
 def local(scratch):
     # One writer mostly waits for the disk, whose speed drifts, so the sides take turns.
     rounds = [_one_writer(scratch / f"1-{turn}") for turn in range(3)]
-    rate, latency, bare, alone = map(statistics.median, zip(*rounds, strict=True))
+    rate, latency, bare, alone, from_python = map(statistics.median, zip(*rounds, strict=True))
     note = "rounds of " + ", ".join(f"{each[0] / each[3]:.0f}×" for each in rounds)
     yield Figure("Appends, one writer", RATE, rate, "delta-rs", alone, 25, note=note)
     yield Figure("Their median latency", "ms", latency, "bare commit", bare, most_cost=3)
+    yield Figure("Appends, one Python writer", RATE, from_python, "delta-rs", alone, 1)
+    young, _ = _their_local_appends(scratch / "peer-young", 1, 200)
+    yield Figure("The same, beside a short log", RATE, from_python, "delta-rs, 200 commits", young)
     many = _our_appends(scratch / "16", 16, 20_000)
     together, note = _their_local_appends(scratch / "peer-16", 16, 160)
     best = max(alone, together)
     yield Figure("Appends, 16 writers", RATE, many.rate, "delta-rs at best", best, 100, note=note)
+    from_python = _python_appends(scratch / "python-16", 16, 4000)
+    yield Figure("Appends, 16 Python writers", RATE, from_python, "delta-rs at best", best, 1)
 
 
 def flood(scratch):

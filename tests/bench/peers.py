@@ -10,6 +10,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 report = {}
@@ -37,7 +38,7 @@ def checkpoint(table):
         DeltaTable(table).create_checkpoint()
 
 
-def _writer(location, options, names, size, barrier, results):
+def _writer(location, options, size, names, barrier, results):
     from deltalake import DeltaTable
     from deltalake.exceptions import DeltaError
     from deltalake.transaction import AddAction
@@ -56,15 +57,33 @@ def _writer(location, options, names, size, barrier, results):
     results.put(landed)
 
 
-def append(location, options, names, size, writers):
-    """Commits each existing file by itself. Returns the names of those that landed."""
+def _client_writer(url, names, barrier, results):
+    from deltawarden import Client
+
+    table = Client(url).table("events")
+    barrier.wait()
+    results.put([name for name in names if table.append([name]).committed])
+
+
+def _in_processes(writer, names, writers):
+    """Shares the names among processes. Returns the names of the files that landed."""
     barrier, results = multiprocessing.Barrier(writers + 1), multiprocessing.Queue()
     for index in range(writers):
-        share = (location, options, names[index::writers], size, barrier, results)
-        multiprocessing.Process(target=_writer, args=share).start()
+        share = (names[index::writers], barrier, results)
+        multiprocessing.Process(target=writer, args=share).start()
     barrier.wait(60)
     with clock():
         return [name for _ in range(writers) for name in results.get(timeout=100)]
+
+
+def append(location, options, names, size, writers):
+    """Commits each existing file by itself."""
+    return _in_processes(partial(_writer, location, options, size), names, writers)
+
+
+def client_append(url, names, writers):
+    """No peer, but our own Python client, which is timed in the same way."""
+    return _in_processes(partial(_client_writer, url), names, writers)
 
 
 def write(table, source):
