@@ -53,7 +53,9 @@ def test_every_setting_and_error_is_documented():
     errors = [codes[name] for name in rows]
     assert settings
     assert errors
-    assert [name for name in settings + errors if not re.search(f"`{name}[`=]", page)] == []
+    assert [name for name in settings if not re.search(f"`{name}[`=]", page)] == []
+    storage_errors = (ROOT / "docs/errors.md").read_text()
+    assert [code for code in errors if f"| `{code}` |" not in storage_errors] == []
 
 
 def test_check_config_refuses_a_store_that_the_daemon_would(scripted, tmp_path):
