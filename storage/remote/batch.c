@@ -34,7 +34,7 @@ static int64_t part_index(dw_str line)
     return dw_parse_int(dw_trim(dw_take_until(&line, '>')), &index) ? index : -1;
 }
 
-static void read_parts(dw_str reply, size_t count, bool *succeeded)
+void dw_batch_read_reply(dw_str reply, size_t count, bool *succeeded)
 {
     static const char id_header[] = "content-id:";
     int64_t index = -1;
@@ -58,7 +58,7 @@ void dw_batch_send(dw_cloud_request *request, dw_buf *body, size_t count, bool *
     request->is_optional = true;
     dw_error ignored;
     if (dw_cloud_request_send(request, &ignored) == DW_OK)
-        read_parts(dw_buf_str(&request->reply.body), count, succeeded);
+        dw_batch_read_reply(dw_buf_str(&request->reply.body), count, succeeded);
 }
 
 typedef struct {

@@ -182,6 +182,7 @@ struct dw_cloud {
 void dw_batch_put_part(dw_buf *body, size_t index, dw_http_request *part);
 /* Ends `body` and sends it to the request's URL. Marks those of `count` parts that succeeded. */
 void dw_batch_send(dw_cloud_request *request, dw_buf *body, size_t count, bool *succeeded);
+void dw_batch_read_reply(dw_str reply, size_t count, bool *succeeded);
 
 /* The error for a setting that holds a customer-provided key. */
 dw_code dw_fail_customer_key(const char *setting, dw_error *err);

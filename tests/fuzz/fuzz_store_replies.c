@@ -58,6 +58,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const char *text = dw_arena_copy(&arena, body);
     for (size_t i = 0; i < DW_COUNT(clouds); i++)
         read_as_reply(clouds[i], statuses[size % DW_COUNT(statuses)], body, text);
+    bool deleted[3] = {0};
+    dw_batch_read_reply(body, DW_COUNT(deleted), deleted);
     read_as_header(text);
     read_as_settings(body, text);
     return 0;

@@ -18,6 +18,7 @@ SEEDS = [
     "<Error><Code>PermanentRedirect</Code><Message>hidden-token</Message><Region>r</Region>"
     "<AuthenticationErrorDetail>expired</AuthenticationErrorDetail></Error>",
     '{"error":{"errors":[{"reason":"notFound"}],"message":"The bucket does not exist"}}',
+    "--b\r\nContent-ID: <response-2>\r\n\r\nHTTP/1.1 204 No Content\r\n\r\n--b--\r\n",
     "bytes 0-9/100",
     "Tue, 02 Jan 2024 03:04:05 GMT",
     "2024-01-02T03:04:05.678+01:00",
