@@ -176,8 +176,11 @@ static bool may_break_a_rule(const dw_metadata *metadata, const dw_parquet_foote
     return metadata->partition_count > 0 || dw_property_text(metadata, DW_ROW_ID_COLUMN_PROPERTY);
 }
 
-static bool may_be_unportable(const dw_parquet_footer *footer)
+static bool may_be_unportable(const dw_schema *schema, const dw_parquet_footer *footer)
 {
+    for (size_t i = 0; i < dw_schema_field_count(schema); i++)
+        if (!dw_schema_field(schema, i)->nullable && dw_schema_field(schema, i)->parent)
+            return true;
     for (size_t i = 0; i < footer->leaf_count; i++)
         if (footer->leaves[i]->type.physical == DW_PQ_INT96 || dw_leaf_may_hide_nan(footer, i))
             return true;
@@ -203,8 +206,8 @@ dw_value_checks *dw_value_checks_new(const dw_add_target *target, const dw_file_
         return NULL;
     bool checks_rules = rows_are_checked(target, file, evidence) &&
                         may_break_a_rule(target->table.metadata, evidence->footer);
-    bool checks_portability =
-        dw_portable_values_are_checked(target, evidence) && may_be_unportable(evidence->footer);
+    bool checks_portability = dw_portable_values_are_checked(target, evidence) &&
+                              may_be_unportable(target->table.metadata->schema, evidence->footer);
     if (!checks_rules && !checks_portability)
         return NULL;
 

@@ -1,5 +1,6 @@
 #include "dw/portable.h"
 
+#include "dw/column_scan.h"
 #include "dw/text.h"
 
 #include <stdlib.h>
@@ -27,6 +28,9 @@ static const struct {
     [DW_FLAW_ENCODING] = {"is encoded as ", "Spark fails or returns wrong values"},
     [DW_FLAW_ARROW_TYPE] = {"is described by the file's Arrow schema as ",
                             "Polars cannot read the table"},
+    [DW_FLAW_OPTIONAL_MEMBER] =
+        {"is NOT NULL, but stored as optional in a struct that is null in some row",
+         "delta-rs cannot read the table with its pyarrow engine"},
     [DW_FLAW_ANNOTATION] = {"is annotated as ", "Polars cannot read the table"},
     [DW_FLAW_UNSIGNED] = {"is unsigned, and a decimal in the table",
                           "Polars cannot read the table"},
@@ -160,7 +164,71 @@ void dw_find_flaws(const dw_parquet_footer *footer, const dw_file_match *match,
     }
 }
 
-bool dw_portability_is_in_doubt(const dw_parquet_footer *footer, const dw_file_column *column)
+/* The definition level from which the innermost list or map around `node` has an entry. */
+static uint8_t entry_level(const dw_parquet_node *node)
+{
+    while (node->parent && node->repetition != DW_PQ_REPEATED)
+        node = node->parent;
+    return node->definition;
+}
+
+/* Within a list or a map, delta-rs's DataFusion engine fails on a required struct with a NOT NULL
+ * member, so a copy would only trade one engine for the other. */
+static bool has_no_portable_form(const dw_file_column *column)
+{
+    const dw_type *type = &column->field->type;
+    for (size_t i = 0; type->kind == DW_TYPE_STRUCT && i < type->field_count; i++)
+        if (!type->fields[i]->nullable)
+            return column->stored->node->repetition_level > 0;
+    return false;
+}
+
+static bool levels_are_in_doubt(const dw_parquet_footer *footer, const dw_file_column *column)
+{
+    const dw_parquet_field *stored = column->stored, *parent = column->stored_parent;
+    if (!column->field || column->field->nullable || column->field->role != DW_FIELD_MEMBER ||
+        column->fit == DW_FIT_CLASH || !stored || !stored->nullable ||
+        stored->node->leaf_count == 0 || parent->definition == entry_level(parent->node) ||
+        has_no_portable_form(column))
+        return false;
+    size_t leaf = stored->node->first_leaf;
+    return footer->leaves[leaf]->repetition_level > 0 ||
+           dw_parquet_leaf_stats(footer, leaf).null_count != 0;
+}
+
+typedef struct {
+    uint8_t entry_level, struct_level;
+    bool struct_is_null, member_is_null; /* anywhere */
+} member_scan;
+
+static bool look_for_nulls(void *context, const dw_parquet_batch *batch)
+{
+    member_scan *scan = context;
+    for (size_t i = 0; i < batch->count; i++) {
+        uint8_t level = batch->definition[i];
+        scan->struct_is_null |= level >= scan->entry_level && level < scan->struct_level;
+        scan->member_is_null |= level == scan->struct_level;
+    }
+    return !scan->member_is_null;
+}
+
+/* Arrow gives an optional member a null wherever its struct is null, and then refuses to cast it
+ * to NOT NULL. A member that is null by itself breaks the table's rule, which no copy can mend. */
+dw_code dw_find_flaws_in_levels(dw_reader *file, const dw_parquet_footer *footer,
+                                const dw_file_column *column, dw_flaws *out, dw_error *err)
+{
+    if (!levels_are_in_doubt(footer, column))
+        return DW_OK;
+    member_scan scan = {.entry_level = entry_level(column->stored_parent->node),
+                        .struct_level = column->stored_parent->definition};
+    DW_TRY(
+        dw_scan_column(file, footer, column->stored->node->first_leaf, look_for_nulls, &scan, err));
+    if (scan.struct_is_null && !scan.member_is_null)
+        add(out, DW_FLAW_OPTIONAL_MEMBER, column, NULL);
+    return DW_OK;
+}
+
+static bool values_are_in_doubt(const dw_parquet_footer *footer, const dw_file_column *column)
 {
     if (!is_read(column) || column->stored->node->repetition_level > 0)
         return false;
@@ -168,11 +236,17 @@ bool dw_portability_is_in_doubt(const dw_parquet_footer *footer, const dw_file_c
            dw_leaf_may_hide_nan(footer, column->leaf);
 }
 
+bool dw_portability_is_in_doubt(const dw_parquet_footer *footer, const dw_file_column *column)
+{
+    return values_are_in_doubt(footer, column) || levels_are_in_doubt(footer, column);
+}
+
 dw_code dw_find_flaws_in_values(dw_reader *file, const dw_parquet_footer *footer,
                                 const dw_file_column *column, dw_measures *measures, dw_flaws *out,
                                 dw_error *err)
 {
-    if (!dw_portability_is_in_doubt(footer, column))
+    DW_TRY(dw_find_flaws_in_levels(file, footer, column, out, err));
+    if (!values_are_in_doubt(footer, column))
         return DW_OK;
     DW_TRY(dw_measure_leaf(file, footer, column->leaf, measures, err));
     const dw_leaf_measure *found = dw_measure_of(measures, column->leaf);

@@ -67,6 +67,7 @@ typedef struct {
     const dw_parquet_field *field;
     dw_parquet_label label;
     bool is_left_out; /* only a struct's member, and its last one only if a fill is added */
+    bool is_required; /* for an optional field that is never null by itself */
     /* Makes a leaf without values a group, with these fields each inside the one before. One with a
      * name is a struct's member, and one without is a list's element. The last is the leaf, whose
      * change comes from dw_parquet_plan_nulls(). */

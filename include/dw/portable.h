@@ -17,6 +17,7 @@ typedef enum {
     DW_FLAW_CODEC,
     DW_FLAW_ENCODING,
     DW_FLAW_ARROW_TYPE,
+    DW_FLAW_OPTIONAL_MEMBER, /* shows only in the levels */
     /* From here on, the leaf must be stored as its Delta type. */
     DW_FLAW_ANNOTATION,
     DW_FLAW_UNSIGNED,
@@ -45,6 +46,10 @@ bool dw_portability_is_in_doubt(const dw_parquet_footer *footer, const dw_file_c
 dw_code dw_find_flaws_in_values(dw_reader *file, const dw_parquet_footer *footer,
                                 const dw_file_column *column, dw_measures *measures, dw_flaws *out,
                                 dw_error *err) DW_CHECKED;
+/* The part of that which holds for a group too, and for a leaf whose values will be converted. */
+dw_code dw_find_flaws_in_levels(dw_reader *file, const dw_parquet_footer *footer,
+                                const dw_file_column *column, dw_flaws *out, dw_error *err)
+    DW_CHECKED;
 
 #define DW_CONFORM_HINT "Run `deltawarden rewrite TABLE --conform`."
 #define DW_FIXED_HINT "Nothing needs doing: a conformed copy takes the file's place."

@@ -1,6 +1,7 @@
 """What is portable, against the readers; and ordinary files, through `append`."""
 
 import json
+import random
 
 import duckdb
 import polars as pl
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from harness import Table, deltars_rows, duckdb_rows, run, schema
+from harness import Table, array, deltars_rows, duckdb_rows, map_of, run, schema
 from harness.appending import append
 from harness.everyday import (
     BEYOND_PYTHON,
@@ -94,6 +95,69 @@ def test_a_jobs_own_file_is_kept_and_reported_until_a_rewrite_mends_it(new_table
     assert misreaders(table, oddity) == set()
     assert about_portability(audited(table)) == []
     assert run("rewrite", table, "--conform", "--json").json["rewritten_files"] == 0
+
+
+def nested_type(rng, depth, integer, repeats=False):
+    """(a Delta type with some NOT NULL members, the same for Arrow with none)"""
+    shape = rng.choice(["struct", "struct", "array", "map"]) if depth else "long"
+    if shape == "long":
+        return "long", integer
+    inner = [
+        nested_type(rng, rng.randrange(depth), integer, repeats or shape != "struct") for _ in "ab"
+    ]
+    kind, stored = inner[0]
+    if shape == "array":
+        return array(kind), pa.list_(stored)
+    if shape == "map":
+        return map_of("string", kind), pa.map_(pa.string(), stored)
+    members = schema(a=inner[0][0], b=inner[1][0])
+    for member in members["fields"]:
+        # One engine of delta-rs fails on this shape, however it is stored.
+        is_unreadable = repeats and "fields" in member["type"]
+        member["nullable"] = rng.random() < 0.3 or is_unreadable
+    return members, pa.struct({"a": inner[0][1], "b": inner[1][1]})
+
+
+def nested_value(rng, kind, nulls, nullable=True):
+    if nullable and rng.random() < nulls:
+        return None
+    if kind == "long":
+        return rng.randrange(100)
+    if kind["type"] == "struct":
+        fields = kind["fields"]
+        return {it["name"]: nested_value(rng, it["type"], nulls, it["nullable"]) for it in fields}
+    inner = kind.get("elementType") or kind["valueType"]
+    values = [nested_value(rng, inner, nulls) for _ in range(rng.randrange(3))]
+    return values if kind["type"] == "array" else list(zip("xy", values, strict=False))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_not_null_members_become_required_exactly_where_delta_rs_needs_it(new_table, seed):
+    rng = random.Random(seed)
+    kind, stored = nested_type(random.Random(seed), 4, pa.int64())
+    _, narrower = nested_type(rng, 4, pa.int32())
+    nulls = rng.choice([0, 0.2, 0.2, 0.2])
+    data = [{"id": id, "v": nested_value(rng, kind, nulls)} for id in range(1500)]
+    wide, narrow = (
+        pa.Table.from_pylist(data, pa.schema({"id": pa.int64(), "v": each}))
+        for each in (stored, narrower)
+    )
+    as_it_came, mended, cast = (new_table(schema(id="long", v=kind), name=name) for name in "abc")
+    as_it_came.append(wide)
+    try:
+        is_portable = dataset_rows(as_it_came) == data
+    except pa.ArrowInvalid:
+        is_portable = False
+    assert bool(about_portability(audited(as_it_came))) != is_portable
+    run("rewrite", as_it_came, "--conform")
+    for table, file, flags in (mended, wide, []), (cast, narrow, ["--cast"]):
+        pq.write_table(file, table.path / "a.parquet", data_page_size=500, row_group_size=900)
+        reply = append(table, "a.parquet", *flags)
+        assert bool(about_portability(reply["findings"])) != is_portable
+    for table in as_it_came, mended, cast:
+        assert dataset_rows(table) == duckdb_rows(table) == deltars_rows(table) == data
+        assert polars_rows(table) == pl.from_arrow(wide).to_arrow().to_pylist()
+        assert audited(table) == []
 
 
 @pytest.fixture(scope="module")

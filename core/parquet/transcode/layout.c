@@ -62,18 +62,18 @@ static const dw_parquet_node *add_collection(builder *b, dw_parquet_node node, b
                     child_count);
 }
 
-/* A key that was optional takes one definition level with it. */
-static void require_key(builder *b, const dw_parquet_node *key)
+/* A node that was optional takes one definition level with it. */
+static void require(builder *b, const dw_parquet_node *node)
 {
-    for (size_t i = key->first_leaf; i < key->first_leaf + key->leaf_count; i++) {
+    for (size_t i = node->first_leaf; i < node->first_leaf + node->leaf_count; i++) {
         dw_leaf_plan *leaf = &b->plan->leaves[i];
         size_t count = b->plan->footer->leaves[i]->definition + 1U;
         uint8_t *levels = dw_arena_alloc(b->arena, count, 1);
         for (size_t old = 0; old < count; old++) {
             uint8_t level = leaf->levels ? leaf->levels[old] : (uint8_t)old;
-            levels[old] = old + 1 == key->definition || level == DW_NULL_KEY
-                              ? DW_NULL_KEY
-                              : (uint8_t)(level - (old >= key->definition));
+            levels[old] = old + 1 == node->definition || level == DW_REQUIRED_IS_NULL
+                              ? DW_REQUIRED_IS_NULL
+                              : (uint8_t)(level - (old >= node->definition));
         }
         leaf->levels = levels;
         leaf->has_new_levels = true;
@@ -137,9 +137,10 @@ static void add_children(builder *b, const dw_parquet_field *group, const dw_par
     for (size_t i = 0; i < group->child_count; i++) {
         const dw_parquet_field *child = &group->children[i];
         bool is_key = group->shape == DW_PQ_FIELD_MAP && i == 0;
+        bool is_required = is_key || edit_of(b, child)->is_required;
         dw_parquet_node node = {
             .name = child->node->name,
-            .repetition = child->nullable && !is_key ? DW_PQ_OPTIONAL : DW_PQ_REQUIRED,
+            .repetition = child->nullable && !is_required ? DW_PQ_OPTIONAL : DW_PQ_REQUIRED,
             /* A bare repeated node is both the list and its element, and the id is the list's. */
             .has_field_id = child->node->has_field_id && child->node != group->node,
             .field_id = child->node->field_id,
@@ -149,8 +150,8 @@ static void add_children(builder *b, const dw_parquet_field *group, const dw_par
             node.name = "element";
         else if (group->shape == DW_PQ_FIELD_MAP)
             node.name = is_key ? "key" : "value";
-        if (is_key && child->nullable)
-            require_key(b, child->node);
+        if (is_required && child->nullable)
+            require(b, child->node);
         add_field(b, child, node);
     }
 }

@@ -90,7 +90,7 @@ static dw_code keep_page(dw_worker *worker, dw_conversion_run *run, dw_error *er
 static dw_code map_levels(const uint8_t *levels, uint8_t *definition, size_t count, dw_error *err)
 {
     for (size_t i = 0; i < count; i++)
-        if ((definition[i] = levels[definition[i]]) == DW_NULL_KEY)
+        if ((definition[i] = levels[definition[i]]) == DW_REQUIRED_IS_NULL)
             return dw_parquet_corrupt(err, "a map has a null key");
     return DW_OK;
 }

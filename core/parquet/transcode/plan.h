@@ -5,8 +5,8 @@
 #include "read/chunk_reader.h"
 #include "transcode/convert.h"
 
-/* In `levels`: the entry is a map's key, and null. */
-#define DW_NULL_KEY UINT8_MAX
+/* In `levels`: the entry is null in a field that the copy makes required. */
+#define DW_REQUIRED_IS_NULL UINT8_MAX
 
 typedef struct {
     dw_parquet_node target;

@@ -315,6 +315,13 @@ static dw_code plan_column(planner *p, const dw_file_column *column, dw_error *e
     return DW_OK;
 }
 
+static void require_member(dw_conform_plan *plan, const dw_file_column *column)
+{
+    for (size_t i = 0; i < plan->edits.count; i++)
+        if (plan->edits.items[i].field == column->stored)
+            plan->edits.items[i].is_required = true;
+}
+
 static dw_code plan_flaws(planner *p, dw_error *err)
 {
     dw_conform_plan *plan = p->plan;
@@ -325,10 +332,14 @@ static dw_code plan_flaws(planner *p, dw_error *err)
         if (column->stored && is_leaf(column) && !p->change_of[column->leaf])
             DW_TRY(dw_find_flaws_in_values(plan->file, plan->footer, column, &plan->measures,
                                            &plan->flaws, err));
+        else
+            DW_TRY(dw_find_flaws_in_levels(plan->file, plan->footer, column, &plan->flaws, err));
     }
     for (size_t i = 0; i < plan->flaws.count; i++) {
         const dw_flaw *flaw = &plan->flaws.items[i];
         const dw_file_column *column = flaw->column;
+        if (flaw->kind == DW_FLAW_OPTIONAL_MEMBER)
+            require_member(plan, column);
         if (flaw->kind < DW_FLAW_ANNOTATION)
             continue;
         store_as(p, column, column->fit == DW_FIT_SAME ? &column->field->type : &column->file_type);
