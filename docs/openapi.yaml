@@ -325,6 +325,23 @@ paths:
           content: &job {application/json: {schema: {$ref: "#/components/schemas/Job"}}}
         default: *problem
 
+  /v1/tables/{name}/convert:
+    parameters: *table
+    post:
+      operationId: convert
+      summary: Start a job that makes a table of the Parquet files in its folder. A dry run answers 200 at once.
+      parameters: [*dryRun, *key]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                partition_by: {type: array, items: {type: string}, description: "Each is COLUMN or COLUMN:TYPE."}
+                dry_run: *flag
+      responses: *started
+
   /v1/tables/{name}/compact:
     parameters: *table
     post:
@@ -751,7 +768,7 @@ components:
       properties:
         id: *text
         table: *text
-        operation: {enum: [rewrite, retype, drop-feature, compact, vacuum, expire-log]}
+        operation: {enum: [rewrite, retype, drop-feature, convert, compact, vacuum, expire-log]}
         state: {enum: [queued, running, done, failed, cancelled]}
         cancel_requested: *flag
         started_ms: {type: integer, description: Since the Unix epoch.}

@@ -611,12 +611,12 @@ const dw_operation dw_operations[] = {
         "create tags --schema 'id BIGINT NOT NULL, tags ARRAY<STRING>'"}},
 
     {.name = "convert", .operands = "FOLDER", .fewest = 1, .most = 1, .is_job = true,
-     .run = run_convert, .role = DW_ROLE_ADMIN,
+     .run = run_convert, .role = DW_ROLE_ADMIN, .method = "POST", .route = "/convert",
+     .creates_table = true,
      OPTIONS(
         VALUE("partition-by", LIST, "COLUMN[:TYPE],...", .argument = "partition_by",
             .help = "the types of key=value folders"),
-        VALUE("readers", LIST, "NAME,...",
-            .help = "who must keep reading, such as delta-rs or duckdb"), DRY_RUN),
+        READERS, DRY_RUN),
      .summary = "Make a table of a folder of Parquet files",
      .details = "Commits them all as version 0, and deletes nothing. Each column gets the least "
         "type that holds every file's, and key=value folders become partition columns. A file is "

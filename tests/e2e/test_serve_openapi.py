@@ -61,6 +61,8 @@ def test_every_route_answers_as_described(serve, new_table):
     call("GET", "/v1/tables")
     call("GET", f"{TABLE}/findings")
     call("POST", f"{TABLE}/create", schema(id="integer", note="string"))
+    job = await_job(daemon, call("POST", f"{TABLE}/convert", {}, status=202).json)
+    assert job["error"]["code"] == "table_exists"
     for query in ("dry_run=true", ""):
         call("POST", f"{TABLE}/enable", query=query)
     append = {"files": [{"path": data_file(orders, 1)}], "txn": {"appId": "a", "version": 1}}
