@@ -525,6 +525,8 @@ const dw_operation dw_operations[] = {
     {.name = "serve", .operands = "[TABLE...]", .most = SIZE_MAX,
      OPTIONS(CONFIG(),
         VALUE("listen", TEXT, "ADDRESS", .help = "HOST:PORT or unix:PATH (default 127.0.0.1:7474)"),
+        FLAG("private", .excludes = {"config", "listen"},
+            .help = "serve only the parent process, for Python's open()"),
         DRY_RUN),
      .summary = "Run the daemon",
      .details = "Gates commits over HTTP, and watches what other writers commit. A TABLE is named "

@@ -2,6 +2,7 @@
 
 #include "api/problem.h"
 #include "cli/commands.h"
+#include "serve/private/private.h"
 #include "serve/serve.h"
 
 #include <stdlib.h>
@@ -76,5 +77,5 @@ dw_code dw_command_serve(const dw_invocation *in, dw_command_result *answer, dw_
         .tables = in->operands.items,
         .table_count = in->operands.count,
     };
-    return dw_serve(&options, err);
+    return (dw_option_value(in, "private") ? dw_serve_private : dw_serve)(&options, err);
 }

@@ -18,7 +18,10 @@ static dw_code read_config(const dw_serve_options *options, dw_config **out, dw_
                                  .credentials_directory = getenv("CREDENTIALS_DIRECTORY"),
                                  .listen = options->listen};
     dw_cleanup(dw_config_problems_free) dw_config_problems problems = {0};
-    dw_code code = dw_config_load(options->config_path, &context, out, &problems, err);
+    dw_code code = options->config_text.data
+                       ? dw_config_parse(options->config_text, options->config_path, &context, out,
+                                         &problems, err)
+                       : dw_config_load(options->config_path, &context, out, &problems, err);
     for (size_t i = 1; i < problems.list.count; i++) {
         const dw_config_problem *problem = &problems.list.items[i];
         dw_journal(LOG_ERR, &(dw_journal_fields){.hint = problem->hint}, "%s:%d: %s%s%s",

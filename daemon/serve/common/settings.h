@@ -10,6 +10,7 @@
 /* What the command line says. */
 typedef struct {
     const char *config_path;   /* NULL for none */
+    dw_str config_text;        /* if it has data, it stands for that file */
     const char *listen;        /* NULL to take the configuration's */
     bool dry_run;              /* stores are read-only, and every write is a dry run */
     bool json_log;             /* whatever the configuration says */

@@ -22,7 +22,7 @@
 #define MHD_FUNCTIONS(X) \
     X(start_daemon) X(quiesce_daemon) X(stop_daemon) X(get_connection_info) \
     X(get_connection_values) X(lookup_connection_value) X(create_response_from_buffer) \
-    X(add_response_header) X(queue_response) X(destroy_response)
+    X(add_response_header) X(queue_response) X(destroy_response) X(add_connection)
 // clang-format on
 
 /* libmicrohttpd's functions, without their prefix. They are set once load_library() succeeds. */
@@ -282,7 +282,7 @@ static struct MHD_Daemon *start_library(dw_server *server)
     const dw_settings *settings = server->settings;
     const dw_config *config = settings->config;
     struct MHD_OptionItem options[] = {
-        {MHD_OPTION_LISTEN_SOCKET, server->socket, NULL},
+        {MHD_OPTION_LISTEN_SOCKET, server->socket, NULL}, /* first, so that it can be left out */
         {MHD_OPTION_CONNECTION_LIMIT, config->limits.max_connections + SURPLUS_CONNECTIONS, NULL},
         {MHD_OPTION_CONNECTION_TIMEOUT, config->limits.idle_timeout_seconds, NULL},
         {MHD_OPTION_THREAD_STACK_SIZE, THREAD_STACK_BYTES, NULL},
@@ -293,8 +293,10 @@ static struct MHD_Daemon *start_library(dw_server *server)
         {MHD_OPTION_END, 0, NULL},
     };
     unsigned flags = MHD_USE_THREAD_PER_CONNECTION | MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC |
-                     (settings->key.size ? MHD_USE_TLS : 0);
-    return mhd.start_daemon(flags, 0, NULL, NULL, on_request, server, MHD_OPTION_ARRAY, options,
+                     (settings->key.size ? MHD_USE_TLS : 0) |
+                     (server->socket < 0 ? MHD_USE_NO_LISTEN_SOCKET : 0);
+    struct MHD_OptionItem *chosen = server->socket < 0 ? options + 1 : options;
+    return mhd.start_daemon(flags, 0, NULL, NULL, on_request, server, MHD_OPTION_ARRAY, chosen,
                             MHD_OPTION_UNESCAPE_CALLBACK, keep_escapes, NULL,
                             MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
                             MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL, MHD_OPTION_END);
@@ -317,7 +319,7 @@ dw_code dw_server_start(const dw_daemon *daemon, const dw_listener *listener, dw
     server->settings = dw_settings_retain(settings);
     server->reach = listener->reach;
     server->socket = fcntl(listener->socket, F_DUPFD_CLOEXEC, 0);
-    server->library = server->socket < 0 ? NULL : start_library(server);
+    server->library = server->socket < 0 && listener->socket >= 0 ? NULL : start_library(server);
     if (server->library) {
         *out = server;
         return DW_OK;
@@ -328,6 +330,12 @@ dw_code dw_server_start(const dw_daemon *daemon, const dw_listener *listener, dw
     dw_error_set(err, DW_ERR_BAD_CERTIFICATE, "cannot serve TLS with %s and %s",
                  settings->config->tls.certificate, settings->config->tls.key);
     return dw_error_hint(err, "the key must be the certificate's own, and have no passphrase");
+}
+
+void dw_server_adopt(dw_server *server, int socket)
+{
+    struct sockaddr peer = {.sa_family = AF_UNIX};
+    mhd.add_connection(server->library, socket, &peer, sizeof peer); /* or it closes the socket */
 }
 
 bool dw_server_is_outdated(const dw_server *server, const dw_settings *settings)

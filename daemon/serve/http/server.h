@@ -12,6 +12,9 @@ typedef struct dw_server dw_server;
 dw_code dw_server_start(const dw_daemon *daemon, const dw_listener *listener, dw_settings *settings,
                         dw_server **out, dw_error *err) DW_CHECKED;
 
+/* Takes over a connected Unix socket. A server whose listener's socket is -1 gets no others. */
+void dw_server_adopt(dw_server *server, int socket);
+
 /* Whether a new one would differ from this one. */
 bool dw_server_is_outdated(const dw_server *server, const dw_settings *settings);
 
