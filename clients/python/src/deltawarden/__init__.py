@@ -1,5 +1,7 @@
 """Client for deltawarden, a gate in front of Delta Lake tables."""
 
+from ._commands import check_config, types
+from ._open import open
 from .client import Client
 from .errors import (
     Conflict,
@@ -34,4 +36,7 @@ __all__ = [
     "TableSummary",
     "Unavailable",
     "WardenError",
+    "check_config",
+    "open",
+    "types",
 ]

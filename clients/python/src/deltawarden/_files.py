@@ -1,19 +1,18 @@
 """Streams Arrow data into Parquet files in a table's folder."""
 
-import re
-import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ._convert import convert
 from ._defaults import missing_defaults
+from ._frames import columns_of
 from ._layout import Layout, is_iceberg_compatible
 from ._partitions import exact_values, folder_of, value_texts
-from ._stores import open_folder
 from .errors import DataError
 from .results import Json, Status
 
@@ -22,25 +21,8 @@ BUFFER_BYTES = 64 << 20
 BATCH_OVERHEAD_BYTES = 1024  # for each column, so that many tiny batches count too
 FILE_BYTES = 512 << 20
 OPEN_FILES = 32
-PANDAS_ROW_LABELS = re.compile(r"__index_level_\d+__")
 
 Partition = tuple[str | None, ...]
-
-
-def _open_stream(data: object) -> pa.RecordBatchReader:
-    hint = "Pass a pyarrow table or reader, a Polars or pandas frame, or a DuckDB relation."
-    if not hasattr(data, "__arrow_c_stream__"):
-        raise DataError(f"a {type(data).__name__} is not an Arrow stream", hint)
-    pandas = sys.modules.get("pandas")
-    try:
-        if pandas and isinstance(data, pandas.DataFrame):
-            # pandas' own stream leaves out a named index whose values are evenly spaced.
-            data = pa.Table.from_pandas(data, preserve_index=any(data.index.names))
-        return pa.RecordBatchReader.from_stream(data)
-    except (pa.ArrowInvalid, pa.ArrowTypeError) as cause:
-        raise DataError(
-            f"the data is not a table of typed columns: {cause}", f"{hint} Give a column one type."
-        ) from cause
 
 
 def _keeps_partition_columns(status: Status) -> bool:
@@ -74,30 +56,43 @@ def _converted(batch: pa.RecordBatch, sources: list[pa.Field], target: pa.Schema
 class DataFiles:
     """The files of one write."""
 
-    def __init__(self, status: Status, filesystem: object) -> None:
+    def __init__(self, status: Status, filesystem: Any, folder: str) -> None:
         self.status = status
-        self.filesystem, self.folder = open_folder(status, filesystem)
+        self.writtenystem, self.folder = filesystem, folder and f"{folder}/"
         self.layout = Layout(status)
-        self.files: list[Json] = []
+        self.written: list[Json] = []  # as the append route takes them
         self.open: dict[Partition, tuple[pq.ParquetWriter, pa.NativeFile]] = {}
 
-    def write(self, data: object) -> list[Json]:
-        """Returns the files as the append route takes them. A failure leaves none behind."""
+    def write(self, reader: pa.RecordBatchReader) -> None:
+        """A failure leaves no file behind."""
         try:
-            self._write_stream(_open_stream(data))
+            self._write_stream(reader)
         except BaseException:
             self.remove()
             raise
-        return self.files
+
+    def suit(self, status: Status) -> bool:
+        """Whether that table, which another writer has made, wants its files as these are."""
+        return (
+            [*map(str.lower, status.partition_columns)]
+            == [*map(str.lower, self.status.partition_columns)]
+            and Layout(status).mode == "none"
+            and not _keeps_partition_columns(status)
+            and "allowColumnDefaults" not in status.protocol.get("writerFeatures", [])
+            and all(
+                Layout(status).primitive(name) == self.layout.primitive(name)
+                for name in status.partition_columns
+            )
+        )
 
     def remove(self) -> None:
         """What cannot be removed is left for VACUUM, so as not to hide the first error."""
         for partition in list(self.open):
             with suppress(OSError, pa.ArrowException):
                 self._close(partition)
-        for file in self.files:
+        for file in self.written:
             with suppress(OSError):
-                self.filesystem.delete_file(f"{self.folder}/{file['path']}")
+                self.writtenystem.delete_file(f"{self.folder}{file['path']}")
 
     def _write_stream(self, reader: pa.RecordBatchReader) -> None:
         waiting: dict[Partition, list[pa.RecordBatch]] = {}
@@ -113,7 +108,7 @@ class DataFiles:
             self._close(partition)
 
     def _pieces(self, reader: pa.RecordBatchReader) -> Iterator[tuple[Partition, pa.RecordBatch]]:
-        sources = [field for field in reader.schema if not PANDAS_ROW_LABELS.fullmatch(field.name)]
+        sources = columns_of(reader.schema)
         defaults = missing_defaults(self.status, [field.name for field in sources])
         sources += [pa.field(name, value.type) for name, value in defaults.items()]
         target = pa.schema(self.layout.fields(sources, self.status.schema))
@@ -178,11 +173,11 @@ class DataFiles:
             self._close(next(iter(self.open)))
         values = dict(zip(self.status.partition_columns, partition, strict=True))
         folder = folder_of(values) if self.layout.mode == "none" else ""
-        if folder and self.filesystem.type_name == "local":
-            self.filesystem.create_dir(f"{self.folder}/{folder}")
+        if folder and self.writtenystem.type_name == "local":
+            self.writtenystem.create_dir(f"{self.folder}{folder}")
         path = f"{folder}part-{uuid.uuid4()}.snappy.parquet"
-        self.files.append({"path": path, "partition_values": values})
-        sink = self.filesystem.open_output_stream(f"{self.folder}/{path}", compression=None)
+        self.written.append({"path": path, "partition_values": values})
+        sink = self.writtenystem.open_output_stream(f"{self.folder}{path}", compression=None)
         self.open[partition] = pq.ParquetWriter(sink, schema, store_schema=False), sink
 
     def _close(self, partition: Partition) -> None:

@@ -1,6 +1,7 @@
 """Plans the names, field ids and types that Arrow data must have in a table's files.
 
-It only casts up. Whether anything else fits is for the daemon to say.
+It holds two rules that the daemon has too: which casts lose nothing, and how new columns are
+numbered. The daemon checks every file all the same, and says whether anything else fits.
 """
 
 import itertools
@@ -51,7 +52,7 @@ def primitive_type(delta: Any) -> pa.DataType | None:
     return PRIMITIVES.get(delta)
 
 
-def _nearest_delta_type(source: pa.DataType) -> pa.DataType:
+def nearest_delta_type(source: pa.DataType) -> pa.DataType:
     if pa.types.is_duration(source) or getattr(source, "extension_name", "") == "pandas.period":
         # Parquet would hold a bare count, which passes for a long.
         raise DataError(
@@ -69,7 +70,7 @@ def _nearest_delta_type(source: pa.DataType) -> pa.DataType:
     return SAME_VALUES.get(source, source)
 
 
-def _holds(wide: pa.DataType, narrow: pa.DataType) -> bool:
+def holds(wide: pa.DataType, narrow: pa.DataType) -> bool:
     """Whether every value of `narrow` is a value of `wide`."""
     if pa.types.is_integer(narrow):
         if pa.types.is_decimal(wide):
@@ -178,8 +179,18 @@ class Layout:
             )
         if isinstance(source, LISTS):
             return pa.large_list(child("element", source.value_type, "elementType"))
-        nearest, wanted = _nearest_delta_type(source), primitive_type(delta)
-        return wanted if wanted is not None and _holds(wanted, nearest) else nearest
+        nearest, wanted = nearest_delta_type(source), primitive_type(delta)
+        return wanted if wanted is not None and holds(wanted, nearest) else nearest
+
+
+def plain_fields(sources: list[pa.Field]) -> list[pa.Field]:
+    """As they are stored in a table that is made for them."""
+    return Layout(blank_status("")).fields(sources, None)
+
+
+def blank_status(location: str) -> Status:
+    """Of a table that has no columns, features or properties yet."""
+    return Status(-1, location, {}, {"fields": []}, [], {}, 0, 0, [], [])
 
 
 def _nulls_shaped_like(delta: Json) -> pa.DataType:

@@ -6,6 +6,7 @@ import random
 import socket
 import ssl
 import time
+from abc import ABC, abstractmethod
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -20,18 +21,22 @@ PROBLEM_FIELDS = {"status", "detail", "kind", "code", "hint", "retryable"}
 
 
 @dataclass(frozen=True)
-class Reply:
+class Response:
+    status: int
     text: str
-    # An earlier attempt may have taken effect, so a duplicate may be this call's own commit.
-    after_unknown: bool
-
-    @property
-    def json(self) -> Json:
-        return _json_object(self.text)
+    retry_after: int = 0
 
 
 @dataclass(frozen=True)
-class _Failure:
+class Reply:
+    text: str
+    json: Json
+    # An earlier attempt may have taken effect, so a duplicate may be this call's own commit.
+    after_unknown: bool
+
+
+@dataclass(frozen=True)
+class Failure:
     error: WardenError
     retryable: bool = True
     retry_after: int = 0
@@ -51,23 +56,18 @@ def _query_string(query: Json) -> str:
         for name, value in query.items()
         if value is not None and value is not False
     }
-    encoded = urlencode(given, doseq=True).replace("+", "%20")
+    encoded = given and urlencode(given, doseq=True).replace("+", "%20")
     return f"?{encoded}" if encoded else ""
 
 
-def _failure(response: http.client.HTTPResponse, text: str) -> _Failure:
-    problem, status = _json_object(text), response.status
-    pause = response.getheader("Retry-After", "")
-    retry_after = int(pause) if pause.isdecimal() else 0
-    if problem.keys() >= PROBLEM_FIELDS:
-        return _Failure(from_problem(problem), problem["retryable"] or status == 504, retry_after)
-    detail, hint = (
-        f"HTTP status {status} did not come from deltawarden",
-        "Check the URL and any proxy.",
-    )
+def _foreign_failure(response: Response) -> Failure:
+    status, hint = response.status, "Check the URL and any proxy."
+    detail = f"HTTP status {status} did not come from deltawarden"
     if 400 <= status < 500:
-        return _Failure(WardenError(detail, hint, status=status), status == 429, retry_after)
-    return _Failure(OutcomeUnknown(detail, hint, status=status), True, retry_after)
+        return Failure(
+            WardenError(detail, hint, status=status), status == 429, response.retry_after
+        )
+    return Failure(OutcomeUnknown(detail, hint, status=status), True, response.retry_after)
 
 
 def _unknown(cause: WardenError, key: str | None) -> OutcomeUnknown:
@@ -85,23 +85,18 @@ def _unknown(cause: WardenError, key: str | None) -> OutcomeUnknown:
     return error
 
 
-class Transport:
-    """Opens a connection for each request, so threads and forked processes can share it."""
+class Transport(ABC):
+    """Threads and forked processes can share one."""
 
-    def __init__(
-        self, url: str, token: str | None, tls: ssl.SSLContext | None, timeout: float, retries: int
-    ) -> None:
-        self.url, self.parts = url, urlsplit(url)
-        if self.parts.scheme != "unix" and not (
-            self.parts.scheme in ("http", "https") and self.parts.hostname
-        ):
-            raise ValueError(f"{url!r} is not http://HOST:PORT, https://HOST:PORT or unix:PATH")
-        token = (token or "").strip()
-        if not (token.isascii() and token.isprintable()):
-            raise ValueError("the token must be one line of ASCII")
-        self.headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self.prefix = "" if self.parts.scheme == "unix" else self.parts.path.rstrip("/")
-        self.tls, self.timeout, self.retries = tls, timeout, retries
+    is_private = False
+
+    def __init__(self, retries: int) -> None:
+        self.retries = retries
+
+    @abstractmethod
+    def _exchange(
+        self, method: str, target: str, body: bytes, headers: dict[str, str]
+    ) -> Response | Failure: ...
 
     def request(
         self,
@@ -112,15 +107,15 @@ class Transport:
         key: str | None = None,
         **query: Any,
     ) -> Reply:
-        headers = dict(self.headers)
+        headers = {}
         if key:
             headers["Idempotency-Key"] = key.encode().decode("latin-1")  # goes out as UTF-8
         if isinstance(body, dict):
             body = json.dumps(body).encode()
             headers["Content-Type"] = "application/json"
-        target = self.prefix + route + _query_string(query)
+        target = route + _query_string(query)
         unsure, attempts = False, 0
-        while isinstance(answer := self._attempt(method, target, body, headers), _Failure):
+        while isinstance(answer := self._attempt(method, target, body or b"", headers), Failure):
             # No later refusal clears the doubt: the earlier request may still be under way.
             unsure |= isinstance(answer.error, OutcomeUnknown)
             if not answer.retryable or attempts >= self.retries:
@@ -132,30 +127,67 @@ class Transport:
             pause = FIRST_PAUSE_SECONDS * 2 ** min(attempts, 10) * random.uniform(0.5, 1)
             time.sleep(min(max(pause, answer.retry_after), LONGEST_PAUSE_SECONDS))
             attempts += 1
-        return Reply(answer, unsure)
+        return Reply(*answer, unsure)
 
     def _attempt(
-        self, method: str, target: str, body: bytes | None, headers: dict[str, str]
-    ) -> str | _Failure:
+        self, method: str, target: str, body: bytes, headers: dict[str, str]
+    ) -> tuple[str, Json] | Failure:
+        response = self._exchange(method, target, body, headers)
+        if isinstance(response, Failure):
+            return response
+        parsed = _json_object(response.text)
+        if response.status in (200, 202) and (parsed or target == "/metrics"):
+            return response.text, parsed
+        if parsed.keys() >= PROBLEM_FIELDS:
+            retryable = self._is_worth_repeating(parsed)
+            return Failure(from_problem(parsed), retryable, response.retry_after)
+        return _foreign_failure(response)
+
+    def _is_worth_repeating(self, problem: Json) -> bool:
+        return bool(problem["retryable"] or problem["status"] == 504)
+
+
+class UrlTransport(Transport):
+    """Opens a connection for each request."""
+
+    def __init__(
+        self, url: str, token: str | None, tls: ssl.SSLContext | None, timeout: float, retries: int
+    ) -> None:
+        super().__init__(retries)
+        self.url, self.parts = url, urlsplit(url)
+        if self.parts.scheme != "unix" and not (
+            self.parts.scheme in ("http", "https") and self.parts.hostname
+        ):
+            raise ValueError(f"{url!r} is not http://HOST:PORT, https://HOST:PORT or unix:PATH")
+        token = (token or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise ValueError("the token must be one line of ASCII")
+        self.headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self.prefix = "" if self.parts.scheme == "unix" else self.parts.path.rstrip("/")
+        self.tls, self.timeout = tls, timeout
+
+    def _exchange(
+        self, method: str, target: str, body: bytes, headers: dict[str, str]
+    ) -> Response | Failure:
         try:
             connection = self._connect()
         except OSError as cause:
             hint = "Check the URL, the certificate, and that the daemon is running."
             error = Unavailable(f"cannot reach {self.url}: {cause}", hint, "unreachable")
-            return _Failure(error, not isinstance(cause, ssl.SSLCertVerificationError))
+            return Failure(error, not isinstance(cause, ssl.SSLCertVerificationError))
         with closing(connection):
             try:
                 # The daemon may refuse before it has read the body; its reply is still there.
                 with suppress(BrokenPipeError, ConnectionResetError):
-                    connection.request(method, target, body, headers)
+                    connection.request(
+                        method, self.prefix + target, body or None, self.headers | headers
+                    )
                 response = connection.getresponse()
                 text = response.read().decode(errors="replace")
             except (OSError, http.client.HTTPException) as cause:
-                return _Failure(OutcomeUnknown(f"no reply from {self.url}: {cause}"))
-        is_plain_text = target == f"{self.prefix}/metrics"
-        if response.status in (200, 202) and (is_plain_text or _json_object(text)):
-            return text
-        return _failure(response, text)
+                return Failure(OutcomeUnknown(f"no reply from {self.url}: {cause}"))
+        pause = response.getheader("Retry-After", "")
+        return Response(response.status, text, int(pause) if pause.isdecimal() else 0)
 
     def _connect(self) -> http.client.HTTPConnection:
         connection: http.client.HTTPConnection

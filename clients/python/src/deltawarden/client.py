@@ -3,7 +3,7 @@
 import os
 import ssl
 
-from ._transport import Transport
+from ._transport import UrlTransport
 from .errors import Unavailable
 from .job import Job, job_route
 from .results import Listing, Root, TableSummary, parse
@@ -26,7 +26,7 @@ class Client:
         retries: int = 5,
     ) -> None:
         token = os.environ.get("DELTAWARDEN_TOKEN") if token is None else token
-        self._transport = Transport(url, token, tls, timeout, retries)
+        self._transport = UrlTransport(url, token, tls, timeout, retries)
 
     def table(self, name: str) -> Table:
         """A handle; this sends nothing."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ._hints import reworded
 from .results import Finding, Json, parse_findings
 
 
@@ -59,7 +60,7 @@ def from_problem(problem: Json) -> WardenError:
     kind = _BY_STATUS.get(problem["status"], WardenError)
     return kind(
         problem["detail"],
-        problem["hint"],
+        reworded(problem["hint"]),
         problem["code"],
         problem["status"],
         parse_findings(problem),

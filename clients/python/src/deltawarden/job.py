@@ -4,12 +4,20 @@ import time
 from collections.abc import Callable
 from urllib.parse import quote
 
+from ._progress import ProgressLine, screen
 from ._transport import Transport
-from .errors import from_problem
-from .results import Json, Outcome, Progress, parse, parse_outcome
+from .errors import WardenError, from_problem
+from .results import ACTIVE, Json, Outcome, Progress, parse, parse_outcome
 
-FIRST_POLL_SECONDS = 0.02
-LONGEST_POLL_SECONDS = 1.0
+FIRST_POLL_SECONDS = 0.002
+LONGEST_POLL_SECONDS = 0.25
+QUIET_SECONDS = 0.2  # a job that ends sooner shows no progress
+LOST = {
+    "status": 504,
+    "code": "job_lost",
+    "detail": "the job was lost: the program that ran it has died, or belongs to another process",
+    "hint": "Each commit is whole or absent. Start the job again, and it goes on from there.",
+}
 
 
 def job_route(id: str) -> str:
@@ -25,6 +33,12 @@ class Job:
         self.id: str = self._reply.get("id", "")
         self.table: str = self._reply.get("table", "")
         self.operation: str = self._reply.get("operation", "")
+
+    def __repr__(self) -> str:
+        if not self.id:
+            return repr(self.wait())
+        state = f"{self.progress}; wait() gives its result" if self.state in ACTIVE else self.state
+        return f"<Job {self.operation} of {self.table!r}: {state}>"
 
     @property
     def state(self) -> str:
@@ -46,21 +60,36 @@ class Job:
         on_progress: Callable[[Progress], object] | None = None,
         *,
         timeout: float | None = None,
+        quiet: bool = False,
     ) -> Outcome:
-        """The result, or the job's error raised. After a TimeoutError the job goes on."""
+        """The result, or the job's error raised. After a TimeoutError or Ctrl-C the job goes on.
+
+        On a terminal or in a notebook it shows progress, unless `quiet` or `on_progress` is given.
+        """
         started, pause = time.monotonic(), FIRST_POLL_SECONDS
-        while self.state in ("queued", "running"):
-            if timeout is not None and time.monotonic() - started >= timeout:
-                raise TimeoutError(f"job {self.id} is still {self.state}")
-            time.sleep(pause)
-            pause = min(2 * pause, LONGEST_POLL_SECONDS)
-            self.refresh()
-            if on_progress:
-                on_progress(self.progress)
+        with ProgressLine(None if quiet or on_progress else screen(), self.operation) as line:
+            while self.state in ACTIVE:
+                waited = time.monotonic() - started
+                if timeout is not None and waited >= timeout:
+                    raise TimeoutError(f"job {self.id} is still {self.state}")
+                if waited >= QUIET_SECONDS:
+                    line.show(self.progress)
+                time.sleep(pause)
+                pause = min(1.5 * pause, LONGEST_POLL_SECONDS)
+                self.refresh()
+                if on_progress:
+                    on_progress(self.progress)
         if "error" in self._reply:
             raise from_problem(self._reply["error"])
         return parse_outcome(self._reply["result"])
 
     def _update(self, method: str) -> None:
-        if self.id:
-            self._reply = self._transport.request(method, job_route(self.id)).json
+        """In place, because a private transport looks at the same reply when it closes."""
+        if self.state not in ACTIVE:
+            return
+        try:
+            self._reply.update(self._transport.request(method, job_route(self.id)).json)
+        except WardenError as error:
+            if not (self._transport.is_private and error.code == "unknown_job"):
+                raise
+            self._reply.update(state="failed", error=LOST)

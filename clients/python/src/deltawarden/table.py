@@ -2,18 +2,22 @@
 
 import json
 import operator
+import os
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 from urllib.parse import quote
 
+from ._needs import pyarrow_for
+from ._private import PrivateTransport
+from ._sql import quoted
 from ._transport import Reply, Transport
-from .errors import OutcomeUnknown, Refused, WardenError
 from .job import Job
 from .results import (
     Commit,
     Finding,
     Health,
+    History,
     Json,
     Outcome,
     Status,
@@ -35,23 +39,34 @@ def _encode_lines(lines: Lines) -> bytes:
     return "".join(f"{text}\n" for text in texts).encode()
 
 
-def _changes(types: Mapping[str, str]) -> list[Json]:
-    return [{"column": column, "type": wanted} for column, wanted in types.items()]
+def _names(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _create_body(schema: Any) -> Json | bytes:
+    if isinstance(schema, bytes):
+        return schema
+    if isinstance(schema, str):
+        return schema.encode()
+    if isinstance(schema, dict) and isinstance(schema.get("fields"), list):
+        return schema
+    if isinstance(schema, Mapping) and all(isinstance(type, str) for type in schema.values()):
+        return ", ".join(f"{quoted(name)} {type}" for name, type in schema.items()).encode()
+    with pyarrow_for("a schema of Arrow, Polars or pandas types"):
+        from ._types import create_body
+    return create_body(schema)
 
 
 def _key_or_new(key: str | None) -> str:
     return key or str(uuid.uuid4())
 
 
-def _append_body(files: Sequence[str | Json], txn: Txn | None, **options: Any) -> Json:
-    if isinstance(files, str):
-        raise TypeError("files is a list of paths, not one path")
-    body = {"files": list(files)} | {name: value for name, value in options.items() if value}
-    return body | ({"txn": {"appId": txn[0], "version": operator.index(txn[1])}} if txn else {})
+def _txn(txn: Txn | None) -> Json | None:
+    return {"appId": txn[0], "version": operator.index(txn[1])} if txn else None
 
 
 class Table:
-    """Get one from Client.table(). docs/http.md describes the arguments.
+    """Get one from deltawarden.open() or Client.table(). docs/python.md describes the methods.
 
     `key` is an idempotency key. Without one, a call makes its own for its retries.
     """
@@ -59,6 +74,34 @@ class Table:
     def __init__(self, transport: Transport, name: str) -> None:
         self._transport, self.name = transport, name
         self._route = f"/v1/tables/{quote(name, safe='')}"
+
+    def __repr__(self) -> str:
+        return f"<deltawarden.Table {self.name!r}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        self.close(wait=not failure)
+
+    def close(self, *, wait: bool = True) -> None:
+        """Ends the program that open() started. A client's table has nothing to close.
+
+        It first waits for a job that is under way, and raises the job's error. Without `wait`, it
+        cancels the job.
+        """
+        if not isinstance(self._transport, PrivateTransport):
+            return
+        try:
+            for job in self._transport.unfinished_jobs() if wait else []:
+                Job(self._transport, job).wait()
+        finally:
+            self._transport.close()
+
+    def jobs(self) -> list[Job]:
+        """This table's jobs that the daemon remembers, oldest first."""
+        jobs = self._transport.request("GET", "/v1/jobs").json["jobs"]
+        return [self._job(job) for job in jobs if job["table"] == self.name]
 
     def status(self, version: int | None = None) -> Status:
         return parse(Status, self._get("", version=version))
@@ -74,21 +117,31 @@ class Table:
 
     def create(
         self,
-        schema: Json | bytes,
+        schema: Any,
         *,
         partition_by: Sequence[str] = (),
         enable: bool = False,
         dry_run: bool = False,
     ) -> Outcome:
-        """`schema` is a Delta schema, or the bytes of a Parquet file to take it from."""
-        return self._change(
-            "/create", schema, partition_by=partition_by, enable=enable, dry_run=dry_run
-        )
+        """Makes an empty table.
+
+        `schema` is a mapping of names to types, a pyarrow or Polars schema, a frame, columns as in
+        SQL, a Delta schema, or the bytes of a Parquet file.
+        """
+        body, columns = _create_body(schema), _names(partition_by)
+        return self._change("/create", body, partition_by=columns, enable=enable, dry_run=dry_run)
+
+    def convert(
+        self, *, partition_by: Sequence[str] = (), key: str | None = None, dry_run: bool = False
+    ) -> Job:
+        """Makes a table of the Parquet files in the folder. A column is "day" or "day:date"."""
+        return self._start("/convert", key, partition_by=_names(partition_by), dry_run=dry_run)
 
     def write(
         self,
         data: object,
         *,
+        partition_by: Sequence[str] | None = None,
         evolve: bool = False,
         cast: bool = True,
         txn: Txn | None = None,
@@ -97,55 +150,29 @@ class Table:
         dry_run: bool = False,
         filesystem: object = None,
     ) -> Outcome:
-        """Writes an Arrow stream as Parquet into the table, and appends it in one commit.
+        """Writes a frame or an Arrow stream as Parquet, and appends it in one commit.
 
+        If there is no table, it creates one with the data's columns and `partition_by`.
         With `cast`, columns are converted to the table's types if every value converts. With
         `evolve`, that is tried only if widening the table is refused.
-        `filesystem` is a pyarrow file system, for a store that the environment does not describe.
+        `filesystem` is a pyarrow file system, for a store that the settings do not describe.
         """
-        from ._files import DataFiles  # only this method needs pyarrow
+        with pyarrow_for("write"):
+            from ._write import Write
 
-        status = self.status()
-        files = DataFiles(status, filesystem)
-        written = files.write(data)
-        if not written:
-            return parse_outcome(
-                {"version": status.version, "committed": False, "dry_run": dry_run}
-            )
-        options = {"evolve": evolve, "constraints_enforced": constraints_enforced}
-        request_key = _key_or_new(key)
-
-        def send(casts: bool) -> Reply:
-            options["cast"] = casts
-            body = _append_body(written, txn, **options)
-            return self._post("/append", body, key=request_key, dry_run=dry_run)
-
-        try:
-            try:
-                reply = send(cast and not evolve)
-            except Refused:
-                if not (cast and evolve):
-                    raise
-                reply = send(True)
-        except OutcomeUnknown:
-            raise
-        except WardenError:
-            files.remove()
-            raise
-        outcome = parse_outcome(reply.json)
-        were_copied = outcome.committed and reply.json.get("conformed_files") == len(written)
-        if not reply.after_unknown and (
-            were_copied or outcome.dry_run or (outcome.duplicate and self._lacks(written, options))
-        ):
-            files.remove()
-        return outcome
-
-    def _lacks(self, files: list[Json], options: Json) -> bool:
-        """A proxy can resend unseen, so only the log can tell whose commit a duplicate was."""
-        try:
-            return not self.append(files, dry_run=True, **options).duplicate
-        except WardenError:
-            return False
+        return Write(
+            table=self,
+            partition_by=None if partition_by is None else _names(partition_by),
+            options={
+                "evolve": evolve,
+                "constraints_enforced": constraints_enforced,
+                "txn": _txn(txn),
+            },
+            cast=cast,
+            key=_key_or_new(key),
+            dry_run=dry_run,
+            filesystem=filesystem,
+        ).run(data)
 
     def append(
         self,
@@ -161,16 +188,20 @@ class Table:
         dry_run: bool = False,
     ) -> Outcome:
         """Adds Parquet files that lie in the table's folder, by their relative paths."""
-        body = _append_body(
-            files,
-            txn,
-            partition_values=partition_values,
-            evolve=evolve,
-            upcast=upcast,
-            cast=cast,
-            constraints_enforced=constraints_enforced,
+        if isinstance(files, str | os.PathLike):
+            raise TypeError("files is a list of paths, not one path")
+        options = {
+            "partition_values": partition_values,
+            "evolve": evolve,
+            "upcast": upcast,
+            "cast": cast,
+            "txn": _txn(txn),
+            "constraints_enforced": constraints_enforced,
+        }
+        entries = [os.fspath(file) if isinstance(file, os.PathLike) else file for file in files]
+        return parse_outcome(
+            self._append(entries, options, key=_key_or_new(key), dry_run=dry_run).json
         )
-        return self._change("/append", body, key=_key_or_new(key), dry_run=dry_run)
 
     def commit(
         self,
@@ -209,20 +240,22 @@ class Table:
 
     def widen(
         self,
-        types: Mapping[str, str],
+        types: Any,
         *,
         enable: bool = False,
         key: str | None = None,
         dry_run: bool = False,
     ) -> Outcome:
-        body = {"changes": _changes(types), "enable": enable}
+        """Changes types at once, without moving data, but locks some readers out. See `retype`."""
+        body = {"changes": self._changes(types, only_wider=True), "enable": enable}
         return self._change("/widen", body, key=_key_or_new(key), dry_run=dry_run)
 
-    def retype(
-        self, types: Mapping[str, str], *, key: str | None = None, dry_run: bool = False
-    ) -> Job:
-        """Converts the files, and then swaps them and the schema in one commit."""
-        return self._start("/retype", key, {"changes": _changes(types)}, dry_run=dry_run)
+    def retype(self, types: Any, *, key: str | None = None, dry_run: bool = False) -> Job:
+        """Converts the files, and then swaps them and the schema in one commit.
+
+        `types` maps columns to types, or is a schema or a frame whose types the table should take.
+        """
+        return self._start("/retype", key, {"changes": self._changes(types)}, dry_run=dry_run)
 
     def enable(self, *, dry_run: bool = False) -> Outcome:
         return self._change("/enable", dry_run=dry_run)
@@ -236,7 +269,8 @@ class Table:
 
     def history(self, limit: int | None = None) -> list[Commit]:
         """The commits that are still in the log, newest first."""
-        return [parse(Commit, commit) for commit in self._get("/history", limit=limit)["commits"]]
+        commits = self._get("/history", limit=limit)["commits"]
+        return History(parse(Commit, commit) for commit in commits)
 
     def restore(self, version: int, *, key: str | None = None, dry_run: bool = False) -> Outcome:
         return self._change("/restore", {"version": version}, key=_key_or_new(key), dry_run=dry_run)
@@ -340,13 +374,26 @@ class Table:
     ) -> Outcome:
         return self._change("/rewrite/finish", _encode_lines(results), prune=prune, dry_run=dry_run)
 
-    def plan_retype(self, types: Mapping[str, str], units: int = 1) -> list[str]:
+    def plan_retype(self, types: Any, units: int = 1) -> list[str]:
         """From one to `units` lines for `deltawarden retype --work`."""
-        words = [word for change in types.items() for word in change]
+        words = [word for change in self._changes(types) for word in change.values()]
         return list(self._get("/retype/plan", changes=words, units=units)["units"])
 
     def finish_retype(self, results: Lines, *, dry_run: bool = False) -> Outcome:
         return self._change("/retype/finish", _encode_lines(results), dry_run=dry_run)
+
+    def _changes(self, types: Any, only_wider: bool = False) -> list[Json]:
+        if isinstance(types, Mapping) and all(isinstance(type, str) for type in types.values()):
+            changes = list(types.items())
+        else:
+            with pyarrow_for("a type that is not a string"):
+                from ._types import changes_of
+            changes = changes_of(types, self.status().schema, only_wider)
+        return [{"column": column, "type": wanted} for column, wanted in changes]
+
+    def _append(self, files: Sequence[str | Json], options: Json, **query: Any) -> Reply:
+        given = {name: value for name, value in options.items() if value}
+        return self._post("/append", {"files": files} | given, **query)
 
     def _get(self, route: str, **query: Any) -> Json:
         return self._transport.request("GET", self._route + route, **query).json
@@ -358,4 +405,9 @@ class Table:
         return parse_outcome(self._post(route, body, **query).json)
 
     def _start(self, route: str, key: str | None, body: Json | None = None, **query: Any) -> Job:
-        return Job(self._transport, self._post(route, body, key=_key_or_new(key), **query).json)
+        return self._job(self._post(route, body, key=_key_or_new(key), **query).json)
+
+    def _job(self, reply: Json) -> Job:
+        if isinstance(self._transport, PrivateTransport) and "id" in reply:
+            reply = self._transport.remember_job(reply)
+        return Job(self._transport, reply)

@@ -26,7 +26,9 @@ _environment_lock = threading.Lock()
 def open_bucket(bucket: str, status: Status) -> Any:
     profile = _read_profile()
     if need := _beyond_pyarrow(profile, status):
-        raise StoreError(f"{need} needs botocore 1.36 or later", "Install deltawarden[write].")
+        raise StoreError(
+            f"{need} needs botocore 1.36 or later", "Run: pip install 'botocore>=1.36'"
+        )
     endpoint, region, style = aws.address(bucket, profile, status)
     options: Json = {
         # This region may be only the daemon's first guess, which pyarrow would not correct.

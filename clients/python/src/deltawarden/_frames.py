@@ -1,0 +1,63 @@
+"""Reads the data frames of several libraries as Arrow streams."""
+
+import re
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from .errors import DataError
+
+PANDAS_ROW_LABELS = re.compile(r"__index_level_\d+__")
+HINT = "Pass a pyarrow table or reader, a Polars or pandas frame, or a DuckDB relation."
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Imports nothing: a value of a library's class means that the library is loaded."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_frame(value: object) -> bool:
+    return hasattr(value, "__arrow_c_stream__") or is_instance(value, "polars", "LazyFrame")
+
+
+def open_stream(data: Any) -> pa.RecordBatchReader:
+    if not is_frame(data):
+        raise DataError(f"a {type(data).__name__} is not an Arrow stream", HINT)
+    if is_instance(data, "polars", "LazyFrame"):
+        return _stream_lazily(data)
+    try:
+        if is_instance(data, "pandas", "DataFrame"):
+            # pandas' own stream leaves out a named index whose values are evenly spaced.
+            data = pa.Table.from_pandas(data, preserve_index=any(data.index.names))
+        if isinstance(data, pa.Table):
+            return data.to_reader()
+        return pa.RecordBatchReader.from_stream(data)
+    except (pa.ArrowInvalid, pa.ArrowTypeError) as cause:
+        raise DataError(
+            f"the data is not a table of typed columns: {cause}", f"{HINT} Give a column one type."
+        ) from cause
+
+
+def _stream_lazily(query: Any) -> pa.RecordBatchReader:
+    """Runs the query piece by piece, so that its result need not fit in memory."""
+    if not hasattr(query, "collect_batches"):  # an older Polars
+        return open_stream(query.collect())
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for frame in query.collect_batches():
+            yield from pa.RecordBatchReader.from_stream(frame)
+
+    return pa.RecordBatchReader.from_batches(schema_of(query), batches())
+
+
+def schema_of(frame: Any) -> pa.Schema:
+    """It runs no query, and takes no rows from a reader."""
+    if is_instance(frame, "polars", "LazyFrame"):
+        frame = sys.modules["polars"].DataFrame(schema=frame.collect_schema())
+    return frame.schema if isinstance(frame, pa.RecordBatchReader) else open_stream(frame).schema
+
+
+def columns_of(schema: pa.Schema) -> list[pa.Field]:
+    return [field for field in schema if not PANDAS_ROW_LABELS.fullmatch(field.name)]

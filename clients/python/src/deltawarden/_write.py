@@ -1,0 +1,245 @@
+"""Table.write: puts a frame's files into the table, which it makes if need be, and appends them."""
+
+import os
+import re
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+from ._files import DataFiles
+from ._frames import open_stream
+from ._hints import for_write
+from ._layout import blank_status
+from ._private import PrivateTransport
+from ._sql import unquoted
+from ._stores import open_folder
+from ._stores.local import LocalFolder
+from ._stores.through_child import ChildStore
+from ._transport import Reply, Transport
+from ._types import parquet_like
+from .errors import Conflict, DataError, OutcomeUnknown, Refused, WardenError
+from .results import Finding, Findings, Json, Outcome, Status, parse_outcome
+
+NO_TABLE = ("table_not_found", "unknown_table")
+OUR_FILE = re.compile(r"part-[0-9a-f-]{36}\.snappy\.parquet")
+# Another program that is creating the table writes its files before its first commit.
+OTHER_CREATOR_SECONDS = 2
+
+
+class Target(Protocol):
+    """What a write needs of a Table."""
+
+    _transport: Transport
+
+    def status(self) -> Status: ...
+
+    def create(self, schema: Any, *, partition_by: Sequence[str], dry_run: bool) -> Outcome: ...
+
+    def _append(self, files: Sequence[str | Json], options: Json, **query: Any) -> Reply: ...
+
+
+@dataclass
+class Write:
+    table: Target
+    partition_by: list[str] | None
+    options: Json  # of the append, besides `cast`
+    cast: bool
+    key: str
+    dry_run: bool
+    filesystem: object
+
+    def run(self, data: object) -> Outcome:
+        try:
+            outcome = self._run(open_stream(data))
+        except WardenError as error:
+            error.hint, error.findings = for_write(error.hint), _for_write(error.findings)
+            raise
+        return (
+            replace(outcome, findings=_for_write(outcome.findings)) if outcome.findings else outcome
+        )
+
+    def _run(self, rows: pa.RecordBatchReader) -> Outcome:
+        status = self._status()
+        if status is None:
+            return self._into_new_table(rows)
+        self._check_partitioning(status)
+        files = self._write_files(status, rows)
+        return self._commit(files) if files.written else _unchanged(status, self.dry_run)
+
+    @property
+    def _private(self) -> PrivateTransport | None:
+        transport = self.table._transport
+        return transport if isinstance(transport, PrivateTransport) else None
+
+    def _status(self) -> Status | None:
+        try:
+            return self.table.status()
+        except WardenError as error:
+            if error.code not in NO_TABLE:
+                raise
+        return None
+
+    def _check_partitioning(self, status: Status) -> None:
+        wanted, actual = self.partition_by, status.partition_columns
+        if wanted is not None and _folded(wanted) != _folded(actual):
+            raise DataError(
+                f"partition_by is {wanted}, but the table's partition columns are {actual}",
+                "Leave out partition_by: it only shapes a new table.",
+            )
+
+    def _write_files(self, status: Status, rows: pa.RecordBatchReader) -> DataFiles:
+        if self.filesystem or not self._private:
+            files = DataFiles(status, *open_folder(status, self.filesystem))
+        elif (child := self._private.child()).location.startswith("/"):
+            files = DataFiles(status, LocalFolder(), child.location)
+        else:
+            files = DataFiles(status, ChildStore(child), "")
+        files.write(rows)
+        return files
+
+    def _into_new_table(self, rows: pa.RecordBatchReader) -> Outcome:
+        model = parquet_like(rows.schema)
+        if self._private and not self.filesystem:
+            return self._files_first(self._private.child().location, model, rows)
+        # Only a table's status tells where a daemon keeps it.
+        created = self._create(model, self.dry_run)
+        if created and created.dry_run:
+            return created
+        status = self.table.status()
+        self._check_partitioning(status)
+        return self._commit_after(created, status, self._write_files(status, rows))
+
+    def _files_first(self, location: str, model: bytes, rows: pa.RecordBatchReader) -> Outcome:
+        """So data that is refused halfway leaves no table behind, with types that it lacks."""
+        plan = self._create(model, dry_run=True)
+        if plan is None or self._another_creates(location):
+            return self._run(rows)
+        planned = _planned_status(location, plan, self.partition_by or [])
+        files = self._write_files(planned, rows)
+        if self.dry_run:
+            files.remove()
+            return plan
+        try:
+            created = self._create(model, dry_run=False)
+            status = self.table.status()
+            self._check_partitioning(status)
+            if not created and not files.suit(status):
+                raise Conflict(
+                    "another writer has just created the table, with another layout of files",
+                    "Nothing was committed. Call write again; a reader must be opened anew.",
+                    "table_exists",
+                )
+        except BaseException:
+            files.remove()
+            raise
+        return self._commit_after(created, status, files)
+
+    def _another_creates(self, location: str) -> bool:
+        """Refuses a folder of Parquet files: a table there would hide them, and vacuum them."""
+        found = _foreign_file(location) if location.startswith("/") else None
+        deadline = time.monotonic() + OTHER_CREATOR_SECONDS
+        while found and time.monotonic() < deadline:
+            if self._status():
+                return True
+            time.sleep(0.05)
+        if found:
+            raise Refused(
+                f"{location} is no table, but holds Parquet files such as {found}",
+                "`table.convert().wait()` makes a table of them. To start without their rows, "
+                "call `table.create(data)`; a vacuum will then delete them.",
+                "folder_has_files",
+            )
+        return False
+
+    def _create(self, model: bytes, dry_run: bool) -> Outcome | None:
+        """None if the table is there after all."""
+        try:
+            return self.table.create(model, partition_by=self.partition_by or (), dry_run=dry_run)
+        except (Conflict, OutcomeUnknown):
+            if self._status() is None:
+                raise
+        return None
+
+    def _commit_after(self, created: Outcome | None, status: Status, files: DataFiles) -> Outcome:
+        if not files.written:
+            return created or _unchanged(status, self.dry_run)
+        outcome = self._commit(files)
+        if not created:
+            return outcome
+        findings = created.findings + outcome.findings
+        details = created.details | outcome.details | {"created": True}
+        details["findings"] = created.details["findings"] + outcome.details["findings"]
+        return replace(outcome, findings=findings, details=details)
+
+    def _commit(self, files: DataFiles) -> Outcome:
+        evolve = self.options["evolve"]
+
+        def send(casts: bool) -> Reply:
+            self.options["cast"] = casts
+            return self.table._append(
+                files.written, self.options, key=self.key, dry_run=self.dry_run
+            )
+
+        try:
+            try:
+                reply = send(self.cast and not evolve)
+            except Refused:
+                if not (self.cast and evolve):
+                    raise
+                reply = send(True)
+        except OutcomeUnknown:
+            raise
+        except WardenError:
+            files.remove()
+            raise
+        outcome = parse_outcome(reply.json)
+        were_copied = outcome.committed and reply.json.get("conformed_files") == len(files.written)
+        if not reply.after_unknown and (
+            were_copied or outcome.dry_run or (outcome.duplicate and self._log_lacks(files))
+        ):
+            files.remove()
+        return outcome
+
+    def _log_lacks(self, files: DataFiles) -> bool:
+        """A proxy can resend unseen, so only the log can tell whose commit a duplicate was."""
+        with suppress(WardenError):
+            reply = self.table._append(files.written, self.options | {"txn": None}, dry_run=True)
+            return not reply.json.get("duplicate")
+        return False
+
+
+def _for_write(findings: list[Finding]) -> list[Finding]:
+    return Findings(replace(finding, hint=for_write(finding.hint)) for finding in findings)
+
+
+def _folded(names: list[str]) -> list[str]:
+    return [name.lower() for name in names]
+
+
+def _unchanged(status: Status, dry_run: bool) -> Outcome:
+    return parse_outcome({"version": status.version, "committed": False, "dry_run": dry_run})
+
+
+def _planned_status(location: str, plan: Outcome, partition_by: list[str]) -> Status:
+    """As much of the table as its files depend on. Every column but these is new to it."""
+    types = {
+        unquoted(change["column"]).lower(): change["to"]
+        for change in plan.details["schema_changes"]
+    }
+    fields = [{"name": name, "type": types.get(name.lower())} for name in partition_by]
+    return replace(
+        blank_status(location), schema={"fields": fields}, partition_columns=partition_by
+    )
+
+
+def _foreign_file(folder: str) -> str | None:
+    for parent, subfolders, names in os.walk(folder):
+        subfolders[:] = [name for name in subfolders if not name.startswith(("_", "."))]
+        for name in names:
+            if name.lower().endswith(".parquet") and not OUR_FILE.fullmatch(name):
+                return os.path.relpath(os.path.join(parent, name), folder)
+    return None
