@@ -3,6 +3,7 @@
 #include "api/problem.h"
 #include "cli/input.h"
 #include "cli/screen.h"
+#include "dw/authorities.h"
 #include "dw/curl.h"
 #include "dw/host.h"
 #include "dw/limits.h"
@@ -152,10 +153,8 @@ static void set_destination(CURL *curl, const dw_client *client, const char *tar
     dw_curl.easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
     if (client->is_local)
         dw_curl.easy_setopt(curl, CURLOPT_PROXY, "");
-    if (client->ca_file) {
-        dw_curl.easy_setopt(curl, CURLOPT_CAINFO, client->ca_file);
-        dw_curl.easy_setopt(curl, CURLOPT_CAPATH, NULL);
-    }
+    dw_authorities named = {.file = client->ca_file};
+    dw_authorities_apply(named.file ? named : dw_host_authorities(), curl);
 }
 
 /* Each exchange has its own connection: libcurl silently resends when a reused one dies. */

@@ -47,14 +47,27 @@ static dw_code read_numbers(const dw_cloud_settings *settings, dw_cloud_client *
                              err);
 }
 
+/* A file that a setting names replaces the host's authorities. */
+static dw_authorities trusted_authorities(const dw_cloud_settings *settings)
+{
+    const char *file = dw_setting(settings, "DELTAWARDEN_STORE_CA_FILE", "AWS_CA_BUNDLE");
+    if (file)
+        return (dw_authorities){.file = file};
+    file = dw_setting(settings, "SSL_CERT_FILE");
+    const char *folder = dw_setting(settings, "SSL_CERT_DIR");
+    dw_authorities trusted = file ? (dw_authorities){.file = file} : dw_host_authorities();
+    if (folder)
+        trusted.folder = folder;
+    return trusted;
+}
+
 static shared_client *register_client(dw_cloud_client base, dw_credential_source source,
                                       dw_cloud_settings *settings, dw_str identity)
 {
     shared_client *client = dw_alloc(1, sizeof *client);
     *client = (shared_client){.base = base, .source = source, .next = registry};
-    client->base.http = dw_http_new(
-        dw_setting(settings, "DELTAWARDEN_STORE_CA_FILE", "AWS_CA_BUNDLE", "SSL_CERT_FILE"));
     client->base.settings = *settings;
+    client->base.http = dw_http_new(trusted_authorities(&client->base.settings));
     *settings = (dw_cloud_settings){0};
     dw_buf_put(&client->identity, identity);
     pthread_mutex_init(&client->lock, NULL);

@@ -19,7 +19,7 @@
 /* Each handle keeps its own connections. The last one returned is reused first, since its
  * connection is the likeliest to be open still. */
 struct dw_http {
-    char *ca_file;
+    dw_authorities trusted;
     pthread_mutex_t lock;
     CURL *idle[MAX_IDLE_HANDLES];
     size_t idle_count;
@@ -73,10 +73,10 @@ void dw_headers_free(dw_headers *headers)
     *headers = (dw_headers){0};
 }
 
-dw_http *dw_http_new(const char *ca_file)
+dw_http *dw_http_new(dw_authorities trusted)
 {
     dw_http *http = dw_alloc(1, sizeof *http);
-    http->ca_file = ca_file ? dw_strdup(ca_file) : NULL;
+    http->trusted = trusted;
     pthread_mutex_init(&http->lock, NULL);
     return http;
 }
@@ -86,7 +86,6 @@ void dw_http_free(dw_http *http)
     for (size_t i = 0; i < http->idle_count; i++)
         dw_curl.easy_cleanup(http->idle[i]);
     pthread_mutex_destroy(&http->lock);
-    free(http->ca_file);
     free(http);
 }
 
@@ -221,10 +220,7 @@ static void set_connection(CURL *handle, const dw_http *http, const dw_http_requ
     dw_curl.easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, connect_s);
     dw_curl.easy_setopt(handle, CURLOPT_BUFFERSIZE, 64L * 1024);
     dw_curl.easy_setopt(handle, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
-    if (http->ca_file) {
-        dw_curl.easy_setopt(handle, CURLOPT_CAINFO, http->ca_file);
-        dw_curl.easy_setopt(handle, CURLOPT_CAPATH, NULL);
-    }
+    dw_authorities_apply(http->trusted, handle);
     if (request->nearby || dw_url_is_loopback(dw_url_split(dw_buf_str(&request->url))))
         dw_curl.easy_setopt(handle, CURLOPT_PROXY, "");
 }

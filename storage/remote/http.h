@@ -1,6 +1,7 @@
 /* One HTTP exchange over a pooled connection. Redirects are never followed. */
 #pragma once
 
+#include "dw/authorities.h"
 #include "remote/url.h"
 
 typedef struct {
@@ -23,8 +24,8 @@ dw_headers dw_headers_sorted(const dw_headers *headers, const char *prefix);
 
 typedef struct dw_http dw_http; /* thread-safe */
 
-/* `ca_file` is NULL for the system's authorities. dw_curl_load() must have succeeded. */
-dw_http *dw_http_new(const char *ca_file);
+/* The text of `trusted` must outlive the result. dw_curl_load() must have succeeded. */
+dw_http *dw_http_new(dw_authorities trusted);
 void dw_http_free(dw_http *http);
 
 typedef struct {
