@@ -21,16 +21,17 @@ def rewrite(
     *,
     prune: bool = False,
     units: int | None = None,
-    binary: str = "deltawarden",
+    binary: str | None = None,
     env: Mapping[str, str] | None = None,
 ) -> Outcome:
-    """Rewrites the narrow files of `table`. Executors need `binary` and access to the store.
+    """Rewrites the narrow files of `table`. Executors need the program and access to the store.
 
-    `env` is added to the program's environment. A failed run can simply be repeated.
+    `binary` is the program's path there. Without it, an executor runs its wheel's program, or else
+    the one on its PATH. `env` is added to the program's environment. A failed run can be repeated.
     """
     status = table.status()
     plan = table.plan_rewrite(units or _unit_count(spark, status))
-    results = _work(spark, [os.fspath(binary), "rewrite", status.location], plan, env)
+    results = _work(spark, binary, ["rewrite", status.location], plan, env)
     outcomes = [table.finish_rewrite(part) for part in _parts(results)]
     if prune:
         outcomes.append(table.prune())
@@ -43,13 +44,13 @@ def retype(
     types: Mapping[str, str],
     *,
     units: int | None = None,
-    binary: str = "deltawarden",
+    binary: str | None = None,
     env: Mapping[str, str] | None = None,
 ) -> Outcome:
     """Changes the types of columns, with the files converted on the executors. See `rewrite`."""
     status = table.status()
     plan = table.plan_retype(types, units or _unit_count(spark, status))
-    results = _work(spark, [os.fspath(binary), "retype", status.location], plan, env)
+    results = _work(spark, binary, ["retype", status.location], plan, env)
     return table.finish_retype(b"".join(results))
 
 
@@ -59,18 +60,32 @@ def _unit_count(spark: Any, status: Status) -> int:
 
 
 def _work(
-    spark: Any, command: list[str], plan: list[str], env: Mapping[str, str] | None
+    spark: Any,
+    binary: str | None,
+    arguments: list[str],
+    plan: list[str],
+    env: Mapping[str, str] | None,
 ) -> list[bytes]:
     if not plan:
         return []
-    work = _worker([*command, "--work", "-"], dict(env or {}))
+    work = _worker(binary and os.fspath(binary), [*arguments, "--work", "-"], dict(env or {}))
     return list(spark.sparkContext.parallelize(plan, len(plan)).flatMap(work).collect())
 
 
-def _worker(command: list[str], env: dict[str, str]) -> Callable[[str], list[bytes]]:
+def _worker(
+    binary: str | None, arguments: list[str], env: dict[str, str]
+) -> Callable[[str], list[bytes]]:
     """A closure is sent by value, so executors need not have this package."""
 
+    def executors_program() -> str:
+        try:
+            from deltawarden._program import find_program
+        except ImportError:
+            return "deltawarden"
+        return find_program(os.environ | env)
+
     def work(unit: str) -> list[bytes]:
+        command = [binary or executors_program(), *arguments]
         done = subprocess.run(
             command, input=unit.encode(), capture_output=True, env=os.environ | env, check=False
         )
