@@ -1,5 +1,12 @@
 cmake_minimum_required(VERSION 3.25)
-project(deltawarden VERSION 0.1.0 DESCRIPTION "A gate in front of Delta Lake tables" LANGUAGES C)
+
+set(version_file ${CMAKE_CURRENT_LIST_DIR}/clients/python/src/deltawarden/version.txt)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${version_file})
+file(STRINGS ${version_file} version)
+string(REPLACE "-Drevision=" "" version ${version})
+project(deltawarden VERSION ${version} DESCRIPTION "A gate in front of Delta Lake tables"
+        LANGUAGES NONE)
+include(dependencies.cmake)
 
 option(DW_TESTS "Build the unit tests and test tools" OFF)
 option(DW_FUZZ "With DW_TESTS and Clang, build the libFuzzer targets" OFF)
@@ -29,15 +36,6 @@ endif()
 if(DW_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
-
-find_package(Threads REQUIRED)
-find_package(PkgConfig REQUIRED)
-foreach(package jansson libcurl libcrypto expat libzstd snappy liblz4 libdeflate libbrotlidec
-                libbrotlienc zlib libfyaml libmicrohttpd libsystemd)
-  pkg_check_modules(${package} REQUIRED IMPORTED_TARGET ${package})
-endforeach()
-pkg_check_modules(recent_libcurl REQUIRED libcurl>=7.85) # for CURLOPT_PROTOCOLS_STR
-find_package(roaring REQUIRED)
 
 # One library for each folder. The arguments after the folder are all that it may use, as
 # .ci/check_layers.py checks.
@@ -71,7 +69,11 @@ target_link_libraries(deltawarden PRIVATE dw_daemon)
 add_executable(sample_orders daemon/sample/main.c)
 target_link_libraries(sample_orders PRIVATE dw_parquet dw_storage)
 
-include(systemd/package.cmake)
+if(SKBUILD)
+  include(clients/wheel/wheel.cmake)
+else()
+  include(systemd/package.cmake)
+endif()
 
 if(DW_TESTS)
   enable_testing()

@@ -34,7 +34,7 @@ install_packages() {
 
 install_python() {
     local venv=$DW_CACHE/venv wanted=$ROOT/tests/requirements.txt
-    install_packages build test
+    install_packages build test wheel
     cmp -s "$wanted" "$venv/requirements.txt" && return
     say "Installing Python packages into $venv"
     [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"

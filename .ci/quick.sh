@@ -11,5 +11,5 @@ if (($#)); then
     run_pytest chosen release "$@"
 else
     run_cunit release
-    run_pytest e2e release -m "not spark and not fresh_root"
+    run_pytest e2e release -m "not spark and not fresh_root and not wheel"
 fi

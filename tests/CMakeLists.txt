@@ -20,6 +20,10 @@ if(DW_SANITIZE)
   target_compile_definitions(metered PRIVATE DW_SANITIZED)
 endif()
 
+# Only a wheel's build links these. Here they meet the warnings, and clang-tidy learns their flags.
+file(GLOB wheel_sources CONFIGURE_DEPENDS ../clients/wheel/*.c)
+add_library(wheel_objects OBJECT ${wheel_sources})
+
 if(DW_FUZZ)
   add_custom_target(fuzzers)
   file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/fuzz_*.c)

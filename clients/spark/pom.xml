@@ -3,7 +3,8 @@
   <modelVersion>4.0.0</modelVersion>
   <groupId>io.deltawarden</groupId>
   <artifactId>deltawarden-spark</artifactId>
-  <version>0.1.0</version>
+  <!-- From .mvn/maven.config, a link to the one file that states the version. -->
+  <version>${revision}</version>
   <description>A Delta LogStore that commits through deltawarden.</description>
 
   <properties>

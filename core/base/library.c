@@ -2,17 +2,30 @@
 
 #include <dlfcn.h>
 #include <pthread.h>
+#include <stdio.h>
 #include <string.h>
+
+/* The wheel's copies of the libraries have other names. So it has a stub for each beside the
+ * program, which links to the copy; dlsym() looks through a stub into what it links to. */
+#ifdef DW_WHEEL
+#define PATH_FORMAT "$ORIGIN/load-%s"
+#define MISSING_HINT "Install the wheel again, or the system package that provides %s."
+#else
+#define PATH_FORMAT "%s"
+#define MISSING_HINT "Install the system package that provides %s."
+#endif
 
 static dw_code refuse(const dw_library *library, const char *why, dw_error *err)
 {
     dw_error_set(err, DW_ERR_LIBRARY_MISSING, "cannot load %s: %s", library->file, why);
-    return dw_error_hint(err, "Install the system package that provides %s.", library->file);
+    return dw_error_hint(err, MISSING_HINT, library->file);
 }
 
 static dw_code load(dw_library *library, dw_error *err)
 {
-    void *handle = dlopen(library->file, RTLD_NOW);
+    char path[64];
+    snprintf(path, sizeof path, PATH_FORMAT, library->file);
+    void *handle = dlopen(path, RTLD_NOW);
     if (!handle)
         return refuse(library, dlerror(), err);
     for (size_t i = 0; i < library->count; i++) {

@@ -3,7 +3,7 @@
  *
  * A module lists a library's functions in an X macro, and expands that twice: with
  * DW_FUNCTION_POINTER for the members of a struct, and with DW_SYMBOL for the dw_library that fills
- * it. */
+ * it. clients/wheel/wheel.cmake and systemd/package.cmake must name each such library too. */
 #pragma once
 
 #include "dw/error.h"

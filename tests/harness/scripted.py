@@ -136,8 +136,8 @@ class Scripted(ThreadingHTTPServer):
 class Proxy(Scripted):
     """Passes requests on to a loopback port after `delay` seconds. A script may call forward()."""
 
-    def __init__(self, port, delay=0.0):
-        super().__init__(self.forward)
+    def __init__(self, port, delay=0.0, tls=None):
+        super().__init__(self.forward, tls)
         self.upstream_port, self.delay = port, delay
         self._local = threading.local()
 

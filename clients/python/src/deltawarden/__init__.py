@@ -2,6 +2,7 @@
 
 from ._commands import check_config, types
 from ._open import open
+from ._version import __version__
 from .client import Client
 from .errors import (
     Conflict,
@@ -36,6 +37,7 @@ __all__ = [
     "TableSummary",
     "Unavailable",
     "WardenError",
+    "__version__",
     "check_config",
     "open",
     "types",
