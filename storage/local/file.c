@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <pwd.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -9,9 +10,6 @@
 static const char *remedy_for(int cause)
 {
     switch (cause) {
-    case EACCES:
-    case EPERM:
-        return "give this user access to the table's folders and files";
     case EROFS:
         return "mount the folder for writing; under systemd, list it in ReadWritePaths=";
     case ENOSPC:
@@ -25,6 +23,19 @@ static const char *remedy_for(int cause)
     }
 }
 
+/* Through a daemon, the user who lacks access is not the one who reads the hint. */
+static void hint_at_access(dw_error *err)
+{
+    struct passwd entry, *user = NULL;
+    char space[4096];
+    if (getpwuid_r(geteuid(), &entry, space, sizeof space, &user) == 0 && user)
+        dw_error_hint(err, "give the user %s access to the table's folders and files",
+                      user->pw_name);
+    else
+        dw_error_hint(err, "give the user with uid %ju access to the table's folders and files",
+                      (uintmax_t)geteuid());
+}
+
 dw_code dw_local_fail(const dw_store *store, const char *action, const char *key, dw_error *err)
 {
     int cause = errno;
@@ -36,7 +47,10 @@ dw_code dw_local_fail(const dw_store *store, const char *action, const char *key
     char space[128];
     dw_error_set(err, row, "cannot %s %s/%s: %s", action, store->uri, key,
                  strerror_r(cause, space, sizeof space));
-    dw_error_hint(err, "%s", remedy_for(cause));
+    if (row == DW_ERR_ACCESS_DENIED)
+        hint_at_access(err);
+    else
+        dw_error_hint(err, "%s", remedy_for(cause));
     return DW_STORAGE;
 }
 
