@@ -12,7 +12,29 @@ groups:
         expr: deltawarden_findings{severity="error"} > 0
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.table }} has findings that break the protocol or lose rows"
+          summary: "{{ $labels.table }} has findings that are errors"
+      - alert: DeltawardenRootUnreadable
+        expr: deltawarden_root_up == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The root {{ $labels.root }} is missing or cannot be searched
+      - alert: DeltawardenTableNotWritable
+        expr: deltawarden_table_writable == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.table }} takes no writes"
+      - alert: DeltawardenJobFailed
+        expr: deltawarden_jobs_failed > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A job on {{ $labels.table }} failed, and has not succeeded since
+      - alert: DeltawardenAccessRefused
+        expr: increase(deltawarden_access_refusals_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Requests were denied access with {{ $labels.code }}
       # A counter appears with its first event, which increase() alone would miss.
       - alert: DeltawardenOutcomeUnknown
         expr: |

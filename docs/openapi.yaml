@@ -11,6 +11,16 @@ security:
   - {}
 
 paths:
+  /v1/health:
+    get:
+      operationId: problems
+      summary: What is wrong now, and the requests that were refused lately. It reads no store.
+      responses:
+        "200":
+          description: What the caller's token may see of both.
+          content: {application/json: {schema: {$ref: "#/components/schemas/DaemonHealth"}}}
+        default: {$ref: "#/components/responses/Problem"}
+
   /v1/tables:
     get:
       operationId: listTables
@@ -47,7 +57,7 @@ paths:
         default: *problem
     delete:
       operationId: dismissFindings
-      summary: Forget the findings on past commits. Those on the present state stay.
+      summary: Forget failed jobs, a failed write, and findings on past commits that harm no more.
       responses: *health
 
   /v1/tables/{name}/audit:
@@ -504,14 +514,20 @@ paths:
   /healthz:
     get:
       operationId: health
-      summary: Whether the daemon works. A broken table does not fail it.
+      summary: Whether the daemon is alive. No problem fails it; `health` tells of those.
       security: []
       responses: &probe
         "200":
           description: Yes.
           content:
             application/json:
-              schema: {type: object, required: [status], properties: {status: {const: ok}}}
+              schema:
+                type: object
+                required: [status, health, problems]
+                properties:
+                  status: {const: ok}
+                  health: {$ref: "#/components/schemas/Health"}
+                  problems: {type: array, items: {$ref: "#/components/schemas/ProblemKind"}}
         default: *problem
 
   /readyz:
@@ -608,6 +624,52 @@ components:
     Health:
       enum: [starting, ok, warning, error, unreadable]
 
+    ProblemKind:
+      enum: [root_unreadable, table_unreadable, table_damaged, table_not_writable, reload_refused,
+             job_failed, access_refused]
+
+    Problems:
+      type: array
+      description: Errors first.
+      items:
+        type: object
+        required: [kind, severity, code, message, hint]
+        additionalProperties: false
+        properties:
+          kind: {$ref: "#/components/schemas/ProblemKind"}
+          severity: {enum: [error, warning]}
+          code: *text
+          message: *text
+          hint: *text
+          table: {type: string, description: "The table's name, if it is about one."}
+          root: {type: string, description: "The root's location, if it is about one."}
+
+    DaemonHealth:
+      type: object
+      required: [health, problems, refusals]
+      additionalProperties: false
+      properties:
+        health: {$ref: "#/components/schemas/Health"}
+        problems: {$ref: "#/components/schemas/Problems"}
+        refusals:
+          type: array
+          description: Newest first. Repeats are one entry, with the time of the last.
+          items:
+            type: object
+            required: [at_ms, count, kind, code, message, hint, caller, peer, route, table]
+            additionalProperties: false
+            properties:
+              at_ms: {type: integer}
+              count: {type: integer, minimum: 1}
+              kind: {enum: [forbidden, refused, unsupported]}
+              code: *text
+              message: *text
+              hint: *text
+              caller: {type: [string, "null"], description: "The token's name."}
+              peer: {type: [string, "null"], description: "An address, or `uid N pid N`. Null for a job."}
+              route: {type: [string, "null"], description: The method and the path. Null for a job.}
+              table: {type: [string, "null"]}
+
     TableFindings:
       type: object
       required: [health, findings]
@@ -618,9 +680,11 @@ components:
 
     Tables:
       type: object
-      required: [tables, roots, dry_run]
+      required: [tables, roots, dry_run, health, problems]
       additionalProperties: false
       properties:
+        health: {$ref: "#/components/schemas/Health"}
+        problems: {$ref: "#/components/schemas/Problems"}
         dry_run: {type: boolean, description: The daemon writes nothing.}
         tables:
           type: array
@@ -632,6 +696,16 @@ components:
               name: *text
               location: {type: string, description: An absolute path or a store's URL.}
               health: {$ref: "#/components/schemas/Health"}
+              writable: {type: boolean, description: "False if the store denies writes, or the last one failed there."}
+              failed_jobs:
+                type: array
+                description: The last job of each operation, if it failed.
+                items:
+                  type: object
+                  required: [id, operation, ended_ms, code, message, hint]
+                  additionalProperties: false
+                  properties:
+                    {id: *text, operation: *text, ended_ms: {type: integer}, code: *text, message: *text, hint: *text}
               version: {type: [integer, "null"], description: Null until the table has loaded.}
               num_files: &count {type: integer, minimum: 0}
               size_bytes: *count

@@ -3,6 +3,7 @@
 
 #include "dw/system.h"
 #include "serve/common/journal.h"
+#include "serve/common/refusals.h"
 #include "serve/common/systemd.h"
 #include "serve/common/wakeup.h"
 #include "serve/http/connections.h"
@@ -14,8 +15,9 @@
 #include <unistd.h>
 
 #define TICK_US 5000000
-#define DRAIN_US 60000000  /* for requests and jobs; the unit's TimeoutStopSec is longer */
-#define ABANDON_US 3000000 /* for background work, which no one waits on */
+#define FIRST_TICK_US 250000 /* after a start or a reload, when someone is reading the status */
+#define DRAIN_US 60000000    /* for requests and jobs; the unit's TimeoutStopSec is longer */
+#define ABANDON_US 3000000   /* for background work, which no one waits on */
 
 typedef DW_VECTOR(dw_server *) server_list;
 
@@ -26,6 +28,7 @@ typedef struct {
     char *listen;
     server_list servers; /* one for each listener */
     server_list retired; /* replaced by a reload, but with connections still open */
+    dw_buf status;       /* as systemd last heard it */
 } daemon_state;
 
 static void stop_servers(server_list *servers)
@@ -120,6 +123,17 @@ static dw_code apply(daemon_state *state, dw_settings *settings, dw_error *err)
     return DW_OK;
 }
 
+/* Gives systemd the status line, if it has changed or goes with `READY=1`. */
+static void notify_status(daemon_state *state, bool is_ready)
+{
+    dw_cleanup(dw_buf_free) dw_buf old = state->status;
+    state->status = (dw_buf){0};
+    dw_put_daemon_status(&state->status, &state->daemon);
+    if (is_ready || !dw_str_equal(dw_buf_str(&old), dw_buf_str(&state->status)))
+        dw_sd.notifyf(false, "%sSTATUS=%s", is_ready ? "READY=1\n" : "",
+                      dw_buf_cstr(&state->status));
+}
+
 static void reload(daemon_state *state)
 {
     dw_sd.notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, dw_monotonic_us());
@@ -127,12 +141,13 @@ static void reload(daemon_state *state)
     dw_error err = {0};
     bool failed = dw_settings_load(state->options, &settings, &err) != DW_OK ||
                   apply(state, settings, &err) != DW_OK;
-    state->daemon.reload_failed = failed;
+    dw_registry_note_reload(state->daemon.registry, failed ? &err : NULL);
     if (failed) {
         dw_journal_error(NULL, "keeping the old configuration", &err);
-        dw_sd.notify(false, "READY=1\nSTATUS=Serving; the last reload was refused");
+        notify_status(state, true);
         return;
     }
+    dw_refusals_note_reload(dw_now_ms());
     if (settings->config->dry_run)
         dw_jobs_cancel_all(state->daemon.jobs);
     dw_journal_configure(settings->config->log_format == DW_LOG_FORMAT_JSON);
@@ -140,7 +155,7 @@ static void reload(daemon_state *state)
         dw_journal(LOG_WARNING, NULL, "a new `listen` takes effect at the next restart");
     dw_journal(LOG_NOTICE, NULL, "reloaded the configuration%s",
                settings->config->dry_run ? "; dry run" : "");
-    dw_sd.notify(false, "READY=1\nSTATUS=Serving");
+    notify_status(state, true);
 }
 
 static void run_until_stopped(daemon_state *state, const sigset_t *signals)
@@ -148,18 +163,20 @@ static void run_until_stopped(daemon_state *state, const sigset_t *signals)
     uint64_t watchdog_us = 0;
     bool has_watchdog = dw_sd.watchdog_enabled(false, &watchdog_us) > 0;
     uint64_t tick_us = has_watchdog && watchdog_us / 3 < TICK_US ? watchdog_us / 3 : TICK_US;
-    struct timespec tick = {.tv_sec = (time_t)(tick_us / 1000000),
-                            .tv_nsec = (long)(tick_us % 1000000) * 1000};
-    dw_sd.notify(false, "READY=1\nSTATUS=Serving");
-    for (;;) {
+    notify_status(state, true);
+    for (int received = SIGHUP;;) {
         if (has_watchdog && dw_watcher_is_alive(state->daemon.watcher))
             dw_sd.notify(false, "WATCHDOG=1");
-        int received = sigtimedwait(signals, NULL, &tick);
+        uint64_t wait_us = received == SIGHUP ? dw_min(tick_us, FIRST_TICK_US) : tick_us;
+        struct timespec tick = {.tv_sec = (time_t)(wait_us / 1000000),
+                                .tv_nsec = (long)(wait_us % 1000000) * 1000};
+        received = sigtimedwait(signals, NULL, &tick);
         if (received == SIGHUP)
             reload(state);
         else if (received > 0)
             return;
         reap_retired(&state->retired);
+        notify_status(state, false);
     }
 }
 
@@ -201,6 +218,7 @@ static void finish(daemon_state *state)
     if (!dw_jobs_finish(daemon->jobs, deadline))
         abandon(state, EXIT_SUCCESS, "a job");
     dw_registry_free(daemon->registry);
+    dw_buf_free(&state->status);
     free(state->listen);
 }
 

@@ -103,6 +103,7 @@
     ROW(CREDENTIALS_ABSENT, "credentials_unavailable", NOT_FOUND) \
     ROW(FILE_NOT_FOUND, "file_not_found", NOT_FOUND) \
     ROW(NO_TABLES, "no_tables", NOT_FOUND) \
+    ROW(ROOT_NOT_FOUND, "root_not_found", NOT_FOUND) \
     ROW(TABLE_NOT_FOUND, "table_not_found", NOT_FOUND) \
     ROW(UNKNOWN_JOB, "unknown_job", NOT_FOUND) \
     ROW(UNKNOWN_ROUTE, "unknown_route", NOT_FOUND) \

@@ -104,6 +104,9 @@ typedef struct {
     /* Appends the absolute path that a key or an absolute location leads to, through any links.
      * It appends nothing if there is no such file. NULL if the store has no links. */
     dw_code (*find_real_path)(dw_store *, const char *location, dw_buf *path, dw_error *);
+    /* Fails as a write into `folder` would for want of permission, but writes nothing. A missing
+     * folder is DW_NOT_FOUND. NULL if only a write can tell. */
+    dw_code (*check_write)(dw_store *, const char *folder, dw_error *);
     /* The key of a decoded absolute path or URL; false if it lies outside the root. No I/O. */
     bool (*key_of)(dw_store *, const char *location, dw_buf *key);
     void (*close)(dw_store *);

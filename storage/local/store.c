@@ -318,6 +318,17 @@ static dw_code local_find_real_path(dw_store *store, const char *location, dw_bu
     return DW_OK;
 }
 
+static dw_code local_check_write(dw_store *store, const char *folder, dw_error *err)
+{
+    DW_TRY(dw_folder_check(folder, err));
+    dw_cleanup(dw_buf_free) dw_buf path = {0};
+    dw_buf_printf(&path, "%s/%s", store->local_path, folder);
+    if (faccessat(AT_FDCWD, dw_buf_cstr(&path), W_OK | X_OK, AT_EACCESS) == 0)
+        return DW_OK;
+    return errno == ENOENT || errno == ENOTDIR ? dw_fail_missing(store, folder, err)
+                                               : dw_local_fail(store, "write into", folder, err);
+}
+
 static void local_close(dw_store *base)
 {
     local_store *store = (local_store *)base;
@@ -339,6 +350,7 @@ static const dw_store_ops local_ops = {
     .remove = local_remove,
     .remove_many = local_remove_many,
     .find_real_path = local_find_real_path,
+    .check_write = local_check_write,
     .key_of = local_key_of,
     .close = local_close,
 };

@@ -107,7 +107,7 @@ def test_every_route_answers_as_described(serve, new_table):
         call("POST", f"{TABLE}/{route}", body, query="dry_run=true")
         job = await_job(daemon, call("POST", f"{TABLE}/{route}", body, status=202).json)
         call("GET", "/v1/jobs/{id}", id=job["id"])
-    for path in ("/v1/jobs", "/v1/tables", "/healthz", "/readyz", "/metrics", "/"):
+    for path in ("/v1/jobs", "/v1/tables", "/v1/health", "/healthz", "/readyz", "/metrics", "/"):
         call("GET", path)
 
     methods = (item for path in SPEC["paths"].values() for item in path.values())

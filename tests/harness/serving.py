@@ -77,3 +77,9 @@ def metrics(daemon, **options):
     lines = daemon.get("/metrics", status=200, **options).text.splitlines()
     pairs = (line.rpartition(" ") for line in lines if not line.startswith("#"))
     return {series.removeprefix("deltawarden_"): float(value) for series, _, value in pairs}
+
+
+def problems(daemon, **options):
+    """{kind: the first problem of that kind}."""
+    found = daemon.get("/v1/health", status=200, **options).json["problems"]
+    return {problem["kind"]: problem for problem in reversed(found)}

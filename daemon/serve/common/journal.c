@@ -87,6 +87,8 @@ static void put_fields(dw_buf *line, line_format format, const dw_journal_fields
     put_field(line, format, "verdict", fields->verdict);
     put_field(line, format, "code", fields->code);
     put_field(line, format, "column", fields->column);
+    put_field(line, format, "peer", fields->peer);
+    put_field(line, format, "route", fields->route);
     put_field(line, format, "hint", fields->hint);
 }
 
@@ -156,17 +158,18 @@ void dw_journal_finding(const char *table, const dw_finding *finding)
     dw_journal(priorities[finding->severity], &fields, "%s", finding->message);
 }
 
-void dw_journal_outcome(const char *table, const char *caller, const char *operation,
-                        const json_t *reply)
+void dw_journal_outcome(const dw_asker *asker, const char *operation, const json_t *reply)
 {
     const json_t *number = json_object_get(reply, "version");
     int64_t version = json_is_integer(number) ? json_integer_value(number) : -1;
-    dw_journal_fields fields = {.table = table,
-                                .version = &version,
-                                .caller = caller,
-                                .verdict = dw_verdict_of(reply),
-                                .code = json_string_value(json_object_get(reply, "code"))};
     const char *detail = json_string_value(json_object_get(reply, "detail"));
+    dw_journal_fields fields = {.table = asker->table,
+                                .version = &version,
+                                .caller = asker->caller,
+                                .verdict = dw_verdict_of(reply),
+                                .code = json_string_value(json_object_get(reply, "code")),
+                                .peer = asker->peer,
+                                .route = detail ? asker->route : NULL};
     if (!detail)
         dw_journal(LOG_INFO, &fields, "%s", operation);
     else if (json_integer_value(json_object_get(reply, "status")) >= 500)

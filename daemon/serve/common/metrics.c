@@ -27,6 +27,15 @@ typedef struct {
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static uint64_t responses[600];
 
+/* Each is shown from zero, so that an alert sees the first. No label comes from the caller. */
+static struct {
+    const char *code;
+    uint64_t count;
+} denials[] = {{.code = "unauthorized"},
+               {.code = "forbidden"},
+               {.code = "host_not_allowed"},
+               {.code = "origin_not_allowed"}};
+
 static table_counter commits = {
     .name = "commits_total", .help = "Write requests by outcome.", .label = "outcome"};
 static table_counter refusals = {
@@ -125,6 +134,14 @@ void dw_metrics_count_version(const char *table, const dw_commit_event *event)
     pthread_mutex_unlock(&lock);
 }
 
+void dw_metrics_count_denial(const char *code)
+{
+    pthread_mutex_lock(&lock);
+    for (size_t i = 0; i < DW_COUNT(denials); i++)
+        denials[i].count += strcmp(denials[i].code, code) == 0;
+    pthread_mutex_unlock(&lock);
+}
+
 void dw_metrics_count_response(unsigned status)
 {
     pthread_mutex_lock(&lock);
@@ -138,12 +155,17 @@ void dw_metrics_put_heading(dw_buf *out, const char *name, const char *type, con
                   type);
 }
 
-void dw_metrics_put_table_series(dw_buf *out, const char *name, const char *table)
+void dw_metrics_put_series(dw_buf *out, const char *name, const char *label, const char *value)
 {
     dw_cleanup(dw_buf_free) dw_buf printable = {0};
-    dw_put_printable(&printable, dw_str_of(table));
-    dw_buf_printf(out, "deltawarden_%s{table=", name);
+    dw_put_printable(&printable, dw_str_of(value));
+    dw_buf_printf(out, "deltawarden_%s{%s=", name, label);
     dw_json_quote(out, dw_buf_str(&printable)); /* without controls, the escapes are the same */
+}
+
+void dw_metrics_put_table_series(dw_buf *out, const char *name, const char *table)
+{
+    dw_metrics_put_series(out, name, "table", table);
 }
 
 void dw_metrics_put_gauge(dw_buf *out, const char *name, const char *help, double value)
@@ -189,6 +211,11 @@ static void put_counts(dw_buf *out, const dw_map *visible)
     put_histogram(out, &latency);
     put_histogram(out, &batch);
     put_histogram(out, &lag);
+    dw_metrics_put_heading(out, "access_refusals_total", "counter", "Requests denied access.");
+    for (size_t i = 0; i < DW_COUNT(denials); i++) {
+        dw_metrics_put_series(out, "access_refusals_total", "code", denials[i].code);
+        dw_buf_printf(out, "} %" PRIu64 "\n", denials[i].count);
+    }
     dw_metrics_put_heading(out, "http_responses_total", "counter", "HTTP responses by status.");
     for (size_t status = 0; status < DW_COUNT(responses); status++)
         if (responses[status] > 0)

@@ -2,9 +2,11 @@
 
 #include "dw/system.h"
 
+#include <netdb.h>
 #include <poll.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/queue.h>
 #include <sys/socket.h>
@@ -19,6 +21,7 @@ struct dw_connection {
     bool surplus, cut_off;
     dw_connection_state state;
     int64_t since_us;
+    char peer[64];
 };
 
 static struct {
@@ -52,10 +55,27 @@ static void make_room(int64_t now)
         cut_off(slowest);
 }
 
+/* Leaves the name empty if the client has gone already. */
+static void name_peer(dw_connection *connection)
+{
+    struct sockaddr_storage address = {0};
+    struct ucred process;
+    socklen_t size = sizeof address, process_size = sizeof process;
+    if (getpeername(connection->socket, (struct sockaddr *)&address, &size) != 0)
+        return;
+    if (address.ss_family != AF_UNIX)
+        (void)getnameinfo((struct sockaddr *)&address, size, connection->peer,
+                          sizeof connection->peer, NULL, 0, NI_NUMERICHOST);
+    else if (getsockopt(connection->socket, SOL_SOCKET, SO_PEERCRED, &process, &process_size) == 0)
+        (void)snprintf(connection->peer, sizeof connection->peer, "uid %ju pid %jd",
+                       (uintmax_t)process.uid, (intmax_t)process.pid);
+}
+
 dw_connection *dw_connection_open(int socket, size_t limit)
 {
     dw_connection *connection = dw_alloc(1, sizeof *connection);
     connection->socket = socket;
+    name_peer(connection);
     connection->since_us = dw_monotonic_us();
     pthread_mutex_lock(&connections.lock);
     if (connections.admitted >= limit)
@@ -76,6 +96,11 @@ void dw_connection_close(dw_connection *connection)
     LIST_REMOVE(connection, link);
     pthread_mutex_unlock(&connections.lock);
     free(connection);
+}
+
+const char *dw_connection_peer(const dw_connection *connection)
+{
+    return connection->peer;
 }
 
 bool dw_connection_is_surplus(const dw_connection *connection)

@@ -16,6 +16,8 @@ typedef enum {
  * a second, the new one is surplus, and is only to be told so. `socket` stays the caller's. */
 dw_connection *dw_connection_open(int socket, size_t limit) DW_NONNULL;
 void dw_connection_close(dw_connection *connection);
+/* The client's address, or on a Unix socket "uid N pid N". It lives as long as the connection. */
+const char *dw_connection_peer(const dw_connection *connection);
 bool dw_connection_is_surplus(const dw_connection *connection);
 
 /* False if the connection was cut off, or if work would begin during a drain. */

@@ -28,12 +28,14 @@ static json_t *describe_table(dw_served *served)
 {
     dw_table_summary summary = dw_table_summarize(served->table);
     dw_cleanup(dw_findings_free) dw_findings findings = {0};
-    return json_pack("{s:o, s:o, s:s, s:o?, s:I, s:I}", "name",
-                     dw_json_text(dw_str_of(served->name)), "location",
-                     dw_json_text(dw_str_of(dw_served_location(served))), "health",
-                     dw_served_findings(served, &findings), "version",
-                     summary.version < 0 ? NULL : json_integer(summary.version), "num_files",
-                     (json_int_t)summary.num_files, "size_bytes", (json_int_t)summary.size_bytes);
+    json_t *table =
+        json_pack("{s:o, s:o, s:s, s:o?, s:I, s:I}", "name", dw_json_text(dw_str_of(served->name)),
+                  "location", dw_json_text(dw_str_of(dw_served_location(served))), "health",
+                  dw_served_findings(served, &findings), "version",
+                  summary.version < 0 ? NULL : json_integer(summary.version), "num_files",
+                  (json_int_t)summary.num_files, "size_bytes", (json_int_t)summary.size_bytes);
+    json_object_update_new(table, dw_served_describe_health(served));
+    return table;
 }
 
 static json_t *describe_roots(const dw_settings *settings, const dw_config_token *token)
@@ -52,6 +54,21 @@ static json_t *describe_roots(const dw_settings *settings, const dw_config_token
     return roots;
 }
 
+/* A new {"health", "problems"}. */
+static json_t *describe_health(const dw_admission *admission)
+{
+    json_t *problems = dw_daemon_problems(admission->daemon, admission->token);
+    return json_pack("{s:s, s:o}", "health", dw_daemon_health(admission->daemon, problems),
+                     "problems", problems);
+}
+
+void dw_answer_problems(dw_admission *admission, dw_server_response *response)
+{
+    dw_json_auto *reply = describe_health(admission);
+    json_object_set_new(reply, "refusals", dw_daemon_refusals(admission->token));
+    dw_respond_json(response, 200, reply);
+}
+
 void dw_answer_tables(dw_admission *admission, dw_server_response *response)
 {
     dw_cleanup(dw_served_list_free) dw_served_list tables = {0};
@@ -62,6 +79,7 @@ void dw_answer_tables(dw_admission *admission, dw_server_response *response)
     dw_json_auto *reply = json_pack("{s:o, s:o, s:b}", "tables", list, "roots",
                                     describe_roots(admission->settings, admission->token),
                                     "dry_run", admission->settings->config->dry_run);
+    json_object_update_new(reply, describe_health(admission));
     dw_respond_json(response, 200, reply);
 }
 
@@ -99,14 +117,19 @@ void dw_answer_job(dw_admission *admission, dw_server_response *response)
     if (code == DW_OK)
         dw_respond_json(response, 200, job);
     else
-        dw_respond_error(response, 0, &err);
+        dw_refuse(admission, 0, &err, response);
 }
 
-static void answer_health_check(bool passes, dw_error_row row, const char *why_not,
-                                dw_server_response *response)
+/* No problem fails a probe: a restart mends none of them, and the other tables still need the
+ * daemon. A probe needs no token, so it tells only their kinds. */
+static void answer_health_check(const dw_daemon *daemon, bool passes, dw_error_row row,
+                                const char *why_not, dw_server_response *response)
 {
     if (passes) {
-        dw_json_auto *reply = json_pack("{s:s}", "status", "ok");
+        dw_json_auto *problems = dw_daemon_problems(daemon, NULL);
+        dw_json_auto *reply =
+            json_pack("{s:s, s:s, s:o}", "status", "ok", "health",
+                      dw_daemon_health(daemon, problems), "problems", dw_problem_kinds(problems));
         dw_respond_json(response, 200, reply);
         return;
     }
@@ -118,12 +141,13 @@ static void answer_health_check(bool passes, dw_error_row row, const char *why_n
 
 void dw_answer_health(dw_admission *admission, dw_server_response *response)
 {
-    answer_health_check(dw_watcher_is_alive(admission->daemon->watcher), DW_ERR_WATCHER_STUCK,
-                        "the watcher has stopped making its rounds", response);
+    answer_health_check(admission->daemon, dw_watcher_is_alive(admission->daemon->watcher),
+                        DW_ERR_WATCHER_STUCK, "the watcher has stopped making its rounds",
+                        response);
 }
 
 void dw_answer_readiness(dw_admission *admission, dw_server_response *response)
 {
-    answer_health_check(dw_watcher_is_ready(admission->daemon->watcher), DW_ERR_STARTING,
-                        "tables are still loading", response);
+    answer_health_check(admission->daemon, dw_watcher_is_ready(admission->daemon->watcher),
+                        DW_ERR_STARTING, "tables are still loading", response);
 }

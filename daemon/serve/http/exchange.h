@@ -14,6 +14,7 @@ typedef struct {
     const char *path; /* as sent: percent-encoded, without the query */
     DW_VECTOR(dw_parameter) query;
     const char *authorization, *host, *origin, *fetch_site, *idempotency_key;
+    const char *peer; /* an address, or "uid N pid N"; "" if it is not known */
     bool over_loopback_tcp;
     dw_buf body;
 } dw_server_request;

@@ -1,5 +1,6 @@
 /* GET /metrics: the counts of the process, and gauges that are read from each table on request. */
 #include "dw/system.h"
+#include "dw/text.h"
 #include "serve/common/metrics.h"
 #include "serve/http/connections.h"
 #include "serve/http/routes.h"
@@ -8,6 +9,8 @@
 
 enum {
     UP,
+    WRITABLE,
+    FAILED_JOBS,
     VERSION,
     FILES,
     BYTES,
@@ -20,6 +23,8 @@ enum {
 
 static const char *const gauges[GAUGE_COUNT][2] = {
     [UP] = {"table_up", "1 if the table's log could be read at the last look."},
+    [WRITABLE] = {"table_writable", "0 if the store denies writes, or the last one failed there."},
+    [FAILED_JOBS] = {"jobs_failed", "Operations whose last job failed."},
     [VERSION] = {"table_version", "The newest version known, or -1."},
     [FILES] = {"table_files", "Live data files."},
     [BYTES] = {"table_size_bytes", "Size of the live data files."},
@@ -63,6 +68,8 @@ static table_sample sample_table(dw_served *served)
     pthread_mutex_lock(&served->lock);
     int64_t read_us = served->watch.last_success_us;
     sample.values[UP] = read_us > 0 && !dw_findings_first_error(&served->health.failure);
+    sample.values[WRITABLE] = served->health.unwritable.list.count == 0;
+    sample.values[FAILED_JOBS] = (int64_t)served->health.failed_jobs.count;
     sample.values[BACKLOG_FILES] = served->backlog.files;
     sample.values[BACKLOG_BYTES] = served->backlog.bytes;
     sample.values[SILENCE] =
@@ -116,6 +123,29 @@ static void put_table_gauges(dw_buf *out, const dw_served_list *tables)
     }
 }
 
+/* Two roots may share a location or a prefix, so it takes both to tell their series apart. */
+static void put_root_gauges(dw_buf *out, const dw_admission *admission)
+{
+    const dw_config *config = admission->settings->config;
+    dw_cleanup(dw_map_free) dw_map written = {0};
+    dw_metrics_put_heading(out, "root_up", "gauge", "1 if all of the root could be searched.");
+    for (size_t i = 0; i < config->roots.count; i++) {
+        const dw_config_table *root = &config->roots.items[i];
+        dw_root_state state = dw_registry_root_state(admission->daemon->registry, root);
+        if (!state.was_searched || !dw_access_may_cover_prefix(admission->token, root->name))
+            continue;
+        dw_cleanup(dw_buf_free) dw_buf series = {0}, prefix = {0};
+        dw_metrics_put_series(&series, "root_up", "root", state.location);
+        dw_put_printable(&prefix, dw_str_of(root->name));
+        dw_buf_puts(&series, ",prefix=");
+        dw_json_quote(&series, dw_buf_str(&prefix));
+        bool is_first = false;
+        dw_map_put(&written, dw_buf_str(&series), &is_first);
+        if (is_first)
+            dw_buf_printf(out, "%s} %d\n", dw_buf_cstr(&series), state.failure.code == DW_OK);
+    }
+}
+
 void dw_answer_metrics(dw_admission *admission, dw_server_response *response)
 {
     dw_cleanup(dw_served_list_free) dw_served_list tables = {0};
@@ -126,6 +156,7 @@ void dw_answer_metrics(dw_admission *admission, dw_server_response *response)
     dw_buf *out = &response->body;
     dw_metrics_write(out, &names);
     put_table_gauges(out, &tables);
+    put_root_gauges(out, admission);
     dw_metrics_put_gauge(out, "connections", "Open client connections.",
                          (double)dw_connections_count());
     dw_metrics_put_gauge(out, "jobs_active", "Jobs that are queued or running.",
@@ -133,7 +164,7 @@ void dw_answer_metrics(dw_admission *admission, dw_server_response *response)
     dw_metrics_put_gauge(out, "dry_run", "1 if every write is a dry run.",
                          admission->settings->config->dry_run);
     dw_metrics_put_gauge(out, "config_reload_ok", "0 if the last reload was refused.",
-                         !admission->daemon->reload_failed);
+                         dw_registry_reload_failure(admission->daemon->registry).code == DW_OK);
     response->status = 200;
     response->content_type = "text/plain; version=0.0.4; charset=utf-8";
 }

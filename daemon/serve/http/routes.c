@@ -1,7 +1,11 @@
 #include "serve/http/routes.h"
 
+#include "api/members.h"
 #include "dw/text.h"
-#include "serve/common/journal.h"
+#include "serve/common/metrics.h"
+#include "serve/common/refusals.h"
+
+#include <stdio.h>
 
 #define TABLES "/v1/tables/"
 #define JOBS "/v1/jobs/"
@@ -14,6 +18,7 @@ static const struct {
     {.path = "/healthz", .answer = dw_answer_health},
     {.path = "/readyz", .answer = dw_answer_readiness},
     {.path = "/metrics", .answer = dw_answer_metrics},
+    {.path = "/v1/health", .answer = dw_answer_problems},
     {.path = "/v1/tables", .answer = dw_answer_tables},
     {.path = "/v1/jobs", .answer = dw_answer_jobs},
 };
@@ -120,20 +125,53 @@ static bool is_method_allowed(const char *method, const char *methods)
            (second && strcmp(second + 1, method) == 0);
 }
 
+dw_asker dw_asker_of(const dw_admission *admission)
+{
+    bool names_table = admission->operation || admission->answer == dw_answer_findings;
+    return (dw_asker){.caller = admission->token ? admission->token->name : NULL,
+                      .peer = admission->request->peer,
+                      .route = admission->route,
+                      .table = names_table ? admission->subject.data : NULL};
+}
+
+void dw_note_refusal(const dw_admission *admission, const json_t *reply)
+{
+    const dw_asker asker = dw_asker_of(admission);
+    if (dw_problem_code(reply) == DW_FORBIDDEN)
+        dw_metrics_count_denial(dw_text_at(reply, "code"));
+    dw_refusals_note(&asker, reply, dw_now_ms());
+}
+
+/* A browser always asks for the page without a token first, and for an icon after it. */
+static bool is_routine(const dw_admission *admission, unsigned status)
+{
+    return status == 401 &&
+           ((admission->answer == dw_answer_page && !admission->request->authorization) ||
+            strcmp(admission->request->path, "/favicon.ico") == 0);
+}
+
+void dw_refuse(const dw_admission *admission, unsigned status, const dw_error *err,
+               dw_server_response *response)
+{
+    dw_respond_error(response, status, err);
+    if (err->code != DW_FORBIDDEN || is_routine(admission, status))
+        return;
+    const dw_asker asker = dw_asker_of(admission);
+    dw_journal_fields fields = {.table = asker.table,
+                                .caller = asker.caller,
+                                .verdict = "forbidden",
+                                .code = err->id,
+                                .peer = asker.peer,
+                                .route = asker.route};
+    dw_journal(LOG_WARNING, &fields, "%s", err->message);
+    dw_json_auto *problem = dw_problem(err, NULL);
+    dw_note_refusal(admission, problem);
+}
+
 static bool refuse(const dw_admission *admission, unsigned status, const dw_error *err,
                    dw_server_response *response)
 {
-    dw_respond_error(response, status, err);
-    /* A browser always asks for the page without a token first. */
-    bool is_routine =
-        admission->answer == dw_answer_page && status == 401 && !admission->request->authorization;
-    if (err->code == DW_FORBIDDEN && !is_routine) {
-        dw_journal_fields fields = {.table = admission->operation ? admission->subject.data : NULL,
-                                    .caller = admission->token ? admission->token->name : NULL,
-                                    .verdict = "forbidden",
-                                    .code = err->id};
-        dw_journal(LOG_WARNING, &fields, "%s", err->message);
-    }
+    dw_refuse(admission, status, err, response);
     return false;
 }
 
@@ -162,6 +200,7 @@ bool dw_route(const dw_daemon *daemon, const dw_server_request *request, dw_admi
                           .request = request,
                           .settings = dw_registry_settings(daemon->registry),
                           .version = -1};
+    (void)snprintf(out->route, sizeof out->route, "%.20s %.200s", request->method, request->path);
     dw_cleanup(dw_freep) char *path = dw_strdup(request->path);
     if (strlen(path) > 1 && dw_str_ends(dw_str_of(path), "/"))
         path[strlen(path) - 1] = '\0';

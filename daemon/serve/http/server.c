@@ -122,6 +122,7 @@ static exchange *read_head(const dw_server *server, struct MHD_Connection *conne
                                            .origin = header(connection, "Origin"),
                                            .fetch_site = header(connection, "Sec-Fetch-Site"),
                                            .idempotency_key = header(connection, "Idempotency-Key"),
+                                           .peer = dw_connection_peer(current->connection),
                                            .over_loopback_tcp = server->reach == DW_REACH_LOOPBACK};
     mhd.get_connection_values(connection, MHD_GET_ARGUMENT_KIND, add_parameter, current);
     return current;

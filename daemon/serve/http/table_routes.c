@@ -56,8 +56,10 @@ void dw_answer_findings(dw_admission *admission, dw_server_response *response)
         return;
     }
     if (dw_is_delete(admission->request)) {
-        dw_served_dismiss_events(served);
-        dw_journal_fields fields = {.table = served->name, .caller = caller_of(admission)};
+        dw_served_dismiss(served);
+        dw_journal_fields fields = {.table = served->name,
+                                    .caller = caller_of(admission),
+                                    .peer = admission->request->peer};
         dw_journal(LOG_NOTICE, &fields, "findings on past commits were dismissed");
     }
     dw_cleanup(dw_findings_free) dw_findings findings = {0};
@@ -169,8 +171,15 @@ static dw_code start_job(const dw_admission *admission, dw_served *served,
     return DW_OK;
 }
 
-static void run_now(const dw_admission *admission, const dw_served *served,
-                    const dw_request *request, dw_server_response *response)
+static void log_write(const dw_admission *admission, const json_t *reply)
+{
+    const dw_asker asker = dw_asker_of(admission);
+    dw_journal_outcome(&asker, admission->operation->name, reply);
+    dw_note_refusal(admission, reply);
+}
+
+static void run_now(const dw_admission *admission, dw_served *served, const dw_request *request,
+                    dw_server_response *response)
 {
     const dw_operation *operation = admission->operation;
     int64_t started = dw_monotonic_us();
@@ -178,9 +187,11 @@ static void run_now(const dw_admission *admission, const dw_served *served,
     dw_code code = dw_operation_run(operation, request, &reply);
     if (operation->role != DW_ROLE_READ) {
         dw_metrics_count_write(served->name, reply, dw_monotonic_us() - started);
-        dw_journal_outcome(served->name, request->call.caller, operation->name, reply);
+        log_write(admission, reply);
         if (request->call.dry_run)
             dw_respond_header(response, "Deltawarden-Dry-Run", "true");
+        else
+            dw_served_note_write(served, reply);
     }
     /* A LogStore takes 200 to mean that its commit was written. If the daemon's configuration made
      * the request a dry run, answer 202 instead. */
@@ -221,7 +232,6 @@ void dw_answer_operation(dw_admission *admission, dw_server_response *response)
         return;
     dw_json_auto *problem = dw_problem(&err, NULL);
     if (admission->operation->role != DW_ROLE_READ)
-        dw_journal_outcome(admission->subject.data, caller_of(admission),
-                           admission->operation->name, problem);
+        log_write(admission, problem);
     dw_respond_problem(response, problem);
 }

@@ -1,7 +1,19 @@
 #include "serve/tables/health.h"
 
 #include "api/discover.h"
+#include "api/members.h"
 #include "dw/report.h"
+
+#include <stdlib.h>
+
+dw_finding dw_finding_of_error(const dw_error *err, dw_severity severity)
+{
+    return (dw_finding){.code = err->id,
+                        .severity = severity,
+                        .message = err->message,
+                        .hint = err->hint,
+                        .version = -1};
+}
 
 static bool is_same_fault(const dw_finding *a, const dw_finding *b)
 {
@@ -101,29 +113,81 @@ void dw_health_set_state(dw_health *health, const dw_findings *state, int64_t ve
     replace(&health->state, &fresh);
 }
 
-static void set_failure(dw_health *health, const dw_finding *failure, dw_findings *news)
+static void set_only(dw_findings *slot, const dw_finding *finding, dw_findings *news)
 {
-    if (!contains(&health->failure, failure, is_same_fault))
-        dw_findings_add(news, failure);
-    dw_findings_free(&health->failure);
-    dw_findings_add(&health->failure, failure);
+    if (!contains(slot, finding, is_same_fault))
+        dw_findings_add(news, finding);
+    dw_findings_free(slot);
+    dw_findings_add(slot, finding);
 }
 
 void dw_health_set_failure(dw_health *health, const dw_error *err, dw_findings *news)
 {
     if (!err)
         return dw_findings_free(&health->failure);
-    dw_finding failure = {.code = err->id,
-                          .severity = DW_ERROR,
-                          .message = err->message,
-                          .hint = err->hint,
-                          .version = -1};
-    set_failure(health, &failure, news);
+    dw_finding failure = dw_finding_of_error(err, DW_ERROR);
+    set_only(&health->failure, &failure, news);
 }
 
 void dw_health_set_uncreated(dw_health *health, dw_findings *news)
 {
-    set_failure(health, &dw_not_created_note, news);
+    set_only(&health->failure, &dw_not_created_note, news);
+}
+
+void dw_health_set_unwritable(dw_health *health, const dw_error *cause, dw_findings *news)
+{
+    health->is_denied_writes = false;
+    if (!cause)
+        return dw_findings_free(&health->unwritable);
+    dw_finding finding = dw_finding_of_error(cause, DW_ERROR);
+    finding.code = "table_not_writable";
+    set_only(&health->unwritable, &finding, news);
+}
+
+void dw_health_forget_failed_job(dw_health *health, const char *operation)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < health->failed_jobs.count; i++) {
+        dw_failed_job *job = &health->failed_jobs.items[i];
+        if (strcmp(job->operation, operation) == 0)
+            dw_findings_free(&job->finding);
+        else
+            health->failed_jobs.items[kept++] = *job;
+    }
+    health->failed_jobs.count = kept;
+}
+
+void dw_health_add_failed_job(dw_health *health, const char *operation, dw_uuid id,
+                              const json_t *problem)
+{
+    dw_health_forget_failed_job(health, operation);
+    dw_failed_job *job = dw_vector_push(&health->failed_jobs);
+    *job = (dw_failed_job){.operation = operation, .id = id, .ended_ms = dw_now_ms()};
+    dw_cleanup(dw_arena_free) dw_arena text = {0};
+    const char *hint = dw_text_at(problem, "hint");
+    dw_finding finding = {.code = "job_failed",
+                          .severity = DW_WARNING,
+                          .message = dw_arena_printf(&text, "%s failed with %s: %s", operation,
+                                                     dw_text_at(problem, "code"),
+                                                     dw_text_at(problem, "detail")),
+                          .hint = *hint ? hint : "Mend the cause, and run the job again.",
+                          .version = -1};
+    dw_findings_add(&job->finding, &finding);
+}
+
+void dw_health_dismiss(dw_health *health)
+{
+    dw_findings_free(&health->events);
+    while (health->failed_jobs.count > 0)
+        dw_findings_free(&health->failed_jobs.items[--health->failed_jobs.count].finding);
+    if (!health->is_denied_writes)
+        dw_findings_free(&health->unwritable);
+}
+
+const dw_finding *dw_health_first_damage(const dw_health *health)
+{
+    const dw_finding *error = dw_findings_first_error(&health->events);
+    return error ? error : dw_findings_first_error(&health->state);
 }
 
 /* Leaves out the faults that are in `told`, which may be NULL. */
@@ -143,12 +207,18 @@ void dw_health_report(const dw_health *health, dw_findings *out)
         report_severity(&health->events, (dw_severity)severity, NULL, out);
         report_severity(&health->state, (dw_severity)severity, &health->events, out);
         report_severity(&health->failure, (dw_severity)severity, out, out);
+        report_severity(&health->unwritable, (dw_severity)severity, NULL, out);
+        for (size_t i = 0; i < health->failed_jobs.count; i++)
+            report_severity(&health->failed_jobs.items[i].finding, (dw_severity)severity, NULL,
+                            out);
     }
 }
 
 void dw_health_free(dw_health *health)
 {
+    dw_health_dismiss(health);
     dw_findings_free(&health->failure);
     dw_findings_free(&health->state);
-    dw_findings_free(&health->events);
+    dw_findings_free(&health->unwritable);
+    free(health->failed_jobs.items);
 }

@@ -17,6 +17,7 @@
 #include "serve/common/journal.h"
 #include "serve/common/metrics.h"
 #include "serve/common/pool.h"
+#include "serve/common/refusals.h"
 
 #include <stdlib.h>
 
@@ -119,6 +120,25 @@ static void recount_backlog(dw_served *served, bool succeeded)
     dw_served_want(served, DW_MAINTAIN_BACKLOG);
 }
 
+/* A cancelled job says nothing about the table, so the verdict of the one before it stays. */
+static void report_end(const job *ended, dw_code code, const json_t *reply)
+{
+    const char *operation = ended->operation->name;
+    const dw_asker asker = {.caller = ended->caller, .table = ended->table};
+    dw_served *served = ended->served;
+    dw_journal_outcome(&asker, operation, reply);
+    dw_metrics_count_write(ended->table, reply, -1);
+    dw_refusals_note(&asker, reply, dw_now_ms());
+    if (code == DW_OK)
+        dw_served_note_write(served, reply);
+    pthread_mutex_lock(&served->lock);
+    if (code == DW_OK)
+        dw_health_forget_failed_job(&served->health, operation);
+    else if (code != DW_CANCELLED)
+        dw_health_add_failed_job(&served->health, operation, ended->id, reply);
+    pthread_mutex_unlock(&served->lock);
+}
+
 static void run_job(void *argument)
 {
     job *running = argument;
@@ -128,8 +148,7 @@ static void run_job(void *argument)
     json_t *reply = NULL;
     int64_t started_us = dw_monotonic_us();
     dw_code code = run_operation(running, &reply);
-    dw_journal_outcome(running->table, running->caller, running->operation->name, reply);
-    dw_metrics_count_write(running->table, reply, -1);
+    report_end(running, code, reply);
     if (running->on_end)
         running->on_end(served, running->operation, code, reply, dw_monotonic_us() - started_us);
 

@@ -10,6 +10,8 @@ struct dw_registry {
     dw_settings *settings;
     dw_served_list tables; /* by name */
     _Atomic uint64_t revision;
+    dw_error reload_failure;
+    dw_map root_states; /* by identity_of(); each pointer is an owned dw_root_state */
 };
 
 dw_registry *dw_registry_new(void)
@@ -23,6 +25,9 @@ void dw_registry_free(dw_registry *registry)
 {
     dw_served_list_free(&registry->tables);
     dw_settings_releasep(&registry->settings);
+    for (size_t i = 0; i < registry->root_states.entries.count; i++)
+        free(registry->root_states.entries.items[i].pointer);
+    dw_map_free(&registry->root_states);
     pthread_mutex_destroy(&registry->lock);
     free(registry);
 }
@@ -183,6 +188,45 @@ dw_code dw_registry_configure(dw_registry *registry, dw_settings *settings, dw_e
     dw_settings_releasep(&replaced);
     announce_change(registry);
     return DW_OK;
+}
+
+void dw_registry_note_reload(dw_registry *registry, const dw_error *failure)
+{
+    pthread_mutex_lock(&registry->lock);
+    registry->reload_failure = failure ? *failure : (dw_error){0};
+    pthread_mutex_unlock(&registry->lock);
+}
+
+dw_error dw_registry_reload_failure(dw_registry *registry)
+{
+    pthread_mutex_lock(&registry->lock);
+    dw_error failure = registry->reload_failure;
+    pthread_mutex_unlock(&registry->lock);
+    return failure;
+}
+
+void dw_registry_note_root(dw_registry *registry, const dw_config_table *root,
+                           const dw_root_state *state)
+{
+    dw_cleanup(dw_buf_free) dw_buf identity = {0};
+    dw_str key = dw_str_of(identity_of(root, &identity));
+    pthread_mutex_lock(&registry->lock);
+    dw_map_entry *entry = dw_map_put(&registry->root_states, key, NULL);
+    if (!entry->pointer)
+        entry->pointer = dw_alloc(1, sizeof *state);
+    *(dw_root_state *)entry->pointer = *state;
+    pthread_mutex_unlock(&registry->lock);
+}
+
+dw_root_state dw_registry_root_state(dw_registry *registry, const dw_config_table *root)
+{
+    dw_cleanup(dw_buf_free) dw_buf identity = {0};
+    dw_str key = dw_str_of(identity_of(root, &identity));
+    pthread_mutex_lock(&registry->lock);
+    const dw_root_state *known = dw_map_get(&registry->root_states, key);
+    dw_root_state state = known ? *known : (dw_root_state){0};
+    pthread_mutex_unlock(&registry->lock);
+    return state;
 }
 
 dw_settings *dw_registry_settings(dw_registry *registry)

@@ -14,6 +14,23 @@ void dw_registry_free(dw_registry *registry);
 dw_code dw_registry_configure(dw_registry *registry, dw_settings *settings, dw_error *err)
     DW_CHECKED;
 
+/* Records how a reload ended: `failure` is NULL if it was taken. */
+void dw_registry_note_reload(dw_registry *registry, const dw_error *failure);
+dw_error dw_registry_reload_failure(dw_registry *registry); /* its code is DW_OK if there is none */
+
+/* What the last search of a root found. Zeroed before the first. */
+typedef struct {
+    bool was_searched;
+    char location[1024];
+    dw_error failure;     /* its code is DW_OK if all of the root was searched */
+    dw_severity severity; /* of the failure */
+} dw_root_state;
+
+/* A root keeps its state through a reload that leaves it as it is. */
+void dw_registry_note_root(dw_registry *registry, const dw_config_table *root,
+                           const dw_root_state *state);
+dw_root_state dw_registry_root_state(dw_registry *registry, const dw_config_table *root);
+
 /* Each of these hands the caller references to release. */
 dw_settings *dw_registry_settings(dw_registry *registry) DW_NONNULL;
 dw_served *dw_registry_find(dw_registry *registry, const char *name); /* NULL if there is none */

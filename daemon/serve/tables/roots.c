@@ -5,6 +5,9 @@
 #include "dw/text.h"
 #include "serve/common/journal.h"
 
+#include <stdio.h>
+#include <sys/stat.h>
+
 void dw_root_adopt(dw_registry *registry, const dw_settings *settings, dw_served *served)
 {
     if (dw_registry_adopt(registry, settings, served))
@@ -45,34 +48,91 @@ static void drop_vanished(dw_registry *registry, const dw_config_table *root,
     }
 }
 
-void dw_root_scan(dw_registry *registry, const dw_settings *settings, const dw_config_table *root)
+/* A store lists a missing folder as empty. In a cloud, empty and missing are the same, so there it
+ * is only a warning. */
+static void check_exists(dw_store *store, dw_root_state *state)
+{
+    struct stat status;
+    dw_cleanup(dw_listing_free) dw_listing listing = {0};
+    dw_error *err = &state->failure;
+    if (store->local_path) {
+        if (stat(store->local_path, &status) == 0 && S_ISDIR(status.st_mode))
+            return;
+        dw_error_set(err, DW_ERR_ROOT_NOT_FOUND, "there is no folder %s", store->uri);
+        dw_error_hint(err, "correct the root's `uri`, or make the folder; systemd hides /home and "
+                           "/tmp from the service");
+    } else if (store->ops->list(store, &(dw_list_query){.folder = ""}, &listing, err) == DW_OK) {
+        *err = (dw_error){0};
+        if (listing.entries.count > 0)
+            return;
+        dw_error_set(err, DW_ERR_ROOT_NOT_FOUND, "there is nothing below %s", store->uri);
+        dw_error_hint(err, "correct the root's `uri`, or create its first table");
+        state->severity = DW_WARNING;
+    }
+}
+
+/* Only root may read this folder, which a file system keeps at its top. It holds no table. */
+static bool is_lost_and_found(const dw_discovered *found)
+{
+    return strcmp(found->folder, "lost+found") == 0;
+}
+
+static void add_tables(dw_registry *registry, const dw_settings *settings,
+                       const dw_config_table *root, dw_store *store, dw_root_state *state)
 {
     dw_cleanup(dw_served_list_free) dw_served_list before = {0};
     dw_registry_list(registry, &before);
-    dw_cleanup(dw_store_closep) dw_store *store = NULL;
     dw_cleanup(dw_discovery_free) dw_discovery discovery = {0};
     dw_error err = {0};
-    if (dw_registry_open_store(settings, root, NULL, &store, &err) != DW_OK ||
-        dw_discover_tables(store, &discovery, &err) != DW_OK) {
-        dw_journal_error(NULL, "cannot search a root", &err);
+    if (dw_discover_tables(store, &discovery, &err) != DW_OK) {
+        state->failure = err;
         return;
     }
     dw_cleanup(dw_map_free) dw_map present = {0};
-    bool is_complete = true;
     for (size_t i = 0; i < discovery.found.count; i++) {
         const dw_discovered *found = &discovery.found.items[i];
-        if (found->error) {
-            if (is_complete)
-                dw_journal_error(NULL, "cannot search all of a root", found->error);
-            is_complete = false;
-            continue;
+        if (!found->error) {
+            dw_cleanup(dw_freep) char *name = name_below(root, store, found->folder);
+            dw_map_put(&present, dw_str_of(name), NULL);
+            add_table(registry, settings, root, name, found->location);
+        } else if (state->failure.code == DW_OK && !is_lost_and_found(found)) {
+            state->failure = *found->error;
+            state->severity = DW_WARNING;
         }
-        dw_cleanup(dw_freep) char *name = name_below(root, store, found->folder);
-        dw_map_put(&present, dw_str_of(name), NULL);
-        add_table(registry, settings, root, name, found->location);
     }
-    if (is_complete)
+    if (state->failure.code == DW_OK)
         drop_vanished(registry, root, &before, &present);
+    if (discovery.found.count == 0)
+        check_exists(store, state);
+}
+
+static void log_change(const dw_root_state *old, const dw_root_state *now)
+{
+    if (strcmp(old->failure.message, now->failure.message) == 0)
+        return;
+    if (now->failure.code == DW_OK)
+        dw_journal(LOG_NOTICE, NULL, "the root %s can be searched again", now->location);
+    else if (now->severity == DW_ERROR)
+        dw_journal_error(NULL, "cannot search a root", &now->failure);
+    else
+        dw_journal_error(NULL, "cannot search all of a root", &now->failure);
+}
+
+bool dw_root_scan(dw_registry *registry, const dw_settings *settings, const dw_config_table *root)
+{
+    dw_cleanup(dw_store_closep) dw_store *store = NULL;
+    dw_root_state old = dw_registry_root_state(registry, root);
+    dw_root_state state = {.was_searched = true, .severity = DW_ERROR};
+    dw_error err = {0};
+    if (dw_registry_open_store(settings, root, NULL, &store, &err) == DW_OK)
+        add_tables(registry, settings, root, store, &state);
+    else
+        state.failure = err;
+    /* The `uri` as it is configured may hold a secret, and a store's never does. */
+    (void)snprintf(state.location, sizeof state.location, "%s", store ? store->uri : old.location);
+    dw_registry_note_root(registry, root, &state);
+    log_change(&old, &state);
+    return store && store->local_path && state.failure.code != DW_OK && state.severity == DW_ERROR;
 }
 
 /* Only a folder that a search would also find: no segment is empty, hidden, or a log. */

@@ -197,6 +197,28 @@ const char *dw_served_findings(dw_served *served, dw_findings *out)
     return is_known ? "ok" : "starting";
 }
 
+static json_t *describe_failed_job(const dw_failed_job *job)
+{
+    const dw_finding *finding = job->finding.list.items;
+    return json_pack("{s:s, s:s, s:I, s:s, s:o, s:o}", "id", job->id.text, "operation",
+                     job->operation, "ended_ms", (json_int_t)job->ended_ms, "code", finding->code,
+                     "message", dw_json_text(dw_str_of(finding->message)), "hint",
+                     dw_json_text(dw_str_of(finding->hint)));
+}
+
+json_t *dw_served_describe_health(dw_served *served)
+{
+    json_t *jobs = json_array();
+    pthread_mutex_lock(&served->lock);
+    const dw_health *health = &served->health;
+    for (size_t i = 0; i < health->failed_jobs.count; i++)
+        json_array_append_new(jobs, describe_failed_job(&health->failed_jobs.items[i]));
+    json_t *description = json_pack("{s:b, s:o}", "writable", health->unwritable.list.count == 0,
+                                    "failed_jobs", jobs);
+    pthread_mutex_unlock(&served->lock);
+    return description;
+}
+
 void dw_served_note_poll(dw_served *served, const dw_error *err)
 {
     dw_cleanup(dw_findings_free) dw_findings news = {0};
@@ -232,10 +254,10 @@ void dw_served_note_state(dw_served *served, const dw_findings *state, int64_t v
     log_new_findings(served, &news);
 }
 
-void dw_served_dismiss_events(dw_served *served)
+void dw_served_dismiss(dw_served *served)
 {
     pthread_mutex_lock(&served->lock);
-    dw_findings_free(&served->health.events);
+    dw_health_dismiss(&served->health);
     pthread_mutex_unlock(&served->lock);
     dw_served_want(served, DW_MAINTAIN_AUDIT);
 }

@@ -95,13 +95,23 @@ bool dw_served_is_same_table(const dw_served *a, const dw_served *b);
 /* Appends the current findings. Returns "starting", "unreadable", "error", "warning" or "ok". */
 const char *dw_served_findings(dw_served *served, dw_findings *out);
 
+/* A new {"writable", "failed_jobs"}, as docs/openapi.yaml has them. */
+json_t *dw_served_describe_health(dw_served *served) DW_NONNULL;
+
 /* Records whether the table could be loaded: `err` is NULL if so. It may block on the store. */
 void dw_served_note_poll(dw_served *served, const dw_error *err);
 /* Records an audit of the newest snapshot, which was at `version` or later. */
 void dw_served_note_state(dw_served *served, const dw_findings *state, int64_t version);
-/* Forgets the findings on past commits. Those on the state stay while their cause does. */
-void dw_served_dismiss_events(dw_served *served);
+/* See dw_health_dismiss(). Findings on the state stay while their cause does. */
+void dw_served_dismiss(dw_served *served);
 void dw_served_want(dw_served *served, dw_maintenance_step step);
+
+/* writes.c: Whether the table takes writes. Neither is for a daemon that only makes dry runs. */
+
+/* Asks the store, if it can tell without a write, and returns false if it says no. It may block. */
+bool dw_served_check_writable(dw_served *served);
+/* Records the reply or the problem that a write ended with. After a failure it may block. */
+void dw_served_note_write(dw_served *served, const json_t *reply);
 
 /* Holds a reference to each. Empty when zeroed. */
 typedef DW_VECTOR(dw_served *) dw_served_list;

@@ -20,8 +20,10 @@ static bool run_write(dw_served *served, const char *name)
     dw_json_auto *reply = NULL;
     dw_code code = dw_operation_run(dw_operation_find(name), &request, &reply);
     if (strcmp(dw_verdict_of(reply), "unchanged") != 0) {
-        dw_journal_outcome(served->name, DW_POLICY_CALLER, name, reply);
+        dw_journal_outcome(&(dw_asker){.caller = DW_POLICY_CALLER, .table = served->name}, name,
+                           reply);
         dw_metrics_count_write(served->name, reply, -1);
+        dw_served_note_write(served, reply);
     }
     return code == DW_OK || code == DW_REFUSED || code == DW_UNSUPPORTED;
 }
@@ -100,6 +102,8 @@ static bool handle_backlog(dw_served *served, const dw_maintenance_settings *set
         return false;
     }
     pthread_mutex_lock(&served->lock);
+    if (served->backlog.files > 0 && backlog.files == 0) /* another writer may have done the job */
+        dw_health_forget_failed_job(&served->health, "rewrite");
     served->backlog = backlog;
     dw_prune_policy policy = settings->read_only ? DW_PRUNE_MANUAL : served->policy.prune;
     bool is_paused = dw_monotonic_us() < served->maintenance.no_rewrite_before_us;

@@ -84,6 +84,7 @@ void dw_poll(dw_served *served, int inotify, const dw_config *config)
     int64_t started = dw_monotonic_us();
     dw_code code = read_log(served->table, &plan, &err);
     bool failed = code != DW_OK;
+    bool is_denied_writes = !config->dry_run && !dw_served_check_writable(served);
     dw_served_note_poll(served, failed ? &err : NULL);
 
     int64_t version = dw_table_summarize(served->table).version;
@@ -94,7 +95,8 @@ void dw_poll(dw_served *served, int inotify, const dw_config *config)
     if (failed && plan.verify) /* verify again at the next poll */
         watch->next_verify_us = 0;
     bool is_awaited = code == DW_NOT_FOUND && dw_served_is_local(served);
-    plan_next_poll(served, config, is_awaited || version != watch->version_at_poll, failed);
+    plan_next_poll(served, config, is_awaited || version != watch->version_at_poll,
+                   failed || is_denied_writes);
     if (code == DW_CORRUPT) /* a large broken log is read from its start each time */
         watch->next_poll_us += dw_min((dw_monotonic_us() - started) * 9, VERIFY_EVERY_US);
     watch->version_at_poll = version;

@@ -33,6 +33,7 @@
 
 #define EVENT_PAUSE_US 2000 /* lets the events of a burst of commits gather */
 #define LONGEST_SLEEP_US (5 * DW_MICROS_PER_SECOND)
+#define FAILED_ROOT_RETRY_US (5 * DW_MICROS_PER_SECOND)
 #define STUCK_US (20 * DW_MICROS_PER_SECOND)
 #define READY_AFTER_US (5 * DW_MICROS_PER_SECOND)
 
@@ -150,10 +151,11 @@ static void release_search(search *task)
 static void search_root(void *argument)
 {
     search *task = argument;
-    if (!task->watcher->stopping)
-        dw_root_scan(task->watcher->registry, task->settings, task->root);
-    task->due_us =
-        dw_monotonic_us() + dw_watch_interval_us(task->settings->config->watch.discovery_seconds);
+    int64_t rest_us = dw_watch_interval_us(task->settings->config->watch.discovery_seconds);
+    if (!task->watcher->stopping &&
+        dw_root_scan(task->watcher->registry, task->settings, task->root))
+        rest_us = dw_min(rest_us, FAILED_ROOT_RETRY_US);
+    task->due_us = dw_monotonic_us() + rest_us;
     task->watcher->searches--;
     release_search(task);
     dw_wakeup_signal();
@@ -304,6 +306,11 @@ dw_code dw_watcher_start(dw_registry *registry, dw_jobs *jobs, dw_watcher **out,
     }
     *out = watcher;
     return DW_OK;
+}
+
+bool dw_watcher_has_seen_all(const dw_watcher *watcher)
+{
+    return watcher->ready;
 }
 
 bool dw_watcher_is_ready(const dw_watcher *watcher)
