@@ -101,7 +101,8 @@ def test_a_unix_socket_and_a_daemon_that_is_down(serve, table, tmp_path):
 @pytest.mark.parametrize("page", ["README.md", "docs/clients.md"])
 def test_the_documented_examples_run(serve, table, page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    program = "".join(block for block in blocks if "spark" not in block)
+    # test_wheel.py runs the one that begins with delta-rs.
+    program = "".join(b for b in blocks if "spark" not in b and "write_deltalake" not in b)
     exec(program.replace("http://127.0.0.1:7474", serve(table).url), {})
     assert {"id": 6178466636} in duckdb_rows(table)
 

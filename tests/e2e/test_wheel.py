@@ -89,6 +89,18 @@ def test_the_build_of_a_git_url_works_on_the_machine_that_built_it(plain_wheel, 
     assert DeltaTable(url, storage_options=s3.deltars_options()).version() == 2
 
 
+def test_the_readmes_example(wheel, tmp_path):
+    section = (ROOT / "README.md").read_text().split("\n## ")[1]
+    (peers,) = re.findall(r"^    pip install \. (.*)", section, re.M)
+    (example,) = re.findall(r"```python\n(.*?)```", section, re.DOTALL)
+    (promised,) = re.findall(r"^print.*  # (.*\n)", example, re.M)
+    clean = VirtualEnvironment(tmp_path / "venv", wheel)
+    for name in peers.split():
+        clean.lend(name)
+    assert clean.run("python", "-c", example, cwd=tmp_path).out == promised
+    assert DeltaTable(tmp_path / "orders").schema().fields[1].type.type == "double"
+
+
 def test_the_command_starts_no_python_and_may_be_linked_to(environment, tmp_path):
     (tmp_path / "link").symlink_to(environment.bin / "deltawarden")
     broken_python = {"PYTHONHOME": "/nonexistent"}
@@ -211,6 +223,11 @@ def test_a_local_table_in_the_root(root, mounts):
     assert loaded_from_the_system(audit.err) <= C_LIBRARY
 
 
+OPEN_AND_RETYPE = """import deltawarden, json, sys
+with deltawarden.open(sys.argv[1], storage_options=json.loads(sys.argv[2])) as table:
+    table.retype({"id": "string"}).wait()"""
+
+
 @pytest.fixture(scope="module")
 def tls(root):
     """A certificate that is its own authority, in the root's /work."""
@@ -250,6 +267,20 @@ def test_s3_in_the_root(root, s3):
     assert table.to_pyarrow_table(engine="datafusion").to_pylist() == RETYPED
     audit = root.run("deltawarden", "audit", url, env=s3.settings() | {"LD_DEBUG": "files"})
     assert loaded_from_the_system(audit.err) <= C_LIBRARY
+
+
+def test_python_opens_tables_in_the_root(root, s3, s3_over_https, trust):
+    trust("/etc/pki/tls/certs/ca-bundle.crt")
+    for location, options in [("opened", {}), (s3.new_url(), s3_over_https)]:
+        write_ids(root.outside("work/ids.parquet"), [1, 2])
+        root.run("deltawarden", "create", location, "--like", "ids.parquet", env=options)
+        root.run("deltawarden", "append", location, "ids.parquet", env=options)
+        root.run("python", "-c", OPEN_AND_RETYPE, location, json.dumps(options))
+        table = DeltaTable(
+            location if options else root.outside("work/opened"),
+            storage_options=s3.deltars_options() if options else None,
+        )
+        assert table.to_pyarrow_table(engine="datafusion").to_pylist() == RETYPED
 
 
 @pytest.fixture(scope="module")
