@@ -38,6 +38,10 @@ static const char *load_secret(dw_loader *loader, const dw_yaml *item, dw_map *s
                          "this token cannot be sent in an HTTP header");
     else if (secret)
         dw_load_unique(loader, source, secret, secret_lines, "give each caller its own token");
+    if (secret && file)
+        dw_warn_of_public_file(loader, file);
+    else if (secret)
+        dw_warn_of_public_value(loader, source);
     return secret;
 }
 
@@ -88,10 +92,17 @@ static void load_tls(dw_loader *loader, const dw_yaml *node)
     static const char hint[] = "TLS needs both `certificate` and `key`, each naming a PEM file";
     if (!dw_load_mapping(loader, node, keys) || !node->child)
         return;
-    loader->config->tls.certificate =
+    const char *certificate =
         dw_load_credential_path(loader, dw_load_required(loader, node, "certificate", hint));
-    loader->config->tls.key =
-        dw_load_credential_path(loader, dw_load_required(loader, node, "key", hint));
+    const char *key = dw_load_credential_path(loader, dw_load_required(loader, node, "key", hint));
+    if (!certificate || !key)
+        return;
+    loader->config->tls.certificate = certificate;
+    loader->config->tls.key = key;
+    dw_warn_of_public_file(loader, dw_yaml_find(node, "key"));
+    dw_error err = {0};
+    if (loader->options->check_tls && loader->options->check_tls(certificate, key, &err) != DW_OK)
+        dw_config_report(loader->problems, node, err.hint, "%s", err.message);
 }
 
 static void load_host(dw_loader *loader, const dw_yaml *item, void *names)

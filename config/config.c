@@ -41,6 +41,7 @@ void dw_config_freep(dw_config **config)
         free((void *)owned->tokens.items[i].tables.items);
     free(owned->tokens.items);
     free((void *)owned->allowed_hosts.items);
+    dw_config_problems_free(&owned->warnings);
     dw_arena_free(&owned->text);
     free(owned);
     *config = NULL;
@@ -130,10 +131,16 @@ static int by_line(const void *left, const void *right)
     return order != 0 ? order : strcmp(a->message, b->message);
 }
 
+static void sort_by_line(dw_config_problems *problems)
+{
+    if (problems->list.count > 1)
+        qsort(problems->list.items, problems->list.count, sizeof *problems->list.items, by_line);
+}
+
 static dw_code summarize(dw_config_problems *problems, const char *path, dw_error *err)
 {
     size_t count = problems->list.count;
-    qsort(problems->list.items, count, sizeof *problems->list.items, by_line);
+    sort_by_line(problems);
     const dw_config_problem *first = problems->list.items;
     dw_cleanup(dw_buf_free) dw_buf text = {0};
     dw_buf_puts(&text, path);
@@ -157,10 +164,12 @@ dw_code dw_config_parse(dw_str saved, const char *path, const dw_config_options 
     dw_loader loader = {.config = config,
                         .problems = problems ? problems : &unwanted,
                         .options = options,
+                        .path = path,
                         .folder = dw_arena_copy(&tree, folder)};
     load_document(&loader, dw_yaml_parse(saved, &tree, loader.problems));
     if (loader.problems->list.count > 0)
         return summarize(loader.problems, path, err);
+    sort_by_line(&config->warnings);
     *out = config;
     config = NULL;
     return DW_OK;

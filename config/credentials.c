@@ -7,6 +7,7 @@
 #include "dw/text.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -79,4 +80,38 @@ const char *dw_load_credential(dw_loader *loader, const dw_yaml *node)
     dw_config_report(loader->problems, node, "it should hold the secret as text, and nothing else",
                      "the file named here is %s", secret.size > 0 ? "not text" : "empty");
     return NULL;
+}
+
+/* A file's own mode is not enough: everyone must also be able to enter each folder above it. */
+static bool is_public(const char *path)
+{
+    dw_cleanup(dw_freep) char *real = path ? realpath(path, NULL) : NULL;
+    struct stat status;
+    if (!real || stat(real, &status) != 0 || !(status.st_mode & S_IROTH))
+        return false;
+    for (char *slash; (slash = strrchr(real, '/')) != real;) {
+        *slash = '\0';
+        if (stat(real, &status) != 0 || !(status.st_mode & S_IXOTH))
+            return false;
+    }
+    return true;
+}
+
+void dw_warn_of_public_file(dw_loader *loader, const dw_yaml *node)
+{
+    if (is_public(locate(loader, node->text)))
+        dw_config_report(
+            &loader->config->warnings, node,
+            "give it the daemon's group and mode 640, and replace the secret if others "
+            "may have seen it",
+            "every user of this machine can read the file named here");
+}
+
+void dw_warn_of_public_value(dw_loader *loader, const dw_yaml *node)
+{
+    if (is_public(loader->path))
+        dw_config_report(&loader->config->warnings, node,
+                         "move it to a file of its own, or give this file the daemon's group and "
+                         "mode 640",
+                         "every user of this machine can read this secret");
 }

@@ -9,6 +9,7 @@ typedef struct {
     dw_config *config;
     dw_config_problems *problems;
     const dw_config_options *options;
+    const char *path;   /* of the configuration */
     const char *folder; /* the file's, with its slash; "" for the working directory */
 } dw_loader;
 
@@ -43,6 +44,11 @@ void dw_load_each(dw_loader *loader, const dw_yaml *node, dw_item_loader load, v
 /* The path of a readable file that holds a credential, and such a file's trimmed text. */
 const char *dw_load_credential_path(dw_loader *loader, const dw_yaml *node);
 const char *dw_load_credential(dw_loader *loader, const dw_yaml *node);
+
+/* Each adds a warning if every user of this machine can read a secret: the one in the file that
+ * `node` names, or the one that `node` itself holds. */
+void dw_warn_of_public_file(dw_loader *loader, const dw_yaml *node);
+void dw_warn_of_public_value(dw_loader *loader, const dw_yaml *node);
 
 void dw_load_policy(dw_loader *loader, const dw_yaml *node, dw_policy *policy);
 void dw_load_tables(dw_loader *loader, const dw_yaml *node);

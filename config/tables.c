@@ -69,6 +69,17 @@ static const char *load_setting(dw_loader *loader, const dw_yaml *node)
         loader, dw_load_required(loader, node, "file", "write the value itself, or {file: NAME}"));
 }
 
+/* By its ending, so that AWS_SECRET_ACCESS_KEY is one, and AWS_ACCESS_KEY_ID is not. */
+static bool is_secret_setting(const char *name)
+{
+    static const char *const endings[] = {"_KEY", "_TOKEN", "_SECRET", "_CONNECTION_STRING",
+                                          "IDENTITY_HEADER"};
+    for (size_t i = 0; i < DW_COUNT(endings); i++)
+        if (dw_str_ends(dw_str_of(name), endings[i]))
+            return true;
+    return false;
+}
+
 static void load_storage(dw_loader *loader, const dw_yaml *node, dw_config_table *table)
 {
     const char *const *names = loader->options->setting_names;
@@ -77,8 +88,15 @@ static void load_storage(dw_loader *loader, const dw_yaml *node, dw_config_table
     for (; *names; names++) {
         const dw_yaml *setting = dw_yaml_find(node, *names);
         const char *value = setting ? load_setting(loader, setting) : NULL;
-        if (value)
-            *dw_vector_push(&table->settings) = (dw_store_setting){.name = *names, .value = value};
+        if (!value)
+            continue;
+        *dw_vector_push(&table->settings) = (dw_store_setting){.name = *names, .value = value};
+        if (!*value || !is_secret_setting(*names))
+            continue;
+        if (setting->kind == DW_YAML_MAPPING)
+            dw_warn_of_public_file(loader, dw_yaml_find(setting, "file"));
+        else
+            dw_warn_of_public_value(loader, setting);
     }
 }
 

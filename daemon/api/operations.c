@@ -524,8 +524,9 @@ static const char *const evolve_policies[] = {"same_family", "never", "always", 
 const dw_operation dw_operations[] = {
     {.name = "serve", .operands = "[TABLE...]", .most = SIZE_MAX,
      OPTIONS(CONFIG(),
+        FLAG("check", .help = "do not serve; check that this user can read and write every table"),
         VALUE("listen", TEXT, "ADDRESS", .help = "HOST:PORT or unix:PATH (default 127.0.0.1:7474)"),
-        FLAG("private", .excludes = {"config", "listen"},
+        FLAG("private", .excludes = {"config", "listen", "check"},
             .help = "serve only the parent process, for Python's open()"),
         DRY_RUN),
      .summary = "Run the daemon",
@@ -841,6 +842,13 @@ const dw_operation dw_operations[] = {
      .summary = "Validate a configuration",
      .details = "Reports every error with its line. It touches no table and no socket.",
      .examples = {"check-config /etc/deltawarden/deltawarden.yaml"}},
+
+    {.name = "reload", .operands = "FOLDER", .fewest = 1, .most = 1,
+     .options = &(const dw_option){0},
+     .summary = "Make a daemon read its configuration again",
+     .details = "Fails, with the daemon's reason, if the daemon kept its old configuration. FOLDER "
+        "is the daemon's RUNTIME_DIRECTORY. `systemctl reload` runs this.",
+     .examples = {"reload /run/deltawarden"}},
 
     {0},
 };

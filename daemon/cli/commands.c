@@ -129,7 +129,7 @@ static dw_code run_retype(const dw_invocation *in, dw_command_result *answer, dw
 
 /* Only a command that needs more than its row in dw_operations is listed here. */
 static const dw_handler handlers[] = {
-    {.command = "serve", .run = dw_command_serve},
+    {.command = "serve", .run = dw_command_serve, .show = dw_show_serve_check},
     {.command = "tables", .run = dw_command_tables, .show = dw_show_tables},
     {.command = "jobs", .run = dw_command_jobs, .show = dw_show_jobs},
     {.command = "findings", .run = dw_command_findings, .show = dw_show_daemon_findings},
@@ -142,6 +142,7 @@ static const dw_handler handlers[] = {
     {.command = "retype", .run = run_retype, .show = dw_show_rewrite},
     {.command = "types", .run = dw_command_types, .show = dw_show_types},
     {.command = "check-config", .run = dw_command_check_config, .show = dw_show_config},
+    {.command = "reload", .run = dw_command_reload, .show = dw_show_reload},
 };
 
 dw_handler dw_handler_of(const dw_operation *command)

@@ -24,6 +24,7 @@ dw_code dw_command_check_config(const dw_invocation *in, dw_command_result *answ
 dw_code dw_command_findings(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 dw_code dw_command_jobs(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 dw_code dw_command_tables(const dw_invocation *in, dw_command_result *answer, dw_error *err);
+dw_code dw_command_reload(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 dw_code dw_command_serve(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 dw_code dw_command_types(const dw_invocation *in, dw_command_result *answer, dw_error *err);
 
@@ -32,6 +33,8 @@ void dw_show_config(dw_screen *screen, const dw_invocation *in, const json_t *re
 void dw_show_daemon_findings(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_jobs(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_tables(dw_screen *screen, const dw_invocation *in, const json_t *reply);
+void dw_show_reload(dw_screen *screen, const dw_invocation *in, const json_t *reply);
+void dw_show_serve_check(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_rewrite(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_status(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_history(dw_screen *screen, const dw_invocation *in, const json_t *reply);
@@ -45,6 +48,7 @@ void dw_show_hint(dw_screen *screen, size_t indent, const char *hint); /* nothin
 void dw_show_findings(dw_screen *screen, const json_t *findings);
 /* `tables` holds {"table", "findings"}. Folded notes name their tables, without their messages. */
 void dw_show_findings_by_code(dw_screen *screen, const json_t *tables, bool folds_notes);
+void dw_show_configuration_problem(dw_screen *screen, const json_t *fault);
 void dw_show_problem(dw_screen *screen, const json_t *problem);
 void dw_show_help(dw_screen *screen, const dw_operation *command); /* NULL for the overview */
 

@@ -58,7 +58,7 @@ void dw_show_findings(dw_screen *screen, const json_t *findings)
 }
 
 /* In the form that editors jump to. */
-static void show_configuration_error(dw_screen *screen, const json_t *fault)
+void dw_show_configuration_problem(dw_screen *screen, const json_t *fault)
 {
     dw_say(screen, DW_BOLD, "%s:", dw_text_at(fault, "file"));
     if (dw_integer_at(fault, "line") > 0)
@@ -85,7 +85,7 @@ void dw_show_problem(dw_screen *screen, const json_t *problem)
 {
     const json_t *faults = json_object_get(problem, "errors");
     for (size_t i = 0; i < json_array_size(faults); i++)
-        show_configuration_error(screen, json_array_get(faults, i));
+        dw_show_configuration_problem(screen, json_array_get(faults, i));
     if (json_array_size(faults) > 0)
         return;
 

@@ -8,6 +8,7 @@
 #include "serve/common/wakeup.h"
 #include "serve/http/connections.h"
 #include "serve/http/server.h"
+#include "serve/reload.h"
 
 #include <inttypes.h>
 #include <signal.h>
@@ -25,6 +26,7 @@ typedef struct {
     const dw_serve_options *options;
     dw_daemon daemon;
     dw_listeners listeners;
+    dw_listeners reload_listeners; /* for `deltawarden reload` */
     char *listen;
     server_list servers; /* one for each listener */
     server_list retired; /* replaced by a reload, but with connections still open */
@@ -100,6 +102,8 @@ static dw_code start(daemon_state *state, dw_error *err)
     DW_TRY(dw_registry_configure(daemon->registry, settings, err));
     DW_TRY(dw_watcher_start(daemon->registry, daemon->jobs, &daemon->watcher, err));
     DW_TRY(start_servers(state, settings, &state->servers, err));
+    if (state->options->config_path)
+        dw_reload_listen(&state->reload_listeners);
     announce(state, settings);
     return DW_OK;
 }
@@ -137,6 +141,7 @@ static void notify_status(daemon_state *state, bool is_ready)
 static void reload(daemon_state *state)
 {
     dw_sd.notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, dw_monotonic_us());
+    dw_reload_askers askers = dw_reload_accept(&state->reload_listeners);
     dw_cleanup(dw_settings_releasep) dw_settings *settings = NULL;
     dw_error err = {0};
     bool failed = dw_settings_load(state->options, &settings, &err) != DW_OK ||
@@ -145,17 +150,20 @@ static void reload(daemon_state *state)
     if (failed) {
         dw_journal_error(NULL, "keeping the old configuration", &err);
         notify_status(state, true);
+        dw_reload_answer(&askers, &err, false);
         return;
     }
     dw_refusals_note_reload(dw_now_ms());
     if (settings->config->dry_run)
         dw_jobs_cancel_all(state->daemon.jobs);
     dw_journal_configure(settings->config->log_format == DW_LOG_FORMAT_JSON);
-    if (strcmp(settings->config->listen, state->listen) != 0)
+    bool needs_restart = strcmp(settings->config->listen, state->listen) != 0;
+    if (needs_restart)
         dw_journal(LOG_WARNING, NULL, "a new `listen` takes effect at the next restart");
     dw_journal(LOG_NOTICE, NULL, "reloaded the configuration%s",
                settings->config->dry_run ? "; dry run" : "");
     notify_status(state, true);
+    dw_reload_answer(&askers, NULL, needs_restart);
 }
 
 static void run_until_stopped(daemon_state *state, const sigset_t *signals)
@@ -185,6 +193,7 @@ static bool drain(daemon_state *state, const sigset_t *signals)
 {
     dw_sd.notify(false, "STOPPING=1\nSTATUS=Finishing commits in flight");
     dw_journal(LOG_NOTICE, NULL, "stopping: finishing commits in flight");
+    dw_listeners_close(&state->reload_listeners);
     dw_connections_begin_drain();
     retire_servers(state, &state->servers);
     int64_t deadline = dw_monotonic_us() + DRAIN_US;

@@ -36,6 +36,20 @@ typedef enum {
 } dw_log_format;
 
 typedef struct {
+    int line;        /* from 1; 0 if it concerns the whole file */
+    const char *key; /* such as "tables[0].policy.evolve"; "" if none applies */
+    const char *message;
+    const char *hint; /* "" if there is none */
+} dw_config_problem;
+
+/* Empty when zeroed. In order of line. No secret is ever in one. */
+typedef struct {
+    DW_VECTOR(dw_config_problem) list;
+    dw_arena text;
+} dw_config_problems;
+void dw_config_problems_free(dw_config_problems *problems);
+
+typedef struct {
     const char *listen;
     bool dry_run;
     bool checkpoint; /* write one whenever a table's interval has passed */
@@ -55,22 +69,9 @@ typedef struct {
         double remote_poll_seconds, remote_max_poll_seconds;
         double discovery_seconds;
     } watch;
-    dw_arena text; /* holds every string above */
+    dw_arena text;               /* holds every string above */
+    dw_config_problems warnings; /* about secrets that every user can read */
 } dw_config;
-
-typedef struct {
-    int line;        /* from 1; 0 if it concerns the whole file */
-    const char *key; /* such as "tables[0].policy.evolve"; "" if none applies */
-    const char *message;
-    const char *hint; /* "" if there is none */
-} dw_config_problem;
-
-/* Empty when zeroed. In order of line. No secret is ever in one. */
-typedef struct {
-    DW_VECTOR(dw_config_problem) list;
-    dw_arena text;
-} dw_config_problems;
-void dw_config_problems_free(dw_config_problems *problems);
 
 /* For a caller that may be unable to read some of the files that a configuration names. */
 typedef enum {
@@ -87,6 +88,8 @@ typedef struct {
     dw_config_scope scope;
     /* dw_store_check(), or NULL for a caller that goes on to open the stores. */
     dw_code (*check_store)(const char *, const dw_store_options *, dw_error *);
+    /* Judges the two files of `tls`; NULL for a caller that goes on to serve with them. */
+    dw_code (*check_tls)(const char *certificate, const char *key, dw_error *);
 } dw_config_options;
 
 dw_config *dw_config_default(void) DW_NONNULL; /* what an empty file gives */

@@ -144,6 +144,7 @@
     ROW(READ_ONLY, "read_only", STORAGE) \
     ROW(REPLY_LOST, "reply_lost", STORAGE) \
     ROW(REQUEST_UNSENDABLE, "bad_store_setting", STORAGE) \
+    ROW(RELOAD_UNANSWERED, "reload_unanswered", STORAGE) \
     ROW(SERVER_UNREACHABLE, "server_unreachable", STORAGE) \
     ROW(STORE_BAD_REPLY, "store_bad_reply", STORAGE) \
     ROW(STORE_CONNECTION_LOST, "store_connection_lost", STORAGE) \

@@ -9,6 +9,9 @@
 
 #include "dw/memory.h"
 
+/* Begins the name of a file that only tries out a store. */
+#define DW_PROBE_PREFIX ".deltawarden-probe-"
+
 typedef struct dw_store dw_store;
 typedef struct dw_reader dw_reader;
 typedef struct dw_writer dw_writer;

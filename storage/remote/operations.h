@@ -20,8 +20,6 @@ dw_code dw_remote_list(dw_store *store, const dw_list_query *query, dw_listing *
 dw_code dw_remote_stat_by_listing(dw_remote *remote, const char *key, dw_file_info *out,
                                   dw_error *err) DW_CHECKED;
 
-#define DW_PROBE_PREFIX ".deltawarden-probe-"
-
 /* Checks the key and, once for each store, that a second create of one key is refused. */
 dw_code dw_remote_prepare_write(dw_remote *remote, const char *key, dw_error *err) DW_CHECKED;
 void dw_remote_remove_probe(dw_remote *remote); /* one try, if a probe is left over */

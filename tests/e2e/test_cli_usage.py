@@ -11,10 +11,10 @@ COMMANDS = [
     *("serve", "tables", "jobs", "findings"),
     *("status", "history", "audit", "create", "convert", "enable", "set", "widen"),
     *("retype", "commit", "append", "rewrite", "prune", "repair", "restore", "compact", "vacuum"),
-    *("expire-log", "checkpoint", "drop-feature", "types", "check-config"),
+    *("expire-log", "checkpoint", "drop-feature", "types", "check-config", "reload"),
 ]
 READS = {"tables", "jobs", "findings", "status", "history", "audit", "types", "check-config"}
-WRITES = set(COMMANDS) - READS
+WRITES = set(COMMANDS) - READS - {"reload"}
 
 
 def options_of(command):

@@ -1,9 +1,11 @@
 """docs/configuration.md and the example file, against what check-config accepts."""
 
 import json
+import os
 import re
 
 from harness import ROOT, run
+from harness.tls import self_signed
 
 DOCS = (ROOT / "docs" / "configuration.md").read_text()
 EXAMPLE = (ROOT / "config" / "deltawarden.yaml").read_text()
@@ -40,8 +42,10 @@ def test_the_reference_and_the_example_have_every_key(tmp_path):
 
 
 def test_every_example_is_valid(tmp_path):
-    for name in ("lake-key-id", "lake-secret", "loader-token", "certificate.pem", "key.pem"):
+    for name in ("lake-key-id", "lake-secret", "loader-token"):
         (tmp_path / name).write_text("dummy\n")
+    for name, path in self_signed(tmp_path, "gate").items():
+        os.rename(path, tmp_path / f"{name}.pem")
     switched_on = re.sub(r"(?m)^#(?=  )", "", EXAMPLE)
     snippets = re.findall(r"```yaml\n(.*?)```", DOCS, re.S)
     replies = []

@@ -14,7 +14,7 @@ import pytest
 
 from harness import BINARY, ROOT, Daemon, run, wait_until
 from harness.environment import installed
-from harness.program import run_installed, run_program
+from harness.program import run_installed
 from harness.sanitizers import SANITIZED
 from harness.serving import (
     ORDERS,
@@ -191,28 +191,23 @@ def unit_values(unit, key):
     return re.findall(rf"(?m)^#?{key}=(.*)", (UNITS / unit).read_text())
 
 
-def test_the_reload_commands_work_without_the_service_s_credentials(serve, tmp_path):
-    (tmp_path / "secret").write_text("0123456789abcdef")
+def test_the_reload_command_works_without_the_service_s_credentials(serve, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    (folder / "secret").write_text("0123456789abcdef")
     tokens = [{"name": "loader", "role": "append", "token_file": "secret"}]
     storage = {"AWS_ACCESS_KEY_ID": "id", "AWS_SECRET_ACCESS_KEY": {"file": "secret"}}
     storage["DELTAWARDEN_STORE_RETRIES"] = 0
     config = {"tokens": tokens, "tables": [{"name": "t", "uri": "s3://b/t", "storage": storage}]}
-    daemon = serve(config=config, env={"CREDENTIALS_DIRECTORY": tmp_path})
+    env = {"CREDENTIALS_DIRECTORY": folder, "RUNTIME_DIRECTORY": folder}
+    daemon = serve(config=config, env=env)
+    (line,) = unit_values("deltawarden.service", "ExecReload")
+    arguments = shlex.split(line.replace("${RUNTIME_DIRECTORY}", str(folder)))[1:]
 
-    def reload_as_the_unit_does():
-        codes = []
-        for line in unit_values("deltawarden.service", "ExecReload"):
-            line = line.replace("/usr/bin/deltawarden", str(BINARY)).replace("$$", "$")
-            line = line.replace("/etc/deltawarden/deltawarden.yaml", str(daemon.config_path))
-            env = {"MAINPID": daemon.process.pid}
-            codes.append(run_program(*shlex.split(line), env=env, code=None).code)
-        return codes
-
-    assert reload_as_the_unit_does() == [0, 0]
-    wait_until(lambda: "reloaded the configuration" in daemon.log)
+    run(*arguments)
+    assert "reloaded the configuration" in daemon.log
     daemon.write_config(config | {"tokens": [tokens[0] | {"role": "apend"}]})
-    assert reload_as_the_unit_does() == [0, 2]
-    wait_until(lambda: "keeping the old configuration" in daemon.log)
+    assert "tokens[0].role" in run(*arguments, code=2).err
+    assert "keeping the old configuration" in daemon.log
 
 
 def test_the_socket_unit_keeps_out_of_the_runtime_directory():

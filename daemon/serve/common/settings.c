@@ -7,6 +7,16 @@
 
 #include <stdlib.h>
 
+static void log_problems(int priority, const char *path, const dw_config_problems *problems,
+                         size_t first)
+{
+    for (size_t i = first; i < problems->list.count; i++) {
+        const dw_config_problem *problem = &problems->list.items[i];
+        dw_journal(priority, &(dw_journal_fields){.hint = problem->hint}, "%s:%d: %s%s%s", path,
+                   problem->line, problem->key, *problem->key ? ": " : "", problem->message);
+    }
+}
+
 static dw_code read_config(const dw_serve_options *options, dw_config **out, dw_error *err)
 {
     if (!options->config_path) {
@@ -22,12 +32,9 @@ static dw_code read_config(const dw_serve_options *options, dw_config **out, dw_
                        ? dw_config_parse(options->config_text, options->config_path, &context, out,
                                          &problems, err)
                        : dw_config_load(options->config_path, &context, out, &problems, err);
-    for (size_t i = 1; i < problems.list.count; i++) {
-        const dw_config_problem *problem = &problems.list.items[i];
-        dw_journal(LOG_ERR, &(dw_journal_fields){.hint = problem->hint}, "%s:%d: %s%s%s",
-                   options->config_path, problem->line, problem->key, *problem->key ? ": " : "",
-                   problem->message);
-    }
+    log_problems(LOG_ERR, options->config_path, &problems, 1);
+    if (code == DW_OK)
+        log_problems(LOG_WARNING, options->config_path, &(*out)->warnings, 0);
     return code;
 }
 
