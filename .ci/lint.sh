@@ -23,7 +23,7 @@ clang_tidy() {
 }
 
 shell_scripts() {
-    sources '*.sh' | xargs -0 shellcheck --external-sources dev .ci/run systemd/debian/p*
+    sources '*.sh' | xargs -0 shellcheck --external-sources dev .ci/run systemd/debian/p* systemd/deltawarden-check
 }
 
 strict_types() {

@@ -8,7 +8,8 @@ import pytest
 
 from harness import ROOT, Daemon, Table, schema
 from harness.clients import build_log_store
-from harness.environment import SHARED, isolate
+from harness.environment import BUILD, SHARED, isolate
+from harness.program import run_installed
 from harness.serving import orders_table
 from harness.spark import fetch_s3a_jars, start_spark
 
@@ -63,6 +64,15 @@ def serve(tmp_path):
             return daemon.start()
 
         yield start
+
+
+@pytest.fixture(scope="session")
+def package(tmp_path_factory):
+    """The Debian package of the build under test."""
+    folder = tmp_path_factory.mktemp("package")
+    run_installed("cpack", "-G", "DEB", "-B", folder, cwd=BUILD)
+    (path,) = folder.glob("deltawarden_*.deb")
+    return path
 
 
 @pytest.fixture(scope="session")

@@ -34,6 +34,8 @@ INSTALLED = [
     "share/zsh/vendor-completions/_deltawarden",
     "share/fish/vendor_completions.d/deltawarden.fish",
     "share/doc/deltawarden/docs/commands.md",
+    "sbin/deltawarden-check",
+    "share/man/man8/deltawarden-check.8.gz",
 ]
 
 
@@ -82,9 +84,22 @@ def test_installing_again_keeps_the_configuration(tmp_path):
     assert config.read_text() == "listen: 127.0.0.1:1\n"
 
 
-def test_the_debian_package(tmp_path):
-    run_installed("cpack", "-G", "DEB", "-B", tmp_path / "out", cwd=BUILD)
-    (package,) = (tmp_path / "out").glob("deltawarden_*.deb")
+def test_no_link_in_the_installed_docs_is_dead(prefix):
+    docs = prefix / "share/doc/deltawarden/docs"
+    targets = {
+        target
+        for page in docs.glob("*.md")
+        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)[^)\s]*\)", page.read_text())
+    }
+    assert "../examples/lake.conf.example" in targets
+    assert [target for target in targets if not (docs / target).exists()] == []
+
+
+def test_lintian_finds_no_error(package):
+    run_installed("lintian", "--fail-on", "error", package, timeout=600)
+
+
+def test_the_debian_package(package, tmp_path):
     depends = run_installed("dpkg-deb", "--field", package, "Depends").out
     assert all(
         name in depends
@@ -103,7 +118,12 @@ def test_the_debian_package(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page, expected", [(INSTALLED[5], "--truncate-history"), (INSTALLED[6], "token_file")]
+    "page, expected",
+    [
+        (INSTALLED[5], "--truncate-history"),
+        (INSTALLED[6], "token_file"),
+        (INSTALLED[12], "drop-ins"),
+    ],
 )
 def test_man_pages_are_well_formed(prefix, page, expected):
     lint = run_installed("mandoc", "-Tlint", "-Wwarning", prefix / page, code=None)
