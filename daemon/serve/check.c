@@ -60,7 +60,7 @@ static dw_code check_folder_exists(const dw_store *store, dw_error *err)
                               "cannot see /home, /root, /tmp or /var/tmp");
 }
 
-/* On a disk the trial file never gets a name, so not even a crash leaves it behind. An object store
+/* On a disk the trial file is never finished, so no reader sees it. An object store
  * has to take a whole object, which is more than a dry run should send to it. */
 static dw_code try_writing(const check *all, place *where, dw_store *store, const char *folder,
                            dw_error *err)
@@ -71,15 +71,8 @@ static dw_code try_writing(const check *all, place *where, dw_store *store, cons
     const char *key = dw_buf_cstr(&name);
     if (store->local_path) {
         dw_cleanup(dw_writer_closep) dw_writer *writer = NULL;
-        if (store->ops->create(store, key, &writer, err) == DW_OK)
-            return DW_OK;
-        /* The trial file's name would only distract from the folder and the cause. */
-        dw_error cause = *err;
-        const char *after_key = strstr(cause.message, key);
-        if (after_key)
-            dw_error_set(err, cause.row, "cannot write in %s%s%s%s", store->uri, *folder ? "/" : "",
-                         folder, after_key + name.size);
-        return dw_error_hint(err, "%s", cause.hint);
+        DW_TRY(store->ops->check_write(store, folder, err));
+        return store->ops->create(store, key, &writer, err);
     }
     if (all->dry_run)
         return DW_OK;
@@ -95,8 +88,7 @@ static dw_code try_writing(const check *all, place *where, dw_store *store, cons
 
 /* A writer with a strict umask makes partition folders that take its own files, but not ours. Stops
  * at the first such folder. Readers skip names that begin with a dot, and so does this. */
-static dw_code try_subfolders(const check *all, place *where, dw_store *store, const char *folder,
-                              dw_error *err)
+static dw_code try_subfolders(dw_store *store, const char *folder, dw_error *err)
 {
     dw_cleanup(dw_listing_free) dw_listing listing = {0};
     DW_TRY(store->ops->list(store, &(dw_list_query){.folder = folder}, &listing, err));
@@ -106,8 +98,8 @@ static dw_code try_subfolders(const check *all, place *where, dw_store *store, c
             continue;
         const char *below =
             dw_arena_printf(&listing.names, "%s%s%s", folder, *folder ? "/" : "", entry->name);
-        DW_TRY(try_writing(all, where, store, below, err));
-        DW_TRY(try_subfolders(all, where, store, below, err));
+        DW_TRY(store->ops->check_write(store, below, err));
+        DW_TRY(try_subfolders(store, below, err));
     }
     return DW_OK;
 }
@@ -139,7 +131,7 @@ static dw_code try_table(const check *all, place *table, dw_error *err)
     DW_TRY(read_newest_commit(store, err));
     DW_TRY(try_writing(all, table, store, DW_LOG_FOLDER, err));
     DW_TRY(try_writing(all, table, store, "", err));
-    return store->local_path ? try_subfolders(all, table, store, "", err) : DW_OK;
+    return store->local_path ? try_subfolders(store, "", err) : DW_OK;
 }
 
 /* A store's own hint speaks of "this user", whom an operator would take for themselves. */

@@ -1,8 +1,8 @@
 """Follows docs/operations.md in a fresh Debian under a live systemd.
 
-The commands come from the page's own text, and each of them must be run. Between them the test makes
-the mistakes that operators make, and asserts what the page promises. It is one test, because each
-step builds on the one before.
+The commands come from the page's own text, and each of them must be run. Between them the test
+makes the mistakes that operators make, and asserts what the page promises. It is one test, because
+each step builds on the one before.
 """
 
 import json
@@ -132,7 +132,7 @@ def check_the_service(operator):
     (promised,) = blocks("operations.md", "text")["Check the service"]
     assert operator.check(code=0).startswith(promised)
     operator.run("chmod g-w /srv/lake/clicks/day=tue")
-    assert "cannot write in /srv/lake/clicks/day=tue: Permission denied" in operator.check(code=1)
+    assert "cannot write into /srv/lake/clicks/day=tue: Permission denied" in operator.check(code=1)
     operator.run("chmod g+w /srv/lake/clicks/day=tue")
     assert (operator.run(state).out, operator.pid()) == (before, pid)
 
@@ -275,6 +275,14 @@ def crash_upgrade_and_purge(operator):
     operator.run(f"systemctl reset-failed; kill -KILL {pid}")
     wait_until(lambda: operator.pid() not in (0, pid), "systemd to restart the daemon")
     operator.run(status)
+
+    operator.drop_in("watchdog.conf", "WatchdogSec=2\nWatchdogSignal=SIGKILL")
+    operator.run("systemctl restart deltawarden")
+    pid = operator.pid()
+    operator.run(f"kill -STOP {pid}")
+    wait_until(lambda: operator.pid() not in (0, pid), "the watchdog to restart the daemon")
+    operator.drop_in("watchdog.conf", None)
+    operator.run("systemctl reset-failed; systemctl restart deltawarden")
 
     pid = operator.pid()
     operator.run("dpkg --install /opt/deltawarden_*.deb")
