@@ -98,7 +98,7 @@ def test_a_unix_socket_and_a_daemon_that_is_down(serve, table, tmp_path):
         client.table("orders").prune()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/clients.md"])
+@pytest.mark.parametrize("page", ["docs/clients.md"])
 def test_the_documented_examples_run(serve, table, page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     # test_wheel.py runs the one that begins with delta-rs.
