@@ -36,7 +36,7 @@ def test_everything_has_the_same_version(client_wheel):
     assert run("--version").out == f"deltawarden {VERSION}\n"
     assert f'set(CPACK_PACKAGE_VERSION "{VERSION}")' in (BUILD / "CPackConfig.cmake").read_text()
     assert client_wheel.name == f"deltawarden-{VERSION}-py3-none-any.whl"
-    maven = run_installed("mvn", "-B", "-o", "-f", "clients/spark", "validate", cwd=ROOT)
+    maven = run_installed("mvn", "-B", "-f", "clients/spark", "validate", cwd=ROOT)
     assert f"Building deltawarden-spark {VERSION}\n" in maven.out
 
 
