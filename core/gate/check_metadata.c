@@ -245,7 +245,9 @@ void dw_check_metadata_change(dw_gate *gate)
             check_all_files_swapped(gate);
         return;
     }
-    if (!keeps_partitioning(gate, true) && !(is_empty && keeps_partitioning(gate, false)))
+    /* Our restore leaves each file with the partition values that it had in that version. */
+    if (!gate->input->restores && !keeps_partitioning(gate, true) &&
+        !(is_empty && keeps_partitioning(gate, false)))
         raise_repartitioned(gate, DW_RULE_PARTITIONING_CHANGED);
     /* An older schema follows no rule of evolution. It is checked against the live files. */
     if (gate->reinstates)
