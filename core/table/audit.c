@@ -5,7 +5,9 @@
 #include "evidence/each_file.h"
 #include "evidence/footer.h"
 #include "evidence/gate_run.h"
+#include "evidence/sample.h"
 #include "evidence/vector_file.h"
+#include "mended.h"
 #include "superseded.h"
 
 #include <inttypes.h>
@@ -17,9 +19,10 @@ typedef struct {
     const dw_audit_request *request;
     dw_snapshot *snapshot;
     dw_findings findings;
-    dw_map added_at;    /* path to version, for a deep audit */
-    dw_map appended;    /* paths that came as new rows since the schema or protocol last changed */
-    int64_t widened_at; /* the last version after which files may need re-spelling, or -1 */
+    size_t sample_files; /* 0 to check every live file */
+    dw_map added_at;     /* path to version, for a deep audit */
+    dw_map appended;     /* paths that came as new rows since the schema or protocol last changed */
+    int64_t widened_at;  /* the last version after which files may need re-spelling, or -1 */
     dw_add_target target;
     dw_respeller *respeller;
     bool readers_need_footers;
@@ -176,6 +179,30 @@ static dw_code check_live_file(void *context, const dw_file_action *file, dw_rep
     return dw_check_vector_file(work->store, file, false, report, err);
 }
 
+typedef struct {
+    audit *work;
+    dw_sample sample;
+} sampled_audit;
+
+static dw_code check_sampled_file(void *context, size_t index, dw_report *report, dw_error *err)
+{
+    const sampled_audit *sampled = context;
+    return check_live_file(sampled->work, &sampled->sample.files.items[index], report, err);
+}
+
+static dw_code check_sample(audit *work, const dw_snapshot *newest, dw_report *report,
+                            dw_error *err)
+{
+    sampled_audit sampled = {.work = work};
+    dw_code code =
+        dw_sample_live_files(work->store, newest, work->sample_files, &sampled.sample, err);
+    if (code == DW_OK)
+        code = dw_check_each(work->store, sampled.sample.files.count, check_sampled_file, &sampled,
+                             report, err);
+    dw_sample_free(&sampled.sample);
+    return code;
+}
+
 static void note_unsafe_filters(const dw_metadata *metadata, dw_report *report)
 {
     for (size_t i = 0; i < dw_schema_field_count(metadata->schema); i++) {
@@ -226,7 +253,9 @@ static dw_code check_newest(audit *work, const dw_snapshot *newest, dw_error *er
     dw_gate_check_state(newest, &report);
     bool with_stats =
         work->request->deep || (work->respeller && dw_respeller_needs_stats(work->respeller));
-    if (work->request->deep || work->respeller || work->readers_need_footers)
+    if (work->sample_files > 0 && dw_snapshot_file_count(newest) > (int64_t)work->sample_files)
+        DW_TRY(check_sample(work, newest, &report, err));
+    else if (work->request->deep || work->respeller || work->readers_need_footers)
         DW_TRY(dw_check_each_live(work->store, newest, with_stats, check_live_file, work, &report,
                                   err));
     report.version = version;
@@ -250,35 +279,59 @@ static dw_code check_newest(audit *work, const dw_snapshot *newest, dw_error *er
 }
 
 /* The newest state repeats what its history has shown, and there the version is the right one. */
-static void append_unseen(dw_findings *out, const dw_findings *findings, size_t past_count)
+static void append_unseen(dw_findings *out, const dw_findings *past, const dw_findings *present)
 {
     dw_cleanup(dw_map_free) dw_map seen = {0};
 
-    for (size_t i = 0; i < findings->list.count; i++) {
-        const dw_finding *finding = &findings->list.items[i];
+    dw_findings_append(out, past);
+    for (size_t i = 0; i < past->list.count; i++)
+        dw_map_put(&seen, dw_str_of(past->list.items[i].message), NULL);
+    for (size_t i = 0; i < present->list.count; i++) {
         bool is_first = false;
-        dw_map_put(&seen, dw_str_of(finding->message), &is_first);
-        if (is_first || i < past_count)
-            dw_findings_add(out, finding);
+        dw_map_put(&seen, dw_str_of(present->list.items[i].message), &is_first);
+        if (is_first)
+            dw_findings_add(out, &present->list.items[i]);
     }
+}
+
+/* Only the files can show that a fault is mended. An audit that is not deep reads them for that
+ * alone, and reports nothing else that they show. */
+static dw_code excuse_mended(const audit *work, const dw_snapshot *newest, dw_findings *of_commits,
+                             dw_error *err)
+{
+    if (work->request->deep)
+        return dw_excuse_mended(newest, &work->findings, of_commits, err);
+    const dw_audit_request request = {.deep = true, .policy = work->request->policy};
+    dw_cleanup(audit_free)
+        audit deep = {.store = work->store, .request = &request, .widened_at = -1};
+    DW_TRY(check_newest(&deep, newest, err));
+    return dw_excuse_mended(newest, &deep.findings, of_commits, err);
 }
 
 dw_code dw_audit(dw_store *store, const dw_audit_request *request, dw_findings *out, dw_error *err)
 {
     dw_cleanup(dw_snapshot_freep) dw_snapshot *newest = NULL;
+    dw_cleanup(dw_findings_free) dw_findings past = {0};
     dw_cleanup(audit_free) audit work = {
         .store = store, .log = {.store = store}, .request = request, .widened_at = -1};
 
     DW_TRY(dw_snapshot_load(&work.log, DW_NEWEST, &newest, err));
-    dw_findings_append(&work.findings, dw_snapshot_warnings(newest));
+    dw_findings_append(&past, dw_snapshot_warnings(newest));
     if (!request->skip_commits) {
         DW_TRY(dw_log_find_contradictions(&work.log, newest, request->since, raise_contradiction,
-                                          &work.findings, err));
+                                          &past, err));
         DW_TRY(replay_commits(&work, dw_snapshot_version(newest), err));
     }
-    size_t past_count = work.findings.list.count;
+    dw_cleanup(dw_findings_free) dw_findings of_commits = work.findings;
+    bool has_faulty_commit = dw_findings_first_error(&of_commits);
+    work.findings = (dw_findings){0};
+    work.sample_files = has_faulty_commit ? 0 : request->sample_files;
     DW_TRY(check_newest(&work, newest, err));
+    if (has_faulty_commit)
+        DW_TRY(excuse_mended(&work, newest, &of_commits, err));
+    dw_findings_append(&past, &of_commits);
+    dw_protocol_fit_hints(dw_snapshot_protocol(newest), &past);
     dw_protocol_fit_hints(dw_snapshot_protocol(newest), &work.findings);
-    append_unseen(out, &work.findings, past_count);
+    append_unseen(out, &past, &work.findings);
     return DW_OK;
 }
