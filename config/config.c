@@ -12,6 +12,7 @@ dw_config *dw_config_default(void)
     *config = (dw_config){
         .listen = DW_DEFAULT_LISTEN,
         .checkpoint = true,
+        .spot_check = true,
         .limits = {.max_body_bytes = DW_MAX_REQUEST_BYTES,
                    .max_connections = 1024,
                    .idle_timeout_seconds = 60},
@@ -103,14 +104,15 @@ static void load_log(dw_loader *loader, const dw_yaml *node)
 
 static void load_document(dw_loader *loader, const dw_yaml *root)
 {
-    static const char *const keys[] = {"listen", "dry_run", "checkpoint", "policy", "tables",
-                                       "roots",  "tokens",  "tls",        "log",    "allowed_hosts",
-                                       "limits", "watch",   NULL};
+    static const char *const keys[] = {
+        "listen", "dry_run", "checkpoint", "spot_check",    "policy", "tables", "roots",
+        "tokens", "tls",     "log",        "allowed_hosts", "limits", "watch",  NULL};
     dw_config *config = loader->config;
     if (!dw_load_mapping(loader, root, keys))
         return;
     dw_load_flag(loader, dw_yaml_find(root, "dry_run"), &config->dry_run);
     dw_load_flag(loader, dw_yaml_find(root, "checkpoint"), &config->checkpoint);
+    dw_load_flag(loader, dw_yaml_find(root, "spot_check"), &config->spot_check);
     dw_load_policy(loader, dw_yaml_find(root, "policy"), &config->policy);
     dw_load_tables(loader, dw_yaml_find(root, "tables"));
     dw_load_roots(loader, dw_yaml_find(root, "roots"));

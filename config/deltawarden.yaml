@@ -10,6 +10,9 @@ dry_run: false
 # Write a checkpoint whenever a table's delta.checkpointInterval has passed.
 checkpoint: true
 
+# Look for lost and damaged files in each table, at the start and once a day.
+spot_check: true
+
 policy:
   # What an append with `evolve` may widen by itself: never, same_family or always.
   evolve: same_family

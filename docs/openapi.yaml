@@ -66,7 +66,7 @@ paths:
       operationId: audit
       summary: Replay the retained history through the gate.
       parameters:
-        - {name: deep, in: query, description: Also read live footers., schema: {type: boolean}}
+        - {name: deep, in: query, description: "Also read live footers, and set the table's health.", schema: {type: boolean}}
         - {name: since, in: query, schema: {type: integer, minimum: 0}}
       responses:
         "200":
@@ -697,6 +697,18 @@ components:
               location: {type: string, description: An absolute path or a store's URL.}
               health: {$ref: "#/components/schemas/Health"}
               writable: {type: boolean, description: "False if the store denies writes, or the last one failed there."}
+              small_files: {type: [integer, "null"], description: Live files below half of the target size.}
+              reclaimable_bytes: {type: [integer, "null"], description: What a vacuum would delete. Null in an object store.}
+              last_audit:
+                type: [object, "null"]
+                description: The last deep audit, whether a spot check or a caller's.
+                required: [ended_ms, version, complete, errors]
+                additionalProperties: false
+                properties:
+                  ended_ms: {type: integer}
+                  version: {type: integer}
+                  complete: {type: boolean, description: It covered every retained commit and live file.}
+                  errors: {type: integer}
               failed_jobs:
                 type: array
                 description: The last job of each operation, if it failed.

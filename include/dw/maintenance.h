@@ -37,6 +37,9 @@ typedef struct {
 dw_code dw_table_compact(dw_table *table, const dw_call *call, const dw_compact_request *request,
                          const dw_monitor *monitor, dw_outcome *out, dw_error *err) DW_CHECKED;
 
+/* The live files below half of the table's target size. It reads none of them. */
+dw_code dw_table_count_small_files(dw_table *table, int64_t *out, dw_error *err) DW_CHECKED;
+
 /* How long to keep what only older versions need. */
 typedef struct {
     int64_t retain_ms; /* -1 for the table's own retention */

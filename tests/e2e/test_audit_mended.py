@@ -3,10 +3,10 @@
 import itertools
 
 import pytest
-from deltalake import DeltaTable
 
 from harness import duckdb_rows, field, run, schema
 from harness.gate import audit, edited, operation
+from harness.peers import deltars_rows
 from harness.tables import removal
 
 DEPTHS = ([], ["--deep"])
@@ -53,7 +53,7 @@ def restore(table):
     rows = [{"id": 1, "note": "a"}, {"id": 2, "note": "a"}]
     for found in (
         duckdb_rows(table),
-        DeltaTable(table.path).to_pyarrow_table(engine="datafusion").to_pylist(),
+        deltars_rows(table),
     ):
         assert sorted(found, key=lambda row: row["id"]) == rows
 

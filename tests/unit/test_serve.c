@@ -7,6 +7,7 @@
 #include "daemon/serve/watch/poll.h"
 #include "dw/system.h"
 #include "scratch.h"
+#include "serve/common/refusals.h"
 
 #include <stdatomic.h>
 #include <sys/inotify.h>
@@ -85,6 +86,33 @@ TEST(a_clean_audit_clears_only_what_it_could_have_found)
     dw_health_set_state(&health, &(dw_findings){0}, 6, &news);
     CHECK_INT(reported(&health, DW_WARNING), 0);
     CHECK_INT(reported(&health, DW_ERROR), 1);
+}
+
+TEST(a_sample_adds_damage_and_only_a_complete_audit_clears_it)
+{
+    dw_cleanup(dw_health_free) dw_health health = {0};
+    dw_cleanup(dw_findings_free) dw_findings found = {0}, news = {0};
+    dw_findings_add(&found, &(dw_finding){"file_missing", DW_ERROR, "gone", "hint", -1, NULL});
+    add_event(&health, "unsupported_type_change", DW_ERROR, 7);
+    dw_health_set_damage(&health, &found, 6, false, &news);
+    dw_health_set_damage(&health, &(dw_findings){0}, 7, false, &news);
+    CHECK_INT(reported(&health, DW_ERROR), 2);
+    dw_health_set_damage(&health, &(dw_findings){0}, 6, true, &news);
+    CHECK_INT(reported(&health, DW_ERROR), 1); /* the audit may not have seen version 7 */
+    dw_health_set_damage(&health, &(dw_findings){0}, 7, true, &news);
+    CHECK_INT(reported(&health, DW_ERROR), 0);
+    CHECK_INT(news.list.count, 1);
+}
+
+TEST(a_denial_stops_counting_after_a_while)
+{
+    dw_json_auto *problem = json_pack("{s:s, s:s}", "kind", "forbidden", "code", "unauthorized");
+    dw_refusals_note(&(dw_asker){.peer = "uid 7 pid 1"}, problem, 1000);
+    dw_refusals_note(&(dw_asker){.peer = "uid 7 pid 2"}, problem, 5000);
+    dw_json_auto *list = dw_refusals_list();
+    CHECK_INT(json_array_size(list), 1);
+    CHECK(dw_refusal_is_open_denial(json_array_get(list, 0), 4999 + DW_DENIAL_COUNTS_MS));
+    CHECK(!dw_refusal_is_open_denial(json_array_get(list, 0), 5000 + DW_DENIAL_COUNTS_MS));
 }
 
 TEST(a_lasting_failure_is_news_once)

@@ -297,6 +297,24 @@ static int64_t target_size_of(const dw_metadata *metadata, const dw_compact_requ
     return DEFAULT_TARGET_SIZE;
 }
 
+static dw_code count_small_files(void *out, const dw_snapshot *snapshot, dw_error *err)
+{
+    (void)err;
+    const dw_candidates sizes = {
+        .target_size = target_size_of(dw_snapshot_metadata(snapshot), &(dw_compact_request){0})};
+    int64_t count = 0;
+    dw_file_action file;
+    for (size_t at = 0; dw_snapshot_next_file(snapshot, &at, &file);)
+        count += dw_is_small(&sizes, file.size);
+    *(int64_t *)out = count;
+    return DW_OK;
+}
+
+dw_code dw_table_count_small_files(dw_table *table, int64_t *out, dw_error *err)
+{
+    return dw_table_inspect(table, count_small_files, out, err);
+}
+
 dw_code dw_table_compact(dw_table *table, const dw_call *call, const dw_compact_request *request,
                          const dw_monitor *monitor, dw_outcome *out, dw_error *err)
 {

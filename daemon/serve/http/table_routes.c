@@ -1,4 +1,5 @@
 /* The routes below /v1/tables/{name}. */
+#include "api/members.h"
 #include "dw/limits.h"
 #include "dw/system.h"
 #include "dw/text.h"
@@ -178,13 +179,61 @@ static void log_write(const dw_admission *admission, const json_t *reply)
     dw_note_refusal(admission, reply);
 }
 
+static dw_severity severity_of(const json_t *finding)
+{
+    dw_severity severity = DW_ERROR;
+    while (severity > DW_NOTE &&
+           strcmp(dw_severity_name(severity), dw_text_at(finding, "severity")) != 0)
+        severity--;
+    return severity;
+}
+
+/* `version` is the newest that was known when the audit began. */
+static void note_deep_audit(dw_served *served, const dw_request *request, const json_t *reply,
+                            int64_t version)
+{
+    dw_cleanup(dw_findings_free) dw_findings found = {0};
+    size_t index;
+    json_t *each;
+    json_array_foreach (json_object_get(reply, "findings"), index, each) {
+        const json_t *at = json_object_get(each, "version");
+        dw_finding finding = {.code = dw_text_at(each, "code"),
+                              .severity = severity_of(each),
+                              .message = dw_text_at(each, "message"),
+                              .hint = dw_text_at(each, "hint"),
+                              .version = json_is_integer(at) ? json_integer_value(at) : -1,
+                              .column = json_string_value(json_object_get(each, "column"))};
+        dw_findings_add(&found, &finding);
+    }
+    dw_served_note_deep_audit(served, &found, version,
+                              dw_integer_at(request->arguments, "since") == 0);
+}
+
+static bool is_deep_audit(const dw_operation *operation, const dw_request *request)
+{
+    return strcmp(operation->name, "audit") == 0 &&
+           json_is_true(json_object_get(request->arguments, "deep"));
+}
+
+/* The watcher may not have read the commit that mended the table yet. */
+static int64_t newest_version(dw_served *served)
+{
+    dw_error ignored; /* the audit meets the same failure */
+    return dw_table_refresh(served->table, &ignored) == DW_OK
+               ? dw_table_summarize(served->table).version
+               : -1;
+}
+
 static void run_now(const dw_admission *admission, dw_served *served, const dw_request *request,
                     dw_server_response *response)
 {
     const dw_operation *operation = admission->operation;
     int64_t started = dw_monotonic_us();
     dw_json_auto *reply = NULL;
+    int64_t audited_version = is_deep_audit(operation, request) ? newest_version(served) : -1;
     dw_code code = dw_operation_run(operation, request, &reply);
+    if (code == DW_OK && audited_version >= 0)
+        note_deep_audit(served, request, reply, audited_version);
     if (operation->role != DW_ROLE_READ) {
         dw_metrics_count_write(served->name, reply, dw_monotonic_us() - started);
         log_write(admission, reply);

@@ -90,17 +90,24 @@ static bool can_clear(const dw_health *health, const dw_finding *event)
     return contains(&health->state, event, is_same_fault);
 }
 
+static void drop_cleared(const dw_health *health, dw_findings *known, const dw_findings *state,
+                         int64_t version)
+{
+    dw_findings remaining = {0};
+    for (size_t i = 0; i < known->list.count; i++) {
+        const dw_finding *each = &known->list.items[i];
+        if (each->version > version || !can_clear(health, each) ||
+            contains(state, each, is_same_fault))
+            dw_findings_add(&remaining, each);
+    }
+    replace(known, &remaining);
+}
+
 void dw_health_set_state(dw_health *health, const dw_findings *state, int64_t version,
                          dw_findings *news)
 {
-    dw_findings remaining = {0};
-    for (size_t i = 0; i < health->events.list.count; i++) {
-        const dw_finding *event = &health->events.list.items[i];
-        if (event->version > version || !can_clear(health, event) ||
-            contains(state, event, is_same_fault))
-            dw_findings_add(&remaining, event);
-    }
-    replace(&health->events, &remaining);
+    drop_cleared(health, &health->events, state, version);
+    drop_cleared(health, &health->damage, state, version);
 
     dw_findings fresh = {0};
     append_gravest(&fresh, state, DW_MAX_KEPT_FINDINGS);
@@ -111,6 +118,65 @@ void dw_health_set_state(dw_health *health, const dw_findings *state, int64_t ve
             dw_findings_add(news, finding);
     }
     replace(&health->state, &fresh);
+}
+
+/* Only the watcher sees these, as they happen, so an audit's silence says nothing about them. */
+static bool escapes_audits(const dw_finding *event)
+{
+    dw_rule rule = dw_rule_of(event);
+    return rule == DW_RULE_COMMIT_OVERWRITTEN || rule == DW_RULE_CHANGE_FILE_INVALID;
+}
+
+static bool is_as_grave(const dw_finding *found, const dw_finding *event)
+{
+    return is_same_fault(found, event) && found->severity >= event->severity;
+}
+
+static void drop_mended_events(dw_health *health, const dw_findings *found, int64_t version)
+{
+    dw_findings remaining = {0};
+    for (size_t i = 0; i < health->events.list.count; i++) {
+        const dw_finding *event = &health->events.list.items[i];
+        if (event->version > version || escapes_audits(event) ||
+            contains(found, event, is_as_grave))
+            dw_findings_add(&remaining, event);
+    }
+    replace(&health->events, &remaining);
+}
+
+static bool has_same_message(const dw_finding *a, const dw_finding *b)
+{
+    return strcmp(a->message, b->message) == 0;
+}
+
+void dw_health_set_damage(dw_health *health, const dw_findings *found, int64_t version,
+                          bool is_complete, dw_findings *news)
+{
+    dw_findings damage = {0};
+    if (is_complete)
+        drop_mended_events(health, found, version);
+    else
+        dw_findings_append(&damage, &health->damage);
+    for (size_t i = 0; i < found->list.count && damage.list.count < DW_MAX_KEPT_FINDINGS; i++) {
+        const dw_finding *each = &found->list.items[i];
+        if (each->severity != DW_ERROR || contains(&damage, each, has_same_message))
+            continue;
+        dw_findings_add(&damage, each);
+        if (!contains(&health->damage, each, has_same_message) &&
+            !contains(&health->events, each, has_same_message) &&
+            !contains(&health->state, each, has_same_message))
+            dw_findings_add(news, each);
+    }
+    replace(&health->damage, &damage);
+}
+
+bool dw_health_may_mend(const dw_health *health)
+{
+    for (size_t i = 0; i < health->events.list.count; i++)
+        if (health->events.list.items[i].severity == DW_ERROR &&
+            !escapes_audits(&health->events.list.items[i]))
+            return true;
+    return health->damage.list.count > 0;
 }
 
 static void set_only(dw_findings *slot, const dw_finding *finding, dw_findings *news)
@@ -187,7 +253,9 @@ void dw_health_dismiss(dw_health *health)
 const dw_finding *dw_health_first_damage(const dw_health *health)
 {
     const dw_finding *error = dw_findings_first_error(&health->events);
-    return error ? error : dw_findings_first_error(&health->state);
+    if (!error)
+        error = dw_findings_first_error(&health->state);
+    return error ? error : dw_findings_first_error(&health->damage);
 }
 
 /* Leaves out the faults that are in `told`, which may be NULL. */
@@ -201,11 +269,21 @@ static void report_severity(const dw_findings *from, dw_severity severity, const
     }
 }
 
+/* Leaves out what an event or the state has told already. */
+static void report_damage(const dw_health *health, dw_findings *out)
+{
+    for (size_t i = 0; i < health->damage.list.count; i++)
+        if (!contains(out, &health->damage.list.items[i], has_same_message))
+            dw_findings_add(out, &health->damage.list.items[i]);
+}
+
 void dw_health_report(const dw_health *health, dw_findings *out)
 {
     for (int severity = DW_ERROR; severity >= DW_NOTE; severity--) {
         report_severity(&health->events, (dw_severity)severity, NULL, out);
         report_severity(&health->state, (dw_severity)severity, &health->events, out);
+        if (severity == DW_ERROR)
+            report_damage(health, out);
         report_severity(&health->failure, (dw_severity)severity, out, out);
         report_severity(&health->unwritable, (dw_severity)severity, NULL, out);
         for (size_t i = 0; i < health->failed_jobs.count; i++)
@@ -219,6 +297,7 @@ void dw_health_free(dw_health *health)
     dw_health_dismiss(health);
     dw_findings_free(&health->failure);
     dw_findings_free(&health->state);
+    dw_findings_free(&health->damage);
     dw_findings_free(&health->unwritable);
     free(health->failed_jobs.items);
 }

@@ -4,7 +4,7 @@
 #include "dw/findings.h"
 #include "dw/system.h"
 
-#define DW_MAX_KEPT_FINDINGS 200 /* of events, and again of the state */
+#define DW_MAX_KEPT_FINDINGS 200 /* of events, and again of the state and of damage */
 
 /* The last job of one operation, if it failed. */
 typedef struct {
@@ -19,6 +19,7 @@ typedef struct {
     dw_findings failure;    /* why the table did not load: an error, or a note if not yet created */
     dw_findings state;      /* from the last audit of the newest snapshot */
     dw_findings events;     /* from commits and log faults as they were seen, oldest first */
+    dw_findings damage;     /* the errors of deep audits, since the last one that was complete */
     dw_findings unwritable; /* one `table_not_writable`, or none */
     bool is_denied_writes;  /* that finding came from asking the store, not from a failed write */
     DW_VECTOR(dw_failed_job) failed_jobs;
@@ -35,6 +36,13 @@ void dw_health_add_events(dw_health *health, const dw_findings *events, dw_findi
  * a state that it no longer finds. */
 void dw_health_set_state(dw_health *health, const dw_findings *state, int64_t version,
                          dw_findings *news);
+
+/* `found` is a deep audit of `version` or later. If that covered every commit and file, it replaces
+ * the damage, and ends the events up to that version that it no longer finds. Else it only adds. */
+void dw_health_set_damage(dw_health *health, const dw_findings *found, int64_t version,
+                          bool is_complete, dw_findings *news);
+/* Whether there is an error that a deep audit could find to be over. */
+bool dw_health_may_mend(const dw_health *health);
 
 /* `err` is NULL once the log reads again. */
 void dw_health_set_failure(dw_health *health, const dw_error *err, dw_findings *news);

@@ -145,6 +145,7 @@ static void run_job(void *argument)
     dw_jobs *jobs = running->owner;
     dw_cleanup(dw_served_releasep) dw_served *served = running->served;
     dw_after_job after = running->operation->after_job; /* an ended job may be freed at any time */
+    bool is_automatic = running->on_end != NULL;
     json_t *reply = NULL;
     int64_t started_us = dw_monotonic_us();
     dw_code code = run_operation(running, &reply);
@@ -160,6 +161,8 @@ static void run_job(void *argument)
     pthread_mutex_unlock(&jobs->lock);
     if (after == DW_AFTER_JOB_RECOUNT_BACKLOG)
         recount_backlog(served, code == DW_OK);
+    if (!is_automatic) /* those run often, and their commits have the table measured later */
+        dw_served_want(served, DW_MAINTAIN_UPKEEP);
 }
 
 static json_t *describe(const job *each)

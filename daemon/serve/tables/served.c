@@ -8,7 +8,19 @@
 
 #include <stdlib.h>
 
-#define RECOUNT_AFTER_US 60000000
+#define MINUTE_US (60 * DW_MICROS_PER_SECOND)
+#define RECOUNT_AFTER_US MINUTE_US
+
+/* A damaged table is checked more often, since a file can come back without a commit. The
+ * caller holds the lock. */
+static void plan_spot_check(dw_served *served)
+{
+    int64_t minutes = !dw_health_may_mend(&served->health) ? 24 * 60
+                      : dw_served_is_local(served)         ? 1
+                                                           : 60;
+    int64_t due_us = dw_monotonic_us() + minutes * MINUTE_US;
+    served->maintenance.spot_check_us = dw_min(served->maintenance.spot_check_us, due_us);
+}
 
 static void log_new_findings(const dw_served *served, const dw_findings *news)
 {
@@ -22,6 +34,7 @@ static void on_findings(void *context, const dw_findings *findings)
     dw_cleanup(dw_findings_free) dw_findings news = {0};
     pthread_mutex_lock(&served->lock);
     dw_health_add_events(&served->health, findings, &news);
+    plan_spot_check(served);
     pthread_mutex_unlock(&served->lock);
     log_new_findings(served, &news);
     if (news.list.count > 0)
@@ -47,6 +60,15 @@ static bool want(dw_served *served, dw_maintenance_step step, bool needed)
     return is_new;
 }
 
+/* Other writers remove files all day. That is worth a look only once an audit has found damage. */
+static bool may_have_mended(const dw_served *served, const dw_commit_event *event)
+{
+    bool is_remedy = event->ours || strcmp(event->operation, "RESTORE") == 0;
+    return (event->changed_metadata ||
+            (event->removes > 0 && (is_remedy || served->health.damage.list.count > 0))) &&
+           dw_health_may_mend(&served->health);
+}
+
 static bool want_maintenance_after(dw_served *served, const dw_commit_event *event)
 {
     const dw_findings *state = &served->health.state;
@@ -55,7 +77,12 @@ static bool want_maintenance_after(dw_served *served, const dw_commit_event *eve
     bool has_type_history = json_array_size(served->type_changes) > 0;
     if (has_type_history && served->maintenance.recount_us == 0)
         served->maintenance.recount_us = dw_monotonic_us() + RECOUNT_AFTER_US;
+    if (served->maintenance.upkeep_us == 0)
+        served->maintenance.upkeep_us = dw_monotonic_us() + RECOUNT_AFTER_US;
+    if (event->changed_metadata || event->removes > 0)
+        served->maintenance.reshaped_version = event->version;
     bool any = want(served, DW_MAINTAIN_CHECKPOINT, event->ours);
+    any |= want(served, DW_MAINTAIN_SPOT_CHECK, may_have_mended(served, event));
     any |= want(served, DW_MAINTAIN_AUDIT, event->changed_metadata || may_clear);
     any |= want(served, DW_MAINTAIN_REPAIR, event->changed_metadata);
     any |=
@@ -103,6 +130,8 @@ dw_served *dw_served_open(const char *name, const char *origin, dw_store *store,
     served->references = 1;
     pthread_mutex_init(&served->lock, NULL);
     served->policy = *policy;
+    served->upkeep = (dw_upkeep){.small_files = -1, .reclaimable_bytes = -1};
+    served->maintenance.spot_check_us = INT64_MAX;
     served->watch = (dw_watch_state){.descriptor = -1, .newest_seen = -1, .newest_settled = -1};
     dw_table_observer observer = {
         .context = served, .on_commit = on_commit, .on_findings = on_findings};
@@ -125,6 +154,7 @@ void dw_served_releasep(dw_served **pointer)
     dw_table_closep(&served->table);
     dw_health_free(&served->health);
     json_decref(served->type_changes);
+    dw_definition_free(&served->definition);
     pthread_mutex_destroy(&served->lock);
     free(served->activity);
     free(served->origin);
@@ -181,12 +211,17 @@ bool dw_served_is_same_table(const dw_served *a, const dw_served *b)
            dw_str_is(dw_buf_str(&key), DW_LOG_FOLDER);
 }
 
+bool dw_served_is_known(const dw_served *served)
+{
+    return (served->audited && served->files_checked) || served->health.failure.list.count > 0;
+}
+
 const char *dw_served_findings(dw_served *served, dw_findings *out)
 {
     pthread_mutex_lock(&served->lock);
     dw_health_report(&served->health, out);
     bool is_unreadable = dw_findings_first_error(&served->health.failure);
-    bool is_known = served->audited || served->health.failure.list.count > 0;
+    bool is_known = dw_served_is_known(served);
     pthread_mutex_unlock(&served->lock);
     if (is_unreadable)
         return "unreadable";
@@ -206,6 +241,20 @@ static json_t *describe_failed_job(const dw_failed_job *job)
                      dw_json_text(dw_str_of(finding->hint)));
 }
 
+static json_t *describe_last_audit(const dw_last_audit *audit)
+{
+    if (audit->ended_ms == 0)
+        return json_null();
+    return json_pack("{s:I, s:I, s:b, s:I}", "ended_ms", (json_int_t)audit->ended_ms, "version",
+                     (json_int_t)audit->version, "complete", audit->is_complete, "errors",
+                     (json_int_t)audit->errors);
+}
+
+static json_t *count_or_null(int64_t count)
+{
+    return count < 0 ? json_null() : json_integer(count);
+}
+
 json_t *dw_served_describe_health(dw_served *served)
 {
     json_t *jobs = json_array();
@@ -213,8 +262,11 @@ json_t *dw_served_describe_health(dw_served *served)
     const dw_health *health = &served->health;
     for (size_t i = 0; i < health->failed_jobs.count; i++)
         json_array_append_new(jobs, describe_failed_job(&health->failed_jobs.items[i]));
-    json_t *description = json_pack("{s:b, s:o}", "writable", health->unwritable.list.count == 0,
-                                    "failed_jobs", jobs);
+    json_t *description =
+        json_pack("{s:b, s:o, s:o, s:o, s:o}", "writable", health->unwritable.list.count == 0,
+                  "failed_jobs", jobs, "last_audit", describe_last_audit(&served->last_audit),
+                  "small_files", count_or_null(served->upkeep.small_files), "reclaimable_bytes",
+                  count_or_null(served->upkeep.reclaimable_bytes));
     pthread_mutex_unlock(&served->lock);
     return description;
 }
@@ -237,6 +289,8 @@ void dw_served_note_poll(dw_served *served, const dw_error *err)
     want(served, DW_MAINTAIN_AUDIT, is_first || recovered);
     want(served, DW_MAINTAIN_REPAIR, is_first);
     want(served, DW_MAINTAIN_BACKLOG, is_first);
+    want(served, DW_MAINTAIN_UPKEEP, is_first);
+    want(served, DW_MAINTAIN_SPOT_CHECK, is_first || recovered);
     pthread_mutex_unlock(&served->lock);
     log_new_findings(served, &news);
     if (recovered)
@@ -254,9 +308,36 @@ void dw_served_note_state(dw_served *served, const dw_findings *state, int64_t v
     log_new_findings(served, &news);
 }
 
+void dw_served_note_deep_audit(dw_served *served, const dw_findings *found, int64_t version,
+                               bool is_complete)
+{
+    dw_cleanup(dw_findings_free) dw_findings news = {0};
+    pthread_mutex_lock(&served->lock);
+    bool was_damaged = dw_health_first_damage(&served->health);
+    dw_health_set_damage(&served->health, found, version, is_complete, &news);
+    bool is_mended = was_damaged && !dw_health_first_damage(&served->health);
+    bool may_be_stale =
+        served->maintenance.reshaped_version > version && dw_health_may_mend(&served->health);
+    served->last_audit = (dw_last_audit){.ended_ms = dw_now_ms(),
+                                         .version = version,
+                                         .errors = dw_findings_count(found, DW_ERROR),
+                                         .is_complete = is_complete};
+    served->files_checked = true;
+    served->maintenance.spot_check_us = INT64_MAX;
+    plan_spot_check(served);
+    pthread_mutex_unlock(&served->lock);
+    log_new_findings(served, &news);
+    if (is_mended)
+        dw_journal(LOG_NOTICE, &(dw_journal_fields){.table = served->name},
+                   "the table's errors are mended");
+    if (may_be_stale)
+        dw_served_want(served, DW_MAINTAIN_SPOT_CHECK);
+}
+
 void dw_served_dismiss(dw_served *served)
 {
     pthread_mutex_lock(&served->lock);
+    want(served, DW_MAINTAIN_SPOT_CHECK, dw_health_may_mend(&served->health));
     dw_health_dismiss(&served->health);
     pthread_mutex_unlock(&served->lock);
     dw_served_want(served, DW_MAINTAIN_AUDIT);

@@ -20,6 +20,8 @@ typedef enum {
     DW_MAINTAIN_AUDIT,
     DW_MAINTAIN_REPAIR,
     DW_MAINTAIN_BACKLOG,
+    DW_MAINTAIN_UPKEEP,
+    DW_MAINTAIN_SPOT_CHECK,
     DW_MAINTENANCE_STEP_COUNT,
 } dw_maintenance_step;
 
@@ -51,11 +53,27 @@ typedef struct {
     bool running;
     bool wanted[DW_MAINTENANCE_STEP_COUNT];
     int64_t not_before_us[DW_MAINTENANCE_STEP_COUNT];
-    int64_t recount_us; /* when to count the backlog after our own appends; 0 for no need */
+    int64_t recount_us;       /* when to count the backlog after our own appends; 0 for no need */
+    int64_t spot_check_us;    /* when to check the files again, if nothing calls for it sooner */
+    int64_t upkeep_us;        /* when to measure again after commits; 0 for no need */
+    int64_t reshaped_version; /* the last that removed a file or changed the metadata */
     int64_t no_rewrite_before_us; /* by policy, after a job that did not succeed */
     dw_auto_job_state auto_jobs[DW_AUTO_JOB_COUNT];
     int64_t no_auto_job_before_us; /* after another job was in the way */
 } dw_maintenance_state;
+
+/* The last deep audit, whether a spot check or a caller's. Zeroed before the first. */
+typedef struct {
+    int64_t ended_ms, version;
+    size_t errors;
+    bool is_complete; /* it covered every retained commit and every live file */
+} dw_last_audit;
+
+/* What maintenance would gain. Each is -1 while it is not known. */
+typedef struct {
+    int64_t small_files;       /* below half of the table's target size */
+    int64_t reclaimable_bytes; /* that a vacuum would delete */
+} dw_upkeep;
 
 typedef struct {
     char *name;
@@ -72,7 +90,11 @@ typedef struct {
     dw_policy policy;
     dw_health health;
     bool audited;
-    json_t *type_changes; /* as in `status`; NULL until audited */
+    bool files_checked; /* the first spot check is over, or the configuration wants none */
+    dw_last_audit last_audit;
+    dw_upkeep upkeep;
+    dw_definition definition; /* kept; zeroed until audited */
+    json_t *type_changes;     /* as in `status`; NULL until audited */
     dw_backlog backlog;
     dw_activity *activity; /* by minute modulo DW_ACTIVITY_MINUTES; NULL before the first commit */
     dw_watch_state watch;
@@ -92,16 +114,22 @@ bool dw_served_is_local(const dw_served *served); /* its store reads without a r
 /* Whether they are one table, however their locations are spelled. */
 bool dw_served_is_same_table(const dw_served *a, const dw_served *b);
 
+/* Whether it has been looked at since it was opened. The caller holds the lock. */
+bool dw_served_is_known(const dw_served *served);
 /* Appends the current findings. Returns "starting", "unreadable", "error", "warning" or "ok". */
 const char *dw_served_findings(dw_served *served, dw_findings *out);
 
-/* A new {"writable", "failed_jobs"}, as docs/openapi.yaml has them. */
+/* A new {"writable", "failed_jobs", "last_audit", "small_files", "reclaimable_bytes"}, as
+ * docs/openapi.yaml has them. */
 json_t *dw_served_describe_health(dw_served *served) DW_NONNULL;
 
 /* Records whether the table could be loaded: `err` is NULL if so. It may block on the store. */
 void dw_served_note_poll(dw_served *served, const dw_error *err);
 /* Records an audit of the newest snapshot, which was at `version` or later. */
 void dw_served_note_state(dw_served *served, const dw_findings *state, int64_t version);
+/* Records a deep audit. See dw_health_set_damage(). */
+void dw_served_note_deep_audit(dw_served *served, const dw_findings *found, int64_t version,
+                               bool is_complete);
 /* See dw_health_dismiss(). Findings on the state stay while their cause does. */
 void dw_served_dismiss(dw_served *served);
 void dw_served_want(dw_served *served, dw_maintenance_step step);

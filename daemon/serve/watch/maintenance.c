@@ -5,6 +5,7 @@
 #include "serve/common/journal.h"
 #include "serve/common/metrics.h"
 #include "serve/watch/auto_jobs.h"
+#include "serve/watch/spot_check.h"
 
 #define PAUSE_FACTOR 19 /* the pause after a step, in its durations: it gets 5% of the time */
 #define LEAST_PAUSE_US 200000
@@ -53,6 +54,7 @@ static dw_code remember_definition(dw_served *served, dw_error *err)
     json_decref(served->type_changes);
     served->type_changes = dw_type_history_to_json(status.table.metadata->schema);
     dw_auto_jobs_set_pace(served, status.table.metadata);
+    dw_definition_keep(&served->definition, status.table);
     pthread_mutex_unlock(&served->lock);
     dw_definition_free(&status.table);
     return DW_OK;
@@ -114,11 +116,30 @@ static bool handle_backlog(dw_served *served, const dw_maintenance_settings *set
     return policy == DW_PRUNE_MANUAL || !backlog.prunable || run_write(served, "prune");
 }
 
+static bool measure_upkeep(dw_served *served, const dw_maintenance_settings *settings)
+{
+    if (settings->spot_checks)
+        dw_measure_upkeep(served);
+    return true;
+}
+
+static bool spot_check(dw_served *served, const dw_maintenance_settings *settings)
+{
+    if (settings->spot_checks)
+        return dw_spot_check(served);
+    pthread_mutex_lock(&served->lock);
+    served->files_checked = true;
+    pthread_mutex_unlock(&served->lock);
+    return true;
+}
+
 static const step_function steps[DW_MAINTENANCE_STEP_COUNT] = {
     [DW_MAINTAIN_CHECKPOINT] = write_checkpoint,
     [DW_MAINTAIN_AUDIT] = audit_snapshot,
     [DW_MAINTAIN_REPAIR] = repair,
     [DW_MAINTAIN_BACKLOG] = handle_backlog,
+    [DW_MAINTAIN_UPKEEP] = measure_upkeep,
+    [DW_MAINTAIN_SPOT_CHECK] = spot_check,
 };
 
 int64_t dw_maintenance_due(dw_served *served, int64_t now_us)
@@ -127,6 +148,14 @@ int64_t dw_maintenance_due(dw_served *served, int64_t now_us)
     if (state->recount_us != 0 && state->recount_us <= now_us) {
         state->recount_us = 0;
         state->wanted[DW_MAINTAIN_BACKLOG] = true;
+    }
+    if (state->upkeep_us != 0 && state->upkeep_us <= now_us) {
+        state->upkeep_us = 0;
+        state->wanted[DW_MAINTAIN_UPKEEP] = true;
+    }
+    if (state->spot_check_us <= now_us) { /* files also become reclaimable as time passes */
+        state->spot_check_us = INT64_MAX;
+        state->wanted[DW_MAINTAIN_SPOT_CHECK] = state->wanted[DW_MAINTAIN_UPKEEP] = true;
     }
     int64_t due = INT64_MAX;
     if (state->running || served->health.failure.list.count > 0)
@@ -154,7 +183,8 @@ static void pause_after(dw_served *served, dw_maintenance_step step, int64_t sta
     int64_t now = dw_monotonic_us();
     int64_t least = succeeded ? LEAST_PAUSE_US : RETRY_US;
     int64_t pause = (now - started_us) * PAUSE_FACTOR;
-    pause = dw_min(dw_max(pause, least), MOST_PAUSE_US);
+    bool may_take_long = step == DW_MAINTAIN_UPKEEP || step == DW_MAINTAIN_SPOT_CHECK;
+    pause = dw_max(may_take_long ? pause : dw_min(pause, MOST_PAUSE_US), least);
     pthread_mutex_lock(&served->lock);
     served->maintenance.not_before_us[step] = now + pause;
     served->maintenance.wanted[step] |= !succeeded;

@@ -8,6 +8,7 @@ typedef struct {
     dw_jobs *jobs;
     bool read_only;
     bool checkpoints;
+    bool spot_checks;
 } dw_maintenance_settings;
 
 /* When the next step is due (monotonic), or INT64_MAX. The caller holds the table's lock. */

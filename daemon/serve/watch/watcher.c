@@ -112,7 +112,8 @@ static void run_maintenance(void *argument)
     const dw_config *config = task->settings->config;
     dw_maintenance_settings settings = {.jobs = task->watcher->jobs,
                                         .read_only = config->dry_run,
-                                        .checkpoints = config->checkpoint};
+                                        .checkpoints = config->checkpoint,
+                                        .spot_checks = config->spot_check};
     if (!task->watcher->stopping)
         dw_maintenance_run(task->served, &settings);
     pthread_mutex_lock(&task->served->lock);
@@ -129,7 +130,7 @@ static int64_t schedule_table(dw_watcher *watcher, dw_served *served, int64_t no
     int64_t maintain_at = dw_maintenance_due(served, now);
     served->watch.polling |= poll_at <= now;
     served->maintenance.running |= maintain_at <= now;
-    *settled &= served->audited || served->health.failure.list.count > 0;
+    *settled &= dw_served_is_known(served);
     pthread_mutex_unlock(&served->lock);
     if (poll_at <= now)
         submit_task(watcher, dw_served_is_local(served) ? LOCAL_POLLS : REMOTE_POLLS, run_poll,

@@ -66,7 +66,11 @@ class PrivateTransport(Transport):
         self._arguments = (name, uri, settings, dict(policy))
         self._settings = settings
         table = {"name": name, "uri": uri, "storage": settings.values, "policy": dict(policy)}
-        text = json.dumps({"tables": [table], "watch": WATCH}, ensure_ascii=False, default=list)
+        text = json.dumps(
+            {"tables": [table], "watch": WATCH, "spot_check": False},
+            ensure_ascii=False,
+            default=list,
+        )
         self._config = UNPRINTABLE_IN_YAML.sub(lambda m: f"\\u{ord(m[0]):04x}", text).encode()
         self._environment = {
             variable: value
