@@ -9,7 +9,6 @@ import json
 import re
 import shutil
 import textwrap
-from concurrent.futures import ThreadPoolExecutor
 
 import deltalake
 import pyarrow as pa
@@ -260,11 +259,11 @@ def use_the_socket(operator):
     operator.follow(heading, 2)
     assert listens_everywhere(operator)
     pid = operator.pid()
-    with ThreadPoolExecutor(1) as pool:
-        restart = pool.submit(operator.run, "sleep 0.2; systemctl restart deltawarden")
-        while not restart.done():
-            assert operator.http_status(f"{CURL_TLS} {TLS_URL}/healthz") == "200"
-    restart.result()
+    operator.drop_in("slow.conf", "ExecStartPre=sleep 1")
+    operator.run("systemctl restart --no-block deltawarden")
+    wait_until(lambda: operator.pid() != pid, "the old daemon to end")
+    assert operator.http_status(f"{CURL_TLS} {TLS_URL}/healthz") == "200"
+    operator.drop_in("slow.conf", None)
     assert operator.pid() not in (0, pid)
     operator.reload(code=0)
 
