@@ -111,7 +111,7 @@ void dw_show_serve_check(dw_screen *screen, const dw_invocation *in, const json_
         dw_say(screen, DW_RED, "The user %s cannot serve all that the configuration names.",
                dw_text_at(reply, "user"));
     dw_end_line(screen);
-    if (json_is_true(json_object_get(reply, "dry_run"))) {
+    if (json_is_true(json_object_get(reply, "skipped_writes"))) {
         dw_say(screen, DW_PLAIN, "This is a dry run, so no write to an object store was tried.");
         dw_end_line(screen);
     }

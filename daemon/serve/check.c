@@ -21,6 +21,7 @@ typedef struct {
 
 typedef struct {
     bool dry_run;
+    atomic_bool skipped_writes;
     const char *user;
     DW_VECTOR(place) tables;
     dw_arena text;
@@ -62,7 +63,7 @@ static dw_code check_folder_exists(const dw_store *store, dw_error *err)
 
 /* On a disk the trial file is never finished, so no reader sees it. An object store
  * has to take a whole object, which is more than a dry run should send to it. */
-static dw_code try_writing(const check *all, place *where, dw_store *store, const char *folder,
+static dw_code try_writing(check *all, place *where, dw_store *store, const char *folder,
                            dw_error *err)
 {
     dw_cleanup(dw_buf_free) dw_buf name = {0};
@@ -74,8 +75,10 @@ static dw_code try_writing(const check *all, place *where, dw_store *store, cons
         DW_TRY(store->ops->check_write(store, folder, err));
         return store->ops->create(store, key, &writer, err);
     }
-    if (all->dry_run)
+    if (all->dry_run) {
+        all->skipped_writes = true;
         return DW_OK;
+    }
     dw_put_outcome outcome = DW_PUT_UNKNOWN;
     DW_TRY(store->ops->put_if_absent(store, key, DW_STR("Safe to delete.\n"), &outcome, err));
     dw_error kept = {0};
@@ -123,7 +126,7 @@ static dw_code read_newest_commit(dw_store *store, dw_error *err)
                          "check its `uri`, or create it; a folder of tables goes under `roots`");
 }
 
-static dw_code try_table(const check *all, place *table, dw_error *err)
+static dw_code try_table(check *all, place *table, dw_error *err)
 {
     dw_cleanup(dw_store_closep) dw_store *store = NULL;
     DW_TRY(open_store(table, &store, err));
@@ -149,7 +152,7 @@ static void report_fault(const check *all, place *where, dw_severity severity, d
 static dw_code check_table(void *context, size_t index, dw_error *unused)
 {
     (void)unused;
-    const check *all = context;
+    check *all = context;
     dw_error err = {0};
     if (try_table(all, &all->tables.items[index], &err) != DW_OK)
         report_fault(all, &all->tables.items[index], DW_ERROR, &err);
@@ -238,8 +241,8 @@ dw_code dw_serve_check(const dw_serve_options *options, json_t **reply, dw_error
     dw_cleanup(dw_findings_free) dw_findings findings = {0};
     check_places(&all, config, &findings);
     *reply = json_pack("{s:b, s:o, s:b, s:I, s:I, s:o}", "ok", !dw_findings_first_error(&findings),
-                       "user", dw_json_text(dw_str_of(all.user)), "dry_run", config->dry_run,
-                       "roots", (json_int_t)config->roots.count, "tables",
+                       "user", dw_json_text(dw_str_of(all.user)), "skipped_writes",
+                       (bool)all.skipped_writes, "roots", (json_int_t)config->roots.count, "tables",
                        (json_int_t)all.tables.count, "findings", dw_findings_to_json(&findings));
     free(all.tables.items);
     dw_arena_free(&all.text);

@@ -129,7 +129,7 @@ def check_the_service(operator):
     state = f"{files} | grep -v '^/run/systemd/system '; ls /run; systemctl --failed"
     before, pid = operator.run(state).out, operator.pid()
     (promised,) = blocks("operations.md", "text")["Check the service"]
-    assert operator.check(code=0).startswith(promised)
+    assert operator.check(code=0) == promised
     operator.run("chmod g-w /srv/lake/clicks/day=tue")
     assert "cannot write into /srv/lake/clicks/day=tue: Permission denied" in operator.check(code=1)
     operator.run("chmod g+w /srv/lake/clicks/day=tue")
@@ -139,6 +139,7 @@ def check_the_service(operator):
     for mistake, expected in [
         ("ReadWritePaths=", "ReadWritePaths="),
         ("SupplementaryGroups=", "give the user deltawarden access"),
+        ("SupplementaryGroups=lkae", "supplementary groups"),
         ("ReadWritePaths=/srv/lkae", "/srv/lkae: No such file or directory"),
         ("ExecStart=\nExecStart=/usr/bin/deltawarden serve \\\n /tmp/t", "no folder /tmp/t"),
     ]:

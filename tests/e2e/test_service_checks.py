@@ -175,7 +175,8 @@ def test_the_check_tries_an_object_store(cloud, proxy, tmp_path):
     lake = cloud.new_url()
     run("create", f"{lake}/orders", "--schema", "id INT", env=cloud.settings())
     config = {"roots": [{"uri": lake, "storage": cloud.settings(proxy.url)}]}
-    assert check(tmp_path, config | {"dry_run": True}, code=0).json["tables"] == 1
+    reply = check(tmp_path, config | {"dry_run": True}, code=0).json
+    assert (reply["tables"], reply["skipped_writes"]) == (1, True)
     assert {request.method for request in proxy.take()} <= {"GET", "HEAD"}
 
     assert check(tmp_path, config, code=0).json["findings"] == []
