@@ -10,7 +10,7 @@ build coverage
 find "$ROOT/build/coverage" -name '*.gcda' -delete
 run_cunit coverage &
 # Left out: tests of cost, which counting would change, and those that hardly reach core.
-run_pytest coverage coverage -m "not spark and not wheel" --ignore-glob='*/test_store_*' \
+run_pytest coverage coverage -m "not spark and not fresh_root and not wheel" --ignore-glob='*/test_store_*' \
     --ignore-glob='*/test_*limits.py' --ignore-glob='*/test_package.py' \
     --ignore-glob='*/test_out_of_memory.py' # the counters are saved by code that cannot be starved
 wait
