@@ -6,10 +6,11 @@ Each job imports only its own library, so that its peak of memory is that librar
 import json
 import multiprocessing
 import os
+import shutil
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -184,6 +185,65 @@ def unlink(table):
     with clock():
         for path in paths:
             os.unlink(path)
+
+
+def _events(library, rows):
+    import numpy as np
+    import pyarrow as pa
+
+    chance = np.random.default_rng(3)
+    cities = pa.array([f"city-{n}" for n in range(1000)])
+    frame = pa.table(
+        {
+            "id": np.arange(rows),
+            "amount": chance.random(rows),
+            "quantity": chance.integers(0, 1000, rows, dtype=np.int32),
+            "city": cities.take(chance.integers(0, len(cities), rows)),
+        }
+    )
+    if library == "polars":
+        import polars
+
+        return polars.from_arrow(frame)
+    return frame
+
+
+@contextmanager
+def _frame_writer(way, table):
+    if way == "deltawarden":
+        import deltawarden
+
+        with deltawarden.open(table) as handle:
+            yield handle.write
+    else:
+        from deltalake import DeltaTable, write_deltalake
+
+        yield partial(write_deltalake, table if way == "path" else DeltaTable(table), mode="append")
+
+
+def write_frames(way, table, library, rows, writes, program):
+    """Opening and closing count. A write to another table first loads each side's modules."""
+    os.environ["DELTAWARDEN_PROGRAM"] = program
+    shutil.copytree(table, f"{table}-warm")
+    with _frame_writer(way, f"{table}-warm") as write:
+        write(_events(library, 10))
+    frame = _events(library, rows)
+    with clock(), _frame_writer(way, table) as write:
+        for _ in range(writes):
+            write(frame)
+    return sum(path.stat().st_size for path in Path(table).glob("*.parquet"))
+
+
+def open_table(table, times, program):
+    import deltawarden
+
+    os.environ["DELTAWARDEN_PROGRAM"] = program
+    seconds = []
+    for _ in range(times):
+        with ExitStack() as opened, clock():
+            opened.enter_context(deltawarden.open(table)).status()
+        seconds.append(report["seconds"])
+    return seconds
 
 
 def read_footers(table, threads):

@@ -6,6 +6,8 @@ import pyarrow.compute as pc
 
 def convert(array: pa.Array, target: pa.DataType) -> pa.Array:
     """Arrow's own cast matches struct members by name, and these are being renamed."""
+    if not target.num_fields and array.type == target:
+        return array
     if pa.types.is_null(array.type):
         return pa.nulls(len(array), target)
     if pa.types.is_dictionary(array.type):

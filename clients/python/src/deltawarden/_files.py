@@ -1,186 +1,210 @@
 """Streams Arrow data into Parquet files in a table's folder."""
 
+import os
+import threading
 import uuid
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ._convert import convert
-from ._defaults import missing_defaults
-from ._frames import columns_of
-from ._layout import Layout, is_iceberg_compatible
-from ._partitions import exact_values, folder_of, value_texts
-from .errors import DataError
+from ._frames import Rows
+from ._local import LocalFolder
+from ._partitions import folder_of
+from ._pieces import Partition, cutter_for
 from .results import Json, Status
 
-SLICE_ROWS = 65_536
 BUFFER_BYTES = 64 << 20
 BATCH_OVERHEAD_BYTES = 1024  # for each column, so that many tiny batches count too
 FILE_BYTES = 512 << 20
 OPEN_FILES = 32
-
-Partition = tuple[str | None, ...]
-
-
-def _keeps_partition_columns(status: Status) -> bool:
-    """The RFC "Materialize Partition Columns", and PROTOCOL.md's Iceberg compatibility."""
-    return (
-        "materializePartitionColumns" in status.protocol.get("writerFeatures", [])
-        or status.configuration.get("delta.writePartitionColumnsToParquet", "").lower() == "true"
-        or is_iceberg_compatible(status)
-    )
+ROW_GROUP_ROWS = 1 << 20
+SHARE_BYTES = 32 << 20  # the least of a frame that is worth a thread and a file of its own
+MOST_THREADS = 8
+SAMPLE_ROWS = 32_768
 
 
-def _with_defaults(batch: pa.RecordBatch, defaults: dict[str, pa.Scalar]) -> pa.RecordBatch:
-    for name, value in defaults.items():
-        batch = batch.append_column(name, pa.repeat(value, len(batch)))
-    return batch
+def _cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else MOST_THREADS
+    return int(min(cores, pa.cpu_count(), MOST_THREADS))
 
 
-def _converted(batch: pa.RecordBatch, sources: list[pa.Field], target: pa.Schema) -> pa.RecordBatch:
-    columns = []
-    for source, field in zip(sources, target, strict=True):
-        try:
-            columns.append(convert(batch.column(source.name), field.type))
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as cause:
-            raise DataError(
-                f"column {source.name} cannot be stored unchanged: {cause}",
-                "Round or cast it first. Delta keeps timestamps in microseconds.",
-            ) from cause
-    return pa.RecordBatch.from_arrays(columns, schema=target)
+def _dictionary_columns(rows: pa.Table) -> bool | list[str]:
+    """Not those without repeats: Parquet would hash a mebibyte of each row group, and give up."""
+    if len(rows) < SAMPLE_ROWS or any(type.num_fields for type in rows.schema.types):
+        return True
+    sample = rows.slice(0, SAMPLE_ROWS)
+    return [name for name in sample.column_names if _has_repeats(sample[name])]
+
+
+def _has_repeats(values: pa.ChunkedArray) -> bool:
+    try:
+        return len(pc.unique(values)) < 0.99 * len(values)
+    except pa.ArrowNotImplementedError:
+        return True
+
+
+@dataclass
+class _OpenFile:
+    path: str
+    sink: Any
+    writer: pq.ParquetWriter
+    # After a second Ctrl-C, the files are closed while other threads may still be writing.
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def write(self, rows: pa.Table) -> None:
+        with self.lock:
+            self.writer.write_table(rows)
+
+    def close(self) -> None:
+        with self.lock, self.sink:
+            self.writer.close()
+
+
+OpenFiles = dict[Partition, _OpenFile]
 
 
 class DataFiles:
-    """The files of one write."""
+    """The files of one write. `folder` is the table's path in `filesystem`."""
 
-    def __init__(self, status: Status, filesystem: Any, folder: str) -> None:
-        self.status = status
-        self.writtenystem, self.folder = filesystem, folder and f"{folder}/"
-        self.layout = Layout(status)
+    def __init__(self, status: Status, rows: Rows, filesystem: Any, folder: str) -> None:
+        self.cutter = cutter_for(status, rows.schema)
         self.written: list[Json] = []  # as the append route takes them
-        self.open: dict[Partition, tuple[pq.ParquetWriter, pa.NativeFile]] = {}
+        self._rows, self._partition_columns = rows, status.partition_columns
+        self._filesystem, self._folder = filesystem, folder and f"{folder}/"
+        self._shares: list[tuple[OpenFiles, list[Json]]] = []
+        self._has_failed = False
 
-    def write(self, reader: pa.RecordBatchReader) -> None:
+    def write(self) -> None:
         """A failure leaves no file behind."""
+        sources = self._share_out()
+        self._shares = [({}, []) for _ in sources]
         try:
-            self._write_stream(reader)
+            self._at_once(
+                [
+                    partial(self._write_share, batches, *share)
+                    for batches, share in zip(sources, self._shares, strict=True)
+                ]
+            )
         except BaseException:
             self.remove()
             raise
-
-    def suit(self, status: Status) -> bool:
-        """Whether that table, which another writer has made, wants its files as these are."""
-        return (
-            [*map(str.lower, status.partition_columns)]
-            == [*map(str.lower, self.status.partition_columns)]
-            and Layout(status).mode == "none"
-            and not _keeps_partition_columns(status)
-            and "allowColumnDefaults" not in status.protocol.get("writerFeatures", [])
-            and all(
-                Layout(status).primitive(name) == self.layout.primitive(name)
-                for name in status.partition_columns
-            )
-        )
+        self.written = [file for _, files in self._shares for file in files]
 
     def remove(self) -> None:
         """What cannot be removed is left for VACUUM, so as not to hide the first error."""
-        for partition in list(self.open):
-            with suppress(OSError, pa.ArrowException):
-                self._close(partition)
-        for file in self.written:
-            with suppress(OSError):
-                self.writtenystem.delete_file(f"{self.folder}{file['path']}")
+        for open_files, files in self._shares:
+            while open_files:
+                with suppress(OSError, pa.ArrowException):
+                    open_files.popitem()[1].close()
+            for file in files:
+                with suppress(OSError):
+                    self._filesystem.delete_file(self._folder + file["path"])
+        if isinstance(self._filesystem, LocalFolder):
+            self._filesystem.remove_new_root()
 
-    def _write_stream(self, reader: pa.RecordBatchReader) -> None:
+    def _share_out(self) -> list[Iterable[pa.RecordBatch]]:
+        """Each core gets one range of a large frame, which keeps the files' bounds tight.
+
+        A partitioned table would get more files that way, so _flush() spreads its work instead.
+        """
+        rows = self._rows
+        if not isinstance(rows, pa.Table):
+            return [rows]
+        is_large = len(rows) > SAMPLE_ROWS and not self._partition_columns
+        count = min(rows.nbytes // SHARE_BYTES, self._threads()) if is_large else 1
+        if count <= 1:
+            return [rows.to_batches()]
+        each = -(-len(rows) // count)
+        return [rows.slice(start, each).to_batches() for start in range(0, len(rows), each)]
+
+    def _threads(self) -> int:
+        """Only these two are known to take several threads."""
+        return _cores() if self._filesystem.type_name in ("folder", "child") else 1
+
+    def _at_once(self, tasks: Sequence[Callable[[], None]], is_worth_threads: bool = True) -> None:
+        """No task is running once this returns or raises."""
+        threads = min(len(tasks), self._threads()) if len(tasks) > 1 and is_worth_threads else 1
+        if threads == 1:
+            for task in tasks:
+                task()
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                for future in as_completed([pool.submit(task) for task in tasks]):
+                    future.result()
+            except BaseException:
+                self._has_failed = True
+                raise
+
+    def _write_share(
+        self, batches: Iterable[pa.RecordBatch], open_files: OpenFiles, files: list[Json]
+    ) -> None:
         waiting: dict[Partition, list[pa.RecordBatch]] = {}
         size = 0
-        for partition, batch in self._pieces(reader):
+        for partition, batch in self.cutter.pieces(batches):
+            if self._has_failed:
+                return
             waiting.setdefault(partition, []).append(batch)
             size += batch.nbytes + BATCH_OVERHEAD_BYTES * batch.num_columns
             if size >= BUFFER_BYTES:
-                self._flush(waiting)
+                self._flush(waiting, open_files, files)
                 waiting, size = {}, 0
-        self._flush(waiting)
-        for partition in list(self.open):
-            self._close(partition)
+        self._flush(waiting, open_files, files)
+        while open_files:
+            open_files.popitem()[1].close()
 
-    def _pieces(self, reader: pa.RecordBatchReader) -> Iterator[tuple[Partition, pa.RecordBatch]]:
-        sources = columns_of(reader.schema)
-        defaults = missing_defaults(self.status, [field.name for field in sources])
-        sources += [pa.field(name, value.type) for name, value in defaults.items()]
-        target = pa.schema(self.layout.fields(sources, self.status.schema))
-        keys = self._partition_positions(sources)
-        stored = [position for position in range(len(sources)) if position not in keys]
-        key_fields = [target.field(key) for key in keys if _keeps_partition_columns(self.status)]
-        if not stored and not key_fields:
-            raise DataError(
-                "the data has no column to store in a file",
-                "Add a column that is not a partition column.",
-            )
-        for batch in reader:
-            for start in range(0, len(batch), SLICE_ROWS):
-                rows = _with_defaults(batch.slice(start, SLICE_ROWS), defaults)
-                rows = _converted(rows, sources, target)
-                values = [rows.column(key) for key in keys]
-                yield from self._split(rows.select(stored), values, key_fields)
-
-    def _partition_positions(self, sources: list[pa.Field]) -> list[int]:
-        positions = {field.name.lower(): position for position, field in enumerate(sources)}
-        for column in self.status.partition_columns:
-            if column.lower() not in positions:
-                raise DataError(f"the data lacks the partition column {column}", "Add it.")
-        return [positions[column.lower()] for column in self.status.partition_columns]
-
-    def _split(
-        self, rows: pa.RecordBatch, keys: list[pa.Array], key_fields: list[pa.Field]
-    ) -> Iterator[tuple[Partition, pa.RecordBatch]]:
-        """With `key_fields`, each piece ends in the partition columns, in the table's types."""
-        if not keys:
-            yield (), rows
-            return
-        columns = self.status.partition_columns
-        names = [f"key{number}" for number in range(len(keys))]
-        numbered = pa.table([*keys, pa.array(range(len(rows)))], [*names, "row"])
-        groups = numbered.group_by(names, use_threads=False).aggregate([("row", "list")])
-        values = [
-            exact_values(column, groups[name].combine_chunks(), self.layout.primitive(column))
-            for column, name in zip(columns, names, strict=True)
-        ]
-        partitions = zip(*map(value_texts, columns, values), strict=True)
-        for group, partition in enumerate(partitions):
-            piece = rows.take(groups["row_list"][group].values)
-            for field, value in zip(key_fields, values, strict=False):
-                repeated = pa.repeat(value[group], len(piece))
-                piece = piece.append_column(field.with_type(value.type), repeated)
-            yield partition, piece
-
-    def _flush(self, waiting: dict[Partition, list[pa.RecordBatch]]) -> None:
+    def _flush(
+        self,
+        waiting: dict[Partition, list[pa.RecordBatch]],
+        open_files: OpenFiles,
+        files: list[Json],
+    ) -> None:
         # Open files come first, or making room for the others would close them unused.
-        for partition in sorted(waiting, key=lambda partition: partition not in self.open):
-            rows = pa.Table.from_batches(waiting[partition])
-            if partition not in self.open:
-                self._begin(partition, rows.schema)
-            writer, sink = self.open[partition]
-            writer.write_table(rows)
-            if sink.tell() >= FILE_BYTES:
-                self._close(partition)
+        order = sorted(waiting, key=lambda partition: partition not in open_files)
+        for start in range(0, len(order), OPEN_FILES):
+            group = {
+                each: pa.Table.from_batches(waiting[each])
+                for each in order[start : start + OPEN_FILES]
+            }
+            for partition, rows in group.items():
+                if partition in open_files:
+                    continue
+                if len(open_files) >= OPEN_FILES:
+                    open_files.pop(next(each for each in open_files if each not in group)).close()
+                open_files[partition] = self._begin(partition, rows, files)
+            tasks = [partial(self._encode, open_files[each], rows) for each, rows in group.items()]
+            self._at_once(tasks, sum(map(len, group.values())) > SAMPLE_ROWS)
+            for partition in group:
+                if open_files[partition].sink.tell() >= FILE_BYTES:
+                    open_files.pop(partition).close()
 
-    def _begin(self, partition: Partition, schema: pa.Schema) -> None:
-        if len(self.open) >= OPEN_FILES:
-            self._close(next(iter(self.open)))
-        values = dict(zip(self.status.partition_columns, partition, strict=True))
-        folder = folder_of(values) if self.layout.mode == "none" else ""
-        if folder and self.writtenystem.type_name == "local":
-            self.writtenystem.create_dir(f"{self.folder}{folder}")
+    def _begin(self, partition: Partition, rows: pa.Table, files: list[Json]) -> _OpenFile:
+        values = dict(zip(self._partition_columns, partition, strict=True))
+        folder = folder_of(values) if values and not self.cutter.has_column_mapping else ""
+        if folder and self._filesystem.type_name == "local":
+            self._filesystem.create_dir(self._folder + folder)
         path = f"{folder}part-{uuid.uuid4()}.snappy.parquet"
-        self.written.append({"path": path, "partition_values": values})
-        sink = self.writtenystem.open_output_stream(f"{self.folder}{path}", compression=None)
-        self.open[partition] = pq.ParquetWriter(sink, schema, store_schema=False), sink
+        files.append({"path": path, "partition_values": values})
+        sink = self._filesystem.open_output_stream(self._folder + path, compression=None)
+        with ExitStack() as unless_begun:
+            unless_begun.enter_context(sink)
+            writer = pq.ParquetWriter(
+                sink, rows.schema, store_schema=False, use_dictionary=_dictionary_columns(rows)
+            )
+            unless_begun.pop_all()
+        return _OpenFile(self._folder + path, sink, writer)
 
-    def _close(self, partition: Partition) -> None:
-        writer, sink = self.open.pop(partition)
-        with sink:
-            writer.close()
+    def _encode(self, file: _OpenFile, rows: pa.Table) -> None:
+        for start in range(0, len(rows), ROW_GROUP_ROWS):
+            if self._has_failed:
+                return
+            file.write(rows.slice(start, ROW_GROUP_ROWS))
+            if len(rows) > SAMPLE_ROWS and isinstance(self._filesystem, LocalFolder):
+                self._filesystem.start_saving(file.path)

@@ -12,6 +12,8 @@ from .errors import DataError
 PANDAS_ROW_LABELS = re.compile(r"__index_level_\d+__")
 HINT = "Pass a pyarrow table or reader, a Polars or pandas frame, or a DuckDB relation."
 
+Rows = pa.Table | pa.RecordBatchReader
+
 
 def is_instance(value: object, module: str, name: str) -> bool:
     """Imports nothing: a value of a library's class means that the library is loaded."""
@@ -22,7 +24,10 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "__arrow_c_stream__") or is_instance(value, "polars", "LazyFrame")
 
 
-def open_stream(data: Any) -> pa.RecordBatchReader:
+def open_rows(data: Any) -> Rows:
+    """A table, without a copy, of a frame that is in memory. Otherwise a reader."""
+    if isinstance(data, Rows):
+        return data
     if not is_frame(data):
         raise DataError(f"a {type(data).__name__} is not an Arrow stream", HINT)
     if is_instance(data, "polars", "LazyFrame"):
@@ -30,20 +35,19 @@ def open_stream(data: Any) -> pa.RecordBatchReader:
     try:
         if is_instance(data, "pandas", "DataFrame"):
             # pandas' own stream leaves out a named index whose values are evenly spaced.
-            data = pa.Table.from_pandas(data, preserve_index=any(data.index.names))
-        if isinstance(data, pa.Table):
-            return data.to_reader()
-        return pa.RecordBatchReader.from_stream(data)
+            return pa.Table.from_pandas(data, preserve_index=any(data.index.names))
+        reader = pa.RecordBatchReader.from_stream(data)
+        return reader.read_all() if is_instance(data, "polars", "DataFrame") else reader
     except (pa.ArrowInvalid, pa.ArrowTypeError) as cause:
         raise DataError(
             f"the data is not a table of typed columns: {cause}", f"{HINT} Give a column one type."
         ) from cause
 
 
-def _stream_lazily(query: Any) -> pa.RecordBatchReader:
+def _stream_lazily(query: Any) -> Rows:
     """Runs the query piece by piece, so that its result need not fit in memory."""
     if not hasattr(query, "collect_batches"):  # an older Polars
-        return open_stream(query.collect())
+        return open_rows(query.collect())
 
     def batches() -> Iterator[pa.RecordBatch]:
         for frame in query.collect_batches():
@@ -56,7 +60,7 @@ def schema_of(frame: Any) -> pa.Schema:
     """It runs no query, and takes no rows from a reader."""
     if is_instance(frame, "polars", "LazyFrame"):
         frame = sys.modules["polars"].DataFrame(schema=frame.collect_schema())
-    return frame.schema if isinstance(frame, pa.RecordBatchReader) else open_stream(frame).schema
+    return open_rows(frame).schema
 
 
 def columns_of(schema: pa.Schema) -> list[pa.Field]:

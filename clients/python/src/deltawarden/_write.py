@@ -8,19 +8,16 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
-import pyarrow as pa
-
 from ._files import DataFiles
-from ._frames import open_stream
+from ._frames import Rows, open_rows
 from ._hints import for_write
 from ._layout import blank_status
+from ._local import LocalFolder
 from ._private import PrivateTransport
 from ._sql import unquoted
-from ._stores import open_folder
-from ._stores.local import LocalFolder
-from ._stores.through_child import ChildStore
 from ._transport import Reply, Transport
 from ._types import parquet_like
+from ._uploads import ChildStore
 from .errors import Conflict, DataError, OutcomeUnknown, Refused, WardenError
 from .results import Finding, Findings, Json, Outcome, Status, parse_outcome
 
@@ -54,7 +51,7 @@ class Write:
 
     def run(self, data: object) -> Outcome:
         try:
-            outcome = self._run(open_stream(data))
+            outcome = self._run(open_rows(data))
         except WardenError as error:
             error.hint, error.findings = for_write(error.hint), _for_write(error.findings)
             raise
@@ -62,7 +59,7 @@ class Write:
             replace(outcome, findings=_for_write(outcome.findings)) if outcome.findings else outcome
         )
 
-    def _run(self, rows: pa.RecordBatchReader) -> Outcome:
+    def _run(self, rows: Rows) -> Outcome:
         status = self._status()
         if status is None:
             return self._into_new_table(rows)
@@ -91,17 +88,19 @@ class Write:
                 "Leave out partition_by: it only shapes a new table.",
             )
 
-    def _write_files(self, status: Status, rows: pa.RecordBatchReader) -> DataFiles:
+    def _write_files(self, status: Status, rows: Rows) -> DataFiles:
         if self.filesystem or not self._private:
-            files = DataFiles(status, *open_folder(status, self.filesystem))
+            from ._stores import open_folder  # slow to load, and a child does without it
+
+            files = DataFiles(status, rows, *open_folder(status, self.filesystem))
         elif (child := self._private.child()).location.startswith("/"):
-            files = DataFiles(status, LocalFolder(), child.location)
+            files = DataFiles(status, rows, LocalFolder(child.location), child.location)
         else:
-            files = DataFiles(status, ChildStore(child), "")
-        files.write(rows)
+            files = DataFiles(status, rows, ChildStore(child), "")
+        files.write()
         return files
 
-    def _into_new_table(self, rows: pa.RecordBatchReader) -> Outcome:
+    def _into_new_table(self, rows: Rows) -> Outcome:
         model = parquet_like(rows.schema)
         if self._private and not self.filesystem:
             return self._files_first(self._private.child().location, model, rows)
@@ -113,7 +112,7 @@ class Write:
         self._check_partitioning(status)
         return self._commit_after(created, status, self._write_files(status, rows))
 
-    def _files_first(self, location: str, model: bytes, rows: pa.RecordBatchReader) -> Outcome:
+    def _files_first(self, location: str, model: bytes, rows: Rows) -> Outcome:
         """So data that is refused halfway leaves no table behind, with types that it lacks."""
         plan = self._create(model, dry_run=True)
         if plan is None or self._another_creates(location):
@@ -127,7 +126,7 @@ class Write:
             created = self._create(model, dry_run=False)
             status = self.table.status()
             self._check_partitioning(status)
-            if not created and not files.suit(status):
+            if not created and not files.cutter.serves_for(status):
                 raise Conflict(
                     "another writer has just created the table, with another layout of files",
                     "Nothing was committed. Call write again; a reader must be opened anew.",

@@ -6,8 +6,7 @@ A setting that names an endpoint, an identity or a key is honoured, or it is an 
 import os
 from typing import Any
 
-import pyarrow.fs as fs
-
+from .._local import LocalFolder
 from ..errors import StoreError, WardenError
 from ..results import Status
 from . import aws, azure, gcs, s3
@@ -23,7 +22,7 @@ def open_folder(status: Status, filesystem: Any) -> tuple[Any, str]:
                 f"this machine has no table at {location}",
                 "Mount the table at the same path as the daemon does.",
             )
-        return filesystem or fs.LocalFileSystem(), location.rstrip("/")
+        return filesystem or LocalFolder(location), location.rstrip("/")
     scheme, _, rest = location.partition("://")
     scheme = scheme.lower()
     authority, _, path = rest.partition("/")

@@ -7,8 +7,8 @@ import json
 import socket
 from contextlib import suppress
 
-from .._child import Child, receive_frame, send_frame
-from ..errors import StoreError, from_problem
+from ._child import Child, receive_frame, send_frame
+from .errors import StoreError, from_problem
 
 FRAME_BYTES = 1 << 20
 

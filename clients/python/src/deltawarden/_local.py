@@ -1,4 +1,4 @@
-"""A folder on a disk. Unlike pyarrow's own, it takes names in any encoding."""
+"""A table's folder on a disk. Unlike pyarrow's file system, it takes names in any encoding."""
 
 import os
 from contextlib import suppress
@@ -6,12 +6,17 @@ from contextlib import suppress
 import pyarrow as pa
 
 BUFFER_BYTES = 256 << 10  # a small file is then one system call
+SYNC_FILE_RANGE_WRITE = 2
 
 
 class LocalFolder:
-    """As much of a pyarrow file system as writing needs."""
+    """As much of a pyarrow file system as writing needs. It makes the folders that it lacks."""
 
     type_name = "folder"
+
+    def __init__(self, root: str) -> None:
+        self._root = root
+        self._made: list[str] = []
 
     def open_output_stream(self, path: str, compression: None) -> pa.NativeFile:
         try:
@@ -24,6 +29,20 @@ class LocalFolder:
     def delete_file(self, path: str) -> None:
         os.unlink(path)
 
+    def start_saving(self, path: str) -> None:
+        """Has the disk work while we encode, so that the program's sync finds little left to do."""
+        with suppress(ImportError, AttributeError, OSError), open(path, "rb") as file:
+            import ctypes
+
+            whole = ctypes.c_int64(0)
+            ctypes.CDLL(None).sync_file_range(file.fileno(), whole, whole, SYNC_FILE_RANGE_WRITE)
+
+    def remove_new_root(self) -> None:
+        """If the table's folder was made here, and nothing has come into it."""
+        for folder in reversed(self._made if self._root in self._made else []):
+            with suppress(OSError):
+                os.rmdir(folder)
+
     def _make_folder(self, path: str) -> None:
         """The program syncs the folders within a table, but cannot know which above it are new."""
         parent = os.path.dirname(path)
@@ -31,7 +50,8 @@ class LocalFolder:
             self._make_folder(parent)
         with suppress(FileExistsError):
             os.mkdir(path)
-        if "=" not in os.path.basename(path):
+            self._made.append(path)
+        if len(path) <= len(self._root):
             _sync(parent)
 
 
