@@ -1,6 +1,6 @@
 """Client for deltawarden, a gate in front of Delta Lake tables."""
 
-from ._commands import check_config, types
+from ._commands import check_config, reload, types
 from ._open import open
 from ._version import __version__
 from .client import Client
@@ -40,5 +40,6 @@ __all__ = [
     "__version__",
     "check_config",
     "open",
+    "reload",
     "types",
 ]

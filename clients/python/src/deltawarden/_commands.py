@@ -26,6 +26,11 @@ def check_config(path: str | os.PathLike[str], *, skip_credentials: bool = False
     return _run("check-config", *flags, "--", os.fspath(path))
 
 
+def reload(folder: str | os.PathLike[str]) -> Answer:
+    """Has a daemon read its configuration again. `folder` is its RUNTIME_DIRECTORY."""
+    return _run("reload", "--", os.fspath(folder))
+
+
 def _spelled(operand: Any) -> str:
     if isinstance(operand, str):
         return operand

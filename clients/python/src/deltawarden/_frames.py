@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
@@ -12,7 +12,7 @@ from .errors import DataError
 PANDAS_ROW_LABELS = re.compile(r"__index_level_\d+__")
 HINT = "Pass a pyarrow table or reader, a Polars or pandas frame, or a DuckDB relation."
 
-Rows = pa.Table | pa.RecordBatchReader
+Rows: TypeAlias = pa.Table | pa.RecordBatchReader
 
 
 def is_instance(value: object, module: str, name: str) -> bool:

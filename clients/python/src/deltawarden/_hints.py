@@ -4,7 +4,6 @@ import json
 import re
 import shlex
 from contextlib import suppress
-from itertools import zip_longest
 
 # A column's name may hold backticks, but then it is in the shell's quotes.
 COMMAND = r"`(?P<command>(?:deltawarden |(?=[a-z-]+ --))(?:'[^']*'|\\.|[^`'\\])*)`"
@@ -12,7 +11,7 @@ FLAG = r"(?<![\w`'\".-])--(?P<flag>[a-z][a-z-]*[a-z])(?: (?P<number>\d+))?"
 # Other programs' commands stay as they are.
 QUOTED = r"`(?:aws|az|gcloud|openssl) [^`]*`"
 MENTION = re.compile(f"{QUOTED}|{COMMAND}|{FLAG}")
-PLACEHOLDERS = {"COLUMN": "column", "TYPE": "type", "FROM": "source", "TO": "target", "...": "..."}
+PLACEHOLDERS = {"FROM": "source", "TO": "target"}
 
 # The argument of each flag, and whether the flag takes a value. None stands for the first argument.
 ARGUMENTS: dict[str, tuple[str | None, bool]] = {
@@ -79,7 +78,7 @@ def _reworded_mention(found: re.Match[str]) -> str:
 
 
 def _literal(word: str) -> str:
-    return PLACEHOLDERS.get(word) or json.dumps(word, ensure_ascii=False)
+    return word if word == "..." else json.dumps(word, ensure_ascii=False)
 
 
 def _mapping(pairs: list[tuple[str, str]]) -> str:
@@ -90,7 +89,8 @@ def _mapping(pairs: list[tuple[str, str]]) -> str:
 def _python_call(words: list[str]) -> str:
     command, *rest = words
     if command == "types":
-        return f"deltawarden.types({', '.join(map(_literal, rest))})"
+        question = (PLACEHOLDERS.get(word) or _literal(word) for word in rest)
+        return f"deltawarden.types({', '.join(question)})"
     operands: list[str] = []
     keywords, remaining = [], iter(rest)
     for word in remaining:
@@ -110,8 +110,9 @@ def _python_call(words: list[str]) -> str:
 def _first_argument(command: str, operands: list[str]) -> list[str]:
     """`operands` are those after the table."""
     if command in ("widen", "retype"):
-        pairs = list(zip_longest(operands[::2], operands[1::2], fillvalue="TYPE"))
-        return [_mapping(pairs or [("COLUMN", "TYPE")])]
+        if operands in ([], ["COLUMN", "TYPE"]):
+            return ["{column: type}"]
+        return [_mapping(list(zip(operands[::2], operands[1::2], strict=True)))]
     if command == "set" and operands:
         return [_mapping([operand.partition("=")[::2] for operand in operands])]
     name = {"append": "files", "commit": "actions", "create": "schema"}.get(command)

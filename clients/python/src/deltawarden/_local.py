@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pyarrow as pa
 
-BUFFER_BYTES = 256 << 10  # a small file is then one system call
+BUFFER_BYTES = 16 << 10  # a small file is then one system call
 SYNC_FILE_RANGE_WRITE = 2
 
 

@@ -56,6 +56,8 @@ def _uri(location: str | os.PathLike[str]) -> str:
 
 def _name(uri: str) -> str:
     """The last folder, as far as it can be a table's name."""
-    folders = os.path.normpath(unquote(uri)).removesuffix("/_delta_log").split("/")
+    folders = (
+        os.path.normpath(unquote(uri).replace("\ufffd", "")).removesuffix("/_delta_log").split("/")
+    )
     name = "".join(filter(str.isprintable, folders[-1]))[:LONGEST_NAME]
     return name if name.strip(". ") else "table"

@@ -131,6 +131,8 @@ class PrivateTransport(Transport):
     def _in_terms_of_open(self, error: WardenError) -> WardenError:
         """The child names a fault by its place in a configuration that the user never saw."""
         found = CONFIG_KEY.match(error.detail)
+        if not found and error.code == "bad_store_setting":
+            return StoreError(error.detail, error.hint, error.code)
         if not found:
             return error
         section, key, fault = found[1], found[2], error.detail[found.end() :]

@@ -161,6 +161,10 @@ class Write:
         except (Conflict, OutcomeUnknown):
             if self._status() is None:
                 raise
+        except WardenError as error:
+            if error.status == 403:  # to a token that may only append, the table is just missing
+                self.table.status()
+            raise
         return None
 
     def _commit_after(self, created: Outcome | None, status: Status, files: DataFiles) -> Outcome:
@@ -225,14 +229,14 @@ def _unchanged(status: Status, dry_run: bool) -> Outcome:
 
 def _planned_status(location: str, plan: Outcome, partition_by: list[str]) -> Status:
     """As much of the table as its files depend on. Every column but these is new to it."""
-    types = {
-        unquoted(change["column"]).lower(): change["to"]
-        for change in plan.details["schema_changes"]
-    }
-    fields = [{"name": name, "type": types.get(name.lower())} for name in partition_by]
-    return replace(
-        blank_status(location), schema={"fields": fields}, partition_columns=partition_by
-    )
+    columns = {}
+    for change in plan.details["schema_changes"]:
+        name = unquoted(change["column"])
+        columns[name.lower()] = {"name": name, "type": change["to"]}
+    # The program also takes "day:date" for a column that the data lacks; writing says so.
+    keys = [columns.get(name.lower(), {"name": name, "type": None}) for name in partition_by]
+    names = [key["name"] for key in keys]
+    return replace(blank_status(location), schema={"fields": keys}, partition_columns=names)
 
 
 def _foreign_file(folder: str) -> str | None:
