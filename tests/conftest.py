@@ -6,7 +6,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from harness import ROOT, Daemon, Table, schema
+import deltawarden
+from harness import BINARY, ROOT, Daemon, Table, schema
 from harness.clients import build_log_store
 from harness.environment import BUILD, SHARED, isolate
 from harness.program import run_installed
@@ -62,6 +63,21 @@ def serve(tmp_path):
             daemon = Daemon(tmp_path / f"daemon{next(numbers)}", *args, **options)
             running.callback(daemon.stop)
             return daemon.start()
+
+        yield start
+
+
+@pytest.fixture
+def open_table(monkeypatch):
+    """deltawarden.open() with this build's program. The test's end closes what it opened."""
+    monkeypatch.setenv("DELTAWARDEN_PROGRAM", str(BINARY))
+    with ExitStack() as opened:
+
+        def start(location, *args, **options):
+            location = location.path if isinstance(location, Table) else location
+            handle = deltawarden.open(location, *args, **options)
+            opened.callback(handle.close, wait=False)
+            return handle
 
         yield start
 

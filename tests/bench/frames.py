@@ -17,7 +17,7 @@ WAYS = ("deltawarden", "path", "handle")
 
 def _checked_run(way, folder, library, rows, writes):
     run = measure.peer("write_frames", way, folder, library, rows, writes, BINARY)
-    ids = DeltaTable(folder).to_pyarrow_table(columns=["id"])["id"]
+    ids = DeltaTable(folder).to_pyarrow_dataset().to_table(columns=["id"])["id"]
     assert (len(ids), pc.sum(ids).as_py()) == (rows * writes, writes * rows * (rows - 1) // 2)
     return run
 

@@ -98,13 +98,13 @@ def test_a_unix_socket_and_a_daemon_that_is_down(serve, table, tmp_path):
         client.table("orders").prune()
 
 
-@pytest.mark.parametrize("page", ["docs/clients.md"])
-def test_the_documented_examples_run(serve, table, page):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    # test_wheel.py runs the one that begins with delta-rs.
-    program = "".join(b for b in blocks if "spark" not in b and "write_deltalake" not in b)
-    exec(program.replace("http://127.0.0.1:7474", serve(table).url), {})
+@pytest.mark.usefixtures("open_table")
+def test_the_documented_examples_run(serve, table, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
+    exec("".join(blocks).replace("http://127.0.0.1:7474", serve(table).url), {})
     assert {"id": 6178466636} in duckdb_rows(table)
+    assert duckdb_rows(tmp_path / "lake/orders", columns="id") == [{"id": id} for id in "123"]
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

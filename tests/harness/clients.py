@@ -2,6 +2,7 @@
 
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
 from harness.environment import ROOT, installed
 from harness.scripted import HANG_UP, Response, Scripted
@@ -44,3 +45,16 @@ def lose_reply(forward):
 
 def lose_request(_forward):
     pass
+
+
+def child_of(handle):
+    """The process id of the program behind a table from deltawarden.open()."""
+    return handle._transport.child()._process.pid
+
+
+def is_running(process):
+    """A zombie is not: a container may have nothing that reaps orphans."""
+    try:
+        return Path(f"/proc/{process}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
