@@ -52,10 +52,14 @@ static void load_table_pattern(dw_loader *loader, const dw_yaml *item, void *nam
 
 static void load_grant(dw_loader *loader, const dw_yaml *item, dw_config_token *token)
 {
-    static const char *const roles[] = {
-        [DW_ROLE_READ] = "read", [DW_ROLE_APPEND] = "append", [DW_ROLE_ADMIN] = "admin", NULL};
+    static const char *const roles[] = {[DW_ROLE_READ] = "read",
+                                        [DW_ROLE_APPEND] = "append",
+                                        [DW_ROLE_EVOLVE] = "evolve",
+                                        [DW_ROLE_ADMIN] = "admin",
+                                        NULL};
     size_t choice = 0;
-    if (dw_load_choice(loader, dw_load_required(loader, item, "role", "add read, append or admin"),
+    if (dw_load_choice(loader,
+                       dw_load_required(loader, item, "role", "add read, append, evolve or admin"),
                        roles, &choice))
         token->role = (dw_role)choice;
     const dw_yaml *tables = dw_yaml_find(item, "tables");

@@ -18,6 +18,13 @@ static inline bool dw_field_has(const dw_field *field, const char *metadata_key)
 bool dw_enables_iceberg(const dw_definition *state);
 bool dw_enables_iceberg_v2(const dw_definition *state);
 
+/* For the roles that may change little. `free_property` may differ too, and may be NULL. */
+bool dw_same_but_for_schema(const dw_metadata *a, const dw_metadata *b, const char *free_property);
+bool dw_mark_only_advances(const dw_field *before, const dw_field *after);
+bool dw_metadata_only_evolves(const dw_metadata *before, const dw_metadata *after,
+                              dw_evolve_policy policy);
+bool dw_protocol_only_evolves(const dw_definition *before, const dw_definition *after);
+
 /* One commit being checked. */
 typedef struct {
     const dw_gate_input *input;

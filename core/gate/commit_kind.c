@@ -16,7 +16,7 @@ static void print_without_high_water_marks(dw_buf *out, const dw_metadata *metad
 }
 
 /* A mark that went back, or went away, would have later writers hand out the same values again. */
-static bool mark_only_advances(const dw_field *before, const dw_field *after)
+bool dw_mark_only_advances(const dw_field *before, const dw_field *after)
 {
     int64_t old_mark = 0, new_mark = 0;
 
@@ -31,35 +31,42 @@ static bool mark_only_advances(const dw_field *before, const dw_field *after)
 static bool marks_only_advance(const dw_schema *before, const dw_schema *after)
 {
     for (size_t i = 0; i < dw_schema_field_count(before); i++)
-        if (!mark_only_advances(dw_schema_field(before, i), dw_schema_field(after, i)))
+        if (!dw_mark_only_advances(dw_schema_field(before, i), dw_schema_field(after, i)))
             return false;
     return true;
 }
 
-static bool same_properties(const dw_metadata *a, const dw_metadata *b)
+static bool has_properties_of(const dw_metadata *a, const dw_metadata *b, const char *but)
 {
-    for (size_t i = 0; i < a->configuration.entries.count; i++) {
-        const dw_map_entry *entry = &a->configuration.entries.items[i];
-        const char *other = dw_property_text(b, entry->key.data);
-        if (!other || strcmp(other, entry->pointer) != 0)
+    for (size_t i = 0; i < b->configuration.entries.count; i++) {
+        const dw_map_entry *entry = &b->configuration.entries.items[i];
+        const char *own = dw_property_text(a, entry->key.data);
+        if (!(but && dw_str_is(entry->key, but)) && (!own || strcmp(own, entry->pointer) != 0))
             return false;
     }
-    return a->configuration.entries.count == b->configuration.entries.count;
+    return true;
 }
 
-static bool same_but_for_high_water_marks(const dw_metadata *a, const dw_metadata *b)
+bool dw_same_but_for_schema(const dw_metadata *a, const dw_metadata *b, const char *free_property)
 {
     static const char *const members[] = {"id", "name", "description", "format",
                                           "partitionColumns"};
-    dw_cleanup(dw_buf_free) dw_buf first = {0};
-    dw_cleanup(dw_buf_free) dw_buf second = {0};
 
     for (size_t i = 0; i < DW_COUNT(members); i++)
         if (!dw_str_equal(dw_json_member(a->json, members[i]), dw_json_member(b->json, members[i])))
             return false;
+    return has_properties_of(a, b, free_property) && has_properties_of(b, a, free_property);
+}
+
+static bool same_but_for_high_water_marks(const dw_metadata *a, const dw_metadata *b)
+{
+    dw_cleanup(dw_buf_free) dw_buf first = {0};
+    dw_cleanup(dw_buf_free) dw_buf second = {0};
+
     print_without_high_water_marks(&first, a);
     print_without_high_water_marks(&second, b);
-    return dw_str_equal(dw_buf_str(&first), dw_buf_str(&second)) && same_properties(a, b) &&
+    return dw_same_but_for_schema(a, b, NULL) &&
+           dw_str_equal(dw_buf_str(&first), dw_buf_str(&second)) &&
            marks_only_advance(a->schema, b->schema);
 }
 
@@ -91,6 +98,28 @@ bool dw_gate_only_appends(const dw_snapshot *before, const dw_commit *commit)
         if (!is_append_action(before, commit, &commit->actions.items[i]))
             return false;
     return !commit->metadata || same_but_for_high_water_marks(metadata, commit->metadata);
+}
+
+bool dw_gate_only_evolves(const dw_gate_input *input)
+{
+    const dw_commit *commit = input->commit;
+    const dw_definition before = dw_definition_of(input->before, NULL);
+    const dw_definition after = dw_definition_of(input->before, commit);
+
+    if (!before.metadata || dw_commit_reinstates(commit) ||
+        dw_gate_converts_files(input->before, commit))
+        return false;
+    for (size_t i = 0; i < commit->actions.count; i++) {
+        const dw_action *action = &commit->actions.items[i];
+        bool is_ours = action->kind == DW_ACTION_ADD &&
+                       action->index >= commit->adds.count - input->respelled_files;
+        if (!is_ours && action->kind != DW_ACTION_PROTOCOL &&
+            !is_append_action(input->before, commit, action))
+            return false;
+    }
+    return (!commit->metadata ||
+            dw_metadata_only_evolves(before.metadata, after.metadata, input->policy.evolve)) &&
+           (!commit->protocol || dw_protocol_only_evolves(&before, &after));
 }
 
 bool dw_commit_reinstates(const dw_commit *commit)

@@ -682,7 +682,7 @@ const dw_operation dw_operations[] = {
     {.name = "retype-finish", OPTIONS(DRY_RUN), .takes_body = true,
      .run = run_retype_finish, .role = DW_ROLE_ADMIN, .method = "POST", .route = "/retype/finish"},
 
-    /* The core holds a token of the role `append` to commits that only add rows. */
+    /* The core holds the roles `append` and `evolve` to what each may commit. */
     {.name = "commit", .operands = "TABLE FILE", .fewest = 2, .most = 2, .takes_body = true,
      .run = run_commit, .role = DW_ROLE_APPEND, .method = "POST", .route = "/commits",
      OPTIONS(

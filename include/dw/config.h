@@ -20,8 +20,9 @@ typedef struct {
 typedef enum {
     DW_ROLE_READ,
     DW_ROLE_APPEND,
+    DW_ROLE_EVOLVE,
     DW_ROLE_ADMIN,
-} dw_role;
+} dw_role; /* each may do all that the one before it may */
 
 typedef struct {
     const char *name;

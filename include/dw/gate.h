@@ -44,6 +44,10 @@ void dw_gate_check_log(const dw_gate_input *input, dw_report *report);
  * identity columns' high-water marks. */
 bool dw_gate_only_appends(const dw_snapshot *before, const dw_commit *commit);
 
+/* Whether it does no more than that and what `append --evolve` can: add nullable columns, widen
+ * types as the policy's `evolve` allows, and list the features that the new types need. */
+bool dw_gate_only_evolves(const dw_gate_input *input);
+
 /* Whether it removes every live file, so that no old file binds the new schema. */
 bool dw_gate_replaces_table(const dw_snapshot *before, const dw_commit *commit);
 

@@ -77,6 +77,7 @@ typedef struct {
     const char *caller;          /* goes into commitInfo; may be NULL */
     const char *idempotency_key; /* may be NULL */
     bool append_only;            /* anything but adding rows is DW_FORBIDDEN */
+    bool may_evolve;             /* with that, it may also change the schema as `evolve` does */
     bool dry_run;
     bool constraints_enforced; /* the job states that it enforced the table's SQL rules */
 } dw_call;

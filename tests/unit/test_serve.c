@@ -1,13 +1,13 @@
 #include "check.h"
 #include "daemon/api/operations.h"
 #include "daemon/serve/common/pool.h"
+#include "daemon/serve/common/refusals.h"
 #include "daemon/serve/common/settings.h"
 #include "daemon/serve/http/listener.h"
 #include "daemon/serve/tables/health.h"
 #include "daemon/serve/watch/poll.h"
 #include "dw/system.h"
 #include "scratch.h"
-#include "serve/common/refusals.h"
 
 #include <stdatomic.h>
 #include <sys/inotify.h>

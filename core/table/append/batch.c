@@ -279,11 +279,13 @@ void dw_commit_batch(dw_table *table, dw_pending_append *first)
         dw_outcome_free(append->outcome);
         append->state = DW_APPEND_UNDECIDED;
     }
-    /* Staging held each request to its own word on constraints. */
-    dw_call call = {.append_only = first->incoming->evolved && first->incoming->call->append_only,
-                    .dry_run = first->incoming->call->dry_run,
-                    .constraints_enforced =
-                        first->next || first->incoming->call->constraints_enforced};
+    /* Staging held each request to its own word on constraints. An evolution is our own work, and
+     * needs only the role. */
+    const dw_call *asked = first->incoming->call;
+    dw_call call = {.append_only =
+                        first->incoming->evolved && asked->append_only && !asked->may_evolve,
+                    .dry_run = asked->dry_run,
+                    .constraints_enforced = first->next || asked->constraints_enforced};
     dw_transaction transaction = {&call,
                                   "WRITE",
                                   plan_batch,

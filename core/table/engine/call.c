@@ -8,8 +8,28 @@ dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error 
 {
     if (!call->append_only)
         return DW_OK;
-    dw_error_set(err, DW_ERR_FORBIDDEN, "the append role may only add rows, and not %s", action);
+    dw_error_set(err, DW_ERR_FORBIDDEN, "%s, and not %s",
+                 call->may_evolve ? "the evolve role may only add rows and columns and widen types"
+                                  : "the append role may only add rows",
+                 action);
     return dw_error_hint(err, "Use a token with the admin role.");
+}
+
+dw_code dw_call_check_role(const dw_call *call, const dw_gate_input *input, dw_error *err)
+{
+    if (!call->append_only || dw_gate_only_appends(input->before, input->commit))
+        return DW_OK;
+    bool evolves = dw_gate_only_evolves(input);
+    if (call->may_evolve)
+        return evolves
+                   ? DW_OK
+                   : dw_call_require_admin(
+                         call, "go beyond the policy's `evolve`, or change properties or old files",
+                         err);
+    dw_code code =
+        dw_call_require_admin(call, "change the schema, the properties or old files", err);
+    return evolves ? dw_error_hint(err, "Use a token with the evolve role, or the admin role.")
+                   : code;
 }
 
 bool dw_idempotency_key_is_well_formed(dw_str key)

@@ -77,8 +77,6 @@ static dw_code run_gate(dw_table *table, const dw_call *call, const dw_snapshot 
     dw_draft *draft = &try->draft;
     DW_TRY(dw_commit_parse(dw_buf_str(&try->bytes), draft->verbatim ? DW_STRICT : DW_LENIENT,
                            &try->commit, err));
-    if (call->append_only && !dw_gate_only_appends(base, &try->commit))
-        return dw_call_require_admin(call, "change the schema, the properties or old files", err);
     dw_gate_input input = {
         .before = base,
         .commit = &try->commit,
@@ -90,6 +88,7 @@ static dw_code run_gate(dw_table *table, const dw_call *call, const dw_snapshot 
         .respelled_files = draft->respelled_files,
         .restores = draft->restores,
     };
+    DW_TRY(dw_call_check_role(call, &input, err));
     unsigned options = draft->live_files_checked ? DW_SKIP_LIVE_FILES : 0;
     options |= draft->files_checked ? DW_SKIP_ADDS : call->dry_run ? 0 : DW_SYNC_FILES;
     return dw_gate_run(table->store, &input, options, &draft->findings, err);

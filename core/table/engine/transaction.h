@@ -1,6 +1,7 @@
 /* What an operation hands to the engine: who asks, and a plan that drafts the commit. */
 #pragma once
 
+#include "dw/gate.h"
 #include "dw/snapshot.h"
 #include "dw/table.h"
 
@@ -41,6 +42,9 @@ typedef struct {
 
 /* DW_FORBIDDEN if the caller may only append; for operations that work before they commit. */
 dw_code dw_call_require_admin(const dw_call *call, const char *action, dw_error *err) DW_CHECKED;
+/* Fails with DW_FORBIDDEN if the commit does more than the caller's role allows. */
+dw_code dw_call_check_role(const dw_call *call, const dw_gate_input *input, dw_error *err)
+    DW_CHECKED;
 
 /* Checks what a caller chose: the idempotency key. */
 dw_code dw_call_check(const dw_call *call, dw_error *err) DW_CHECKED;

@@ -123,8 +123,11 @@ dw_code dw_access_check(const dw_config_token *token, const char *table, dw_role
         return dw_error_hint(err, "add the table to that token's `tables`, or use another token");
     }
     if (token->role < needed) {
+        static const char *const powers[] = {[DW_ROLE_READ] = "read",
+                                             [DW_ROLE_APPEND] = "read and append",
+                                             [DW_ROLE_EVOLVE] = "read, append and evolve"};
         dw_error_set(err, DW_ERR_FORBIDDEN, "the token \"%s\" may only %s", token->name,
-                     token->role == DW_ROLE_READ ? "read" : "read and append");
+                     powers[token->role]);
         return dw_error_hint(err, "use a token with the role `%s`",
                              needed == DW_ROLE_ADMIN ? "admin" : "append");
     }

@@ -148,7 +148,8 @@ static dw_code read_call(const dw_admission *admission, const json_t *arguments,
     const dw_config_token *token = admission->token;
     *out = (dw_call){.caller = caller_of(admission),
                      .idempotency_key = key,
-                     .append_only = token && token->role == DW_ROLE_APPEND,
+                     .append_only = token && token->role < DW_ROLE_ADMIN,
+                     .may_evolve = token && token->role == DW_ROLE_EVOLVE,
                      .dry_run = admission->settings->config->dry_run ||
                                 json_is_true(json_object_get(arguments, "dry_run"))};
     return DW_OK;
