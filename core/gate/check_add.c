@@ -89,7 +89,7 @@ static void check_presence(const dw_add_target *target, const dw_file_action *fi
         dw_raise(report, is_borrowed ? DW_RULE_FILE_UNCHECKED : DW_RULE_FILE_OUTSIDE_TABLE, NULL,
                  "%.*s lies outside the table", DW_STR_ARG(file->path));
     } else if (failure->code == DW_NOT_FOUND) {
-        const char *hint = target->mode == DW_GATE_LANDED
+        const char *hint = target->mode == DW_GATE_LANDED || evidence->was_live
                                ? "Restore the file from a backup, or give up its rows with "
                                  "`deltawarden repair --missing-files`."
                                : NULL;
