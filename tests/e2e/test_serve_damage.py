@@ -15,6 +15,7 @@ from harness.serving import (
     listed,
     metrics,
     problems,
+    widening,
 )
 from harness.tables import json_lines, write_ids
 
@@ -91,6 +92,20 @@ def test_a_deep_audit_through_the_daemon_sets_health_both_ways(serve, orders):
     backup.rename(file)
     run("audit", "orders", "--deep", "--server", daemon.url)
     assert health(daemon) == "ok"
+
+
+def test_no_request_tells_the_caller_to_write_a_live_file_that_was_lost(serve, orders):
+    (live,) = orders.live_files()
+    run("widen", orders, "id", "long")
+    (orders.path / live["path"]).unlink()
+    daemon = serve(orders)
+    again = [{"add": live | {"dataChange": False}}]
+    replies = [daemon.post(f"{ORDERS}/commits", again).json, daemon.post(f"{ORDERS}/prune").json]
+    for route, body in (("rewrite", None), ("retype", widening(type="string"))):
+        replies.append(await_job(daemon, daemon.post(f"{ORDERS}/{route}", body).json)["error"])
+    for reply in replies:
+        assert "repair --missing-files" in json.dumps(reply), reply
+        assert "before committing" not in json.dumps(reply)
 
 
 def test_a_deep_audit_cannot_clear_an_overwritten_commit(serve, orders):

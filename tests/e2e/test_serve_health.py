@@ -158,6 +158,17 @@ def test_a_table_that_takes_no_writes(watch, orders):
     operator.expect_alerts(["TableNotWritable", "TableHasErrors"], [])
 
 
+def test_a_table_whose_files_cannot_be_checked(watch, orders):
+    orders.append({"id": [3], "note": ["c"]}, "private/a.parquet")
+    (orders.path / "private").chmod(0)
+    daemon = watch({"tables": [entry(orders)]}).daemon
+    assert [each["code"] for each in wait_until(lambda: findings(daemon))] == ["spot_check_failed"]
+    assert listed(daemon)["orders"]["health"] == "warning"
+    (orders.path / "private").chmod(0o755)
+    daemon.get(f"{ORDERS}/audit?deep=true", status=200)
+    assert listed(daemon)["orders"]["health"] == "ok"
+
+
 def test_a_dry_run_daemon_needs_no_write_access(watch, orders):
     orders.log.chmod(0o555)
     watch({"tables": [entry(orders)]}, "--dry-run").sees_all_well()

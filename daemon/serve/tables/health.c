@@ -153,6 +153,7 @@ void dw_health_set_damage(dw_health *health, const dw_findings *found, int64_t v
                           bool is_complete, dw_findings *news)
 {
     dw_findings damage = {0};
+    dw_findings_free(&health->unchecked);
     if (is_complete)
         drop_mended_events(health, found, version);
     else
@@ -198,6 +199,13 @@ void dw_health_set_failure(dw_health *health, const dw_error *err, dw_findings *
 void dw_health_set_uncreated(dw_health *health, dw_findings *news)
 {
     set_only(&health->failure, &dw_not_created_note, news);
+}
+
+void dw_health_set_unchecked(dw_health *health, const dw_error *cause, dw_findings *news)
+{
+    dw_finding finding = dw_finding_of_error(cause, DW_WARNING);
+    finding.code = "spot_check_failed";
+    set_only(&health->unchecked, &finding, news);
 }
 
 void dw_health_set_unwritable(dw_health *health, const dw_error *cause, dw_findings *news)
@@ -285,6 +293,7 @@ void dw_health_report(const dw_health *health, dw_findings *out)
         if (severity == DW_ERROR)
             report_damage(health, out);
         report_severity(&health->failure, (dw_severity)severity, out, out);
+        report_severity(&health->unchecked, (dw_severity)severity, NULL, out);
         report_severity(&health->unwritable, (dw_severity)severity, NULL, out);
         for (size_t i = 0; i < health->failed_jobs.count; i++)
             report_severity(&health->failed_jobs.items[i].finding, (dw_severity)severity, NULL,
@@ -298,6 +307,7 @@ void dw_health_free(dw_health *health)
     dw_findings_free(&health->failure);
     dw_findings_free(&health->state);
     dw_findings_free(&health->damage);
+    dw_findings_free(&health->unchecked);
     dw_findings_free(&health->unwritable);
     free(health->failed_jobs.items);
 }

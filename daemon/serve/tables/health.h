@@ -20,6 +20,7 @@ typedef struct {
     dw_findings state;      /* from the last audit of the newest snapshot */
     dw_findings events;     /* from commits and log faults as they were seen, oldest first */
     dw_findings damage;     /* the errors of deep audits, since the last one that was complete */
+    dw_findings unchecked;  /* a warning if the last spot check failed, or none */
     dw_findings unwritable; /* one `table_not_writable`, or none */
     bool is_denied_writes;  /* that finding came from asking the store, not from a failed write */
     DW_VECTOR(dw_failed_job) failed_jobs;
@@ -41,6 +42,8 @@ void dw_health_set_state(dw_health *health, const dw_findings *state, int64_t ve
  * the damage, and ends the events up to that version that it no longer finds. Else it only adds. */
 void dw_health_set_damage(dw_health *health, const dw_findings *found, int64_t version,
                           bool is_complete, dw_findings *news);
+/* A spot check failed with `cause`. The next deep audit ends that. */
+void dw_health_set_unchecked(dw_health *health, const dw_error *cause, dw_findings *news);
 /* Whether there is an error that a deep audit could find to be over. */
 bool dw_health_may_mend(const dw_health *health);
 

@@ -19,6 +19,18 @@ static bool is_damaged(dw_served *served)
     return has_damage;
 }
 
+static void note_failure(dw_served *served, dw_error *cause)
+{
+    dw_cleanup(dw_findings_free) dw_findings news = {0};
+    dw_error_context(cause, "the table's files were not checked");
+    pthread_mutex_lock(&served->lock);
+    dw_health_set_unchecked(&served->health, cause, &news);
+    served->files_checked = true;
+    pthread_mutex_unlock(&served->lock);
+    if (news.list.count > 0)
+        dw_journal_finding(served->name, news.list.items);
+}
+
 bool dw_spot_check(dw_served *served)
 {
     dw_store *store = dw_table_store(served->table);
@@ -41,7 +53,7 @@ bool dw_spot_check(dw_served *served)
     if (code == DW_OK)
         dw_served_note_deep_audit(served, &found, summary.version, is_complete);
     else
-        dw_journal_error(served->name, "cannot check the table's files", &err);
+        note_failure(served, &err);
     return code == DW_OK;
 }
 
