@@ -10,7 +10,7 @@ dry_run: false
 # Write a checkpoint whenever a table's delta.checkpointInterval has passed.
 checkpoint: true
 
-# Look for lost and damaged files in each table, at the start and once a day.
+# Look for lost and damaged files in each table, at the start and from time to time.
 spot_check: true
 
 policy:

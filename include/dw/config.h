@@ -54,7 +54,7 @@ typedef struct {
     const char *listen;
     bool dry_run;
     bool checkpoint; /* write one whenever a table's interval has passed */
-    bool spot_check; /* look at each table's files, at the start and each day */
+    bool spot_check; /* look at each table's files, at the start and from time to time */
     dw_log_format log_format;
     dw_policy policy;
     DW_VECTOR(dw_config_table) tables, roots;

@@ -15,9 +15,9 @@
  * caller holds the lock. */
 static void plan_spot_check(dw_served *served)
 {
-    int64_t minutes = !dw_health_may_mend(&served->health) ? 24 * 60
-                      : dw_served_is_local(served)         ? 1
-                                                           : 60;
+    bool is_damaged = dw_health_may_mend(&served->health);
+    int64_t minutes =
+        dw_served_is_local(served) ? (is_damaged ? 1 : 60) : (is_damaged ? 60 : 24 * 60);
     int64_t due_us = dw_monotonic_us() + minutes * MINUTE_US;
     served->maintenance.spot_check_us = dw_min(served->maintenance.spot_check_us, due_us);
 }
