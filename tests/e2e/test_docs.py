@@ -82,9 +82,7 @@ NOT_YET_BRIEF = {
     "clients",
     "commands",
     "configuration",
-    "http",
     "install",
-    "monitoring",
     "operations",
     "python",
 }
