@@ -1,6 +1,7 @@
 """Frames, types and schemas as arguments, and a write that creates its table."""
 
 import datetime as dt
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
@@ -14,7 +15,16 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, write_deltalake
 
-from deltawarden import Client, Conflict, DataError, Refused, WardenError, _files, _write
+from deltawarden import (
+    Client,
+    Conflict,
+    DataError,
+    Refused,
+    StoreError,
+    WardenError,
+    _files,
+    _write,
+)
 from harness import deltars_rows, duckdb_rows, schema
 from harness.maintenance import data_files, ids
 
@@ -180,6 +190,29 @@ def test_a_first_write_that_fails_or_is_a_dry_run_leaves_nothing(open_table, tmp
     assert handle.write(EVERYDAY, partition_by="DAY").version == 1
     with pytest.raises(DataError, match=r"partition columns are \['day'\]"):
         handle.write(EVERYDAY, partition_by="id")
+
+
+def test_a_first_write_that_cannot_begin_says_why(open_table, tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(StoreError, match="file: Not a directory"):
+        open_table(tmp_path / "file").write(EVERYDAY)
+    with pytest.raises(DataError, match="the partition column p has no type"):
+        open_table(tmp_path / "new").write(pa.table({"id": [1], "p": [None]}), partition_by="p")
+
+
+def test_a_reader_of_delta_rs_serves_create_and_then_write(open_table, new_table, like_delta_rs):
+    reader, handle = DeltaTable(like_delta_rs.path).scan(), open_table(table := new_table())
+    handle.create(reader)
+    handle.write(reader)
+    assert deltars_rows(table) == deltars_rows(like_delta_rs)
+
+
+def test_a_table_that_is_deleted_while_open_is_made_anew(open_table, new_table):
+    handle = open_table(table := new_table())
+    handle.write(EVERYDAY)
+    shutil.rmtree(table.path)
+    assert handle.write(pa.table({"other": [1]})).version == 1
+    assert deltars_rows(table) == [{"other": 1}]
 
 
 def test_a_column_of_nothing_but_nulls_waits_for_its_type(open_table, new_table):

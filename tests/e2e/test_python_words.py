@@ -102,6 +102,21 @@ def test_a_refused_write_is_told_of_writes_arguments(open_table, table):
     assert "append" not in str(refusal.value)
 
 
+def test_an_example_in_a_hint_is_an_argument_of_the_method(open_table, table):
+    handle = open_table(table)
+    for method, example in {
+        handle.widen: '{"a.b": "long"}',
+        handle.create: '{"id": "long"}',
+        handle.set: '{"delta.appendOnly": "true"}',
+        handle.append: '["a.parquet"]',
+    }.items():
+        with pytest.raises(WardenError) as error:
+            method({})
+        assert error.value.hint == f"for example: {example}"
+    assert handle.set({"is": True, "a": 1}).committed
+    assert handle.status().configuration.items() >= {"is": "true", "a": "1"}.items()
+
+
 def test_every_command_has_its_method():
     commands = re.findall(r"^  ([a-z-]+)  +\S", run("--help").out, re.MULTILINE)
     assert {"convert", "drop-feature", *FUNCTIONS} <= set(commands)
@@ -169,7 +184,7 @@ def test_results_print_readably(open_table, new_table, serve):
         r"rewritten bytes +\d+ B": handle.rewrite().wait(),
         r"^\[<Job rewrite of 'orders': done>\]$": handle.jobs(),
         r"^orders +\w+ +1 files": Client(serve(table).url).tables(),
-        r"^Health: \w+": handle.findings(),
+        r"^Health: (ok|warning)": open_table(table).findings(),
     }
     for pattern, result in printed.items():
         assert re.search(pattern, str(result)), result

@@ -88,7 +88,8 @@ static dw_code read_settings(const dw_serve_options *options, dw_settings **out,
     dw_cleanup(dw_buf_free) dw_buf text = {0};
     if (!dw_frame_read(CONTROL, &text)) {
         dw_error_set(err, DW_ERR_USAGE, "--private needs its parent's socket as standard input");
-        return dw_error_hint(err, "leave it out; it is for Python's deltawarden.open()");
+        dw_error_hint(err, "leave it out; it is for Python's deltawarden.open()");
+        return DW_INVALID;
     }
     dw_serve_options given = {
         .config_path = "settings", .config_text = dw_buf_str(&text), .dry_run = options->dry_run};

@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import pyarrow as pa
@@ -60,6 +61,9 @@ def schema_of(frame: Any) -> pa.Schema:
     """It runs no query, and takes no rows from a reader."""
     if is_instance(frame, "polars", "LazyFrame"):
         frame = sys.modules["polars"].DataFrame(schema=frame.collect_schema())
+    elif hasattr(frame, "__arrow_c_schema__"):  # asking delta-rs's reader for its stream ends it
+        with suppress(TypeError, ValueError):
+            return pa.schema(frame)
     return open_rows(frame).schema
 
 

@@ -43,6 +43,13 @@ ARGUMENTS: dict[str, tuple[str | None, bool]] = {
 JOBS = ("compact", "convert", "drop-feature", "expire-log", "retype", "rewrite", "vacuum")
 PHRASES = {
     re.compile(r" \(over HTTP, \w+=true\)"): "",
+    # Examples of a request's body.
+    re.compile(r'(?<=for example: )\{"changes":.*'): '{"a.b": "long"}',
+    re.compile(r'(?<=for example: )\{"type":"struct".*'): '{"id": "long"}',
+    re.compile(r'(?<=for example: )\{"appId":.*'): 'txn=("loader", 17)',
+    re.compile(r'(?<=for example: )\{"(?:files|properties)":(.*)\}'): r"\1",
+    re.compile(r"(?<=for example: )changes=id&changes=long"): '{"id": "long"}',
+    re.compile(r"(?<=for example: )delta.appendOnly=true"): '{"delta.appendOnly": "true"}',
     re.compile(r"GET /v1/tables lists"): "`client.tables()` lists",
     re.compile(r"follow it with GET /v1/jobs/\S+ or cancel it with DELETE"): (
         "`table.jobs()` lists it; wait for it with `wait()`, or stop it with `cancel()`"

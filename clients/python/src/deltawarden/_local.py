@@ -5,6 +5,8 @@ from contextlib import suppress
 
 import pyarrow as pa
 
+from .errors import StoreError
+
 BUFFER_BYTES = 16 << 10  # a small file is then one system call
 SYNC_FILE_RANGE_WRITE = 2
 
@@ -20,11 +22,13 @@ class LocalFolder:
 
     def open_output_stream(self, path: str, compression: None) -> pa.NativeFile:
         try:
-            file = pa.OSFile(os.fsencode(path), "wb")
-        except FileNotFoundError:
-            self._make_folder(os.path.dirname(path))
-            file = pa.OSFile(os.fsencode(path), "wb")
-        return pa.BufferedOutputStream(file, BUFFER_BYTES)
+            return pa.BufferedOutputStream(self._create(path), BUFFER_BYTES)
+        except OSError as cause:
+            reason = os.strerror(cause.errno) if cause.errno else cause
+            raise StoreError(
+                f"cannot write a file in {os.path.dirname(path)}: {reason}",
+                "Check the table's path, and that this user may write there.",
+            ) from cause
 
     def delete_file(self, path: str) -> None:
         os.unlink(path)
@@ -42,6 +46,12 @@ class LocalFolder:
         for folder in reversed(self._made if self._root in self._made else []):
             with suppress(OSError):
                 os.rmdir(folder)
+
+    def _create(self, path: str) -> pa.NativeFile:
+        with suppress(FileNotFoundError):
+            return pa.OSFile(os.fsencode(path), "wb")
+        self._make_folder(os.path.dirname(path))
+        return pa.OSFile(os.fsencode(path), "wb")
 
     def _make_folder(self, path: str) -> None:
         """The program syncs the folders within a table, but cannot know which above it are new."""

@@ -130,6 +130,8 @@ class PrivateTransport(Transport):
 
     def _in_terms_of_open(self, error: WardenError) -> WardenError:
         """The child names a fault by its place in a configuration that the user never saw."""
+        error.detail = error.detail.removeprefix(f"table {self._arguments[0]}: ")
+        error.args = (error.detail,)
         found = CONFIG_KEY.match(error.detail)
         if not found and error.code == "bad_store_setting":
             return StoreError(error.detail, error.hint, error.code)

@@ -8,6 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
+import pyarrow as pa
+
 from ._files import DataFiles
 from ._frames import Rows, open_rows
 from ._hints import for_write
@@ -101,6 +103,11 @@ class Write:
         return files
 
     def _into_new_table(self, rows: Rows) -> Outcome:
+        for field in rows.schema:
+            if pa.types.is_null(field.type) and field.name.lower() in _folded(
+                self.partition_by or []
+            ):
+                raise DataError(f"the partition column {field.name} has no type", "Cast it to one.")
         model = parquet_like(rows.schema)
         if self._private and not self.filesystem:
             return self._files_first(self._private.child().location, model, rows)

@@ -3,6 +3,7 @@
 import json
 import operator
 import os
+import time
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -28,6 +29,7 @@ from .results import (
 
 Lines = bytes | str | Iterable[Json | str]
 Txn = tuple[str, int]
+FIRST_AUDIT_SECONDS = 10  # for a program that open() has only just started
 
 
 def _encode_lines(lines: Lines) -> bytes:
@@ -43,12 +45,22 @@ def _names(names: Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
+def _is_delta_schema(schema: Json) -> bool:
+    """Rather than a mapping of columns, which may be named "type" and "fields" too."""
+    kind = schema.get("type")
+    return isinstance(schema.get("fields"), list) or (isinstance(kind, str) and kind == "struct")
+
+
+def _property_text(value: object) -> object:
+    return json.dumps(value) if isinstance(value, bool | int) else value
+
+
 def _create_body(schema: Any) -> Json | bytes:
     if isinstance(schema, bytes):
         return schema
     if isinstance(schema, str):
         return schema.encode()
-    if isinstance(schema, dict) and isinstance(schema.get("fields"), list):
+    if isinstance(schema, dict) and _is_delta_schema(schema):
         return schema
     if isinstance(schema, Mapping) and all(isinstance(type, str) for type in schema.values()):
         return ", ".join(f"{quoted(name)} {type}" for name, type in schema.items()).encode()
@@ -107,7 +119,13 @@ class Table:
         return parse(Status, self._get("", version=version))
 
     def findings(self) -> Health:
-        return parse(Health, self._get("/findings"))
+        """What the daemon has noticed so far. audit() looks for itself."""
+        deadline = time.monotonic() + (FIRST_AUDIT_SECONDS if self._transport.is_private else 0)
+        while (reply := self._get("/findings"))[
+            "health"
+        ] == "starting" and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return parse(Health, reply)
 
     def dismiss_findings(self) -> Health:
         return parse(Health, self._transport.request("DELETE", f"{self._route}/findings").json)
@@ -277,7 +295,7 @@ class Table:
 
     def set(
         self,
-        properties: Mapping[str, str | None] | None = None,
+        properties: Mapping[str, str | bool | int | None] | None = None,
         *,
         unset: Iterable[str] = (),
         raise_protocol: bool = False,
@@ -285,9 +303,10 @@ class Table:
         dry_run: bool = False,
     ) -> Outcome:
         keys = [unset] if isinstance(unset, str) else list(unset)
+        texts = {name: _property_text(value) for name, value in (properties or {}).items()}
         return self._change(
             "/set",
-            {"properties": dict(properties or {}), "unset": keys},
+            {"properties": texts, "unset": keys},
             raise_protocol=raise_protocol,
             constraints_enforced=constraints_enforced,
             dry_run=dry_run,
