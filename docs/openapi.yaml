@@ -549,6 +549,9 @@ paths:
     get:
       operationId: page
       summary: The status page.
+      parameters:
+        - {name: q, in: query, description: "Lists the tables that have each word in their name, health or findings' codes.", schema: {type: string}}
+        - {name: rows, in: query, description: The most tables to list., schema: {type: integer, minimum: 1, default: 50}}
       security: [{token: []}, {password: []}, {}]
       responses:
         "200": {description: One self-contained page., content: {text/html: {}}}

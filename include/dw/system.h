@@ -10,7 +10,7 @@ int64_t dw_now_ms(void);       /* since the Unix epoch */
 int64_t dw_monotonic_us(void); /* for durations */
 void dw_sleep_us(int64_t microseconds);
 
-uint64_t dw_random(void); /* for jitter and unique names, not for secrets */
+uint64_t dw_random(void); /* unpredictable: it comes from the system's generator */
 
 typedef struct {
     char text[37];

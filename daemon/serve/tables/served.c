@@ -74,7 +74,8 @@ static bool want_maintenance_after(dw_served *served, const dw_commit_event *eve
     const dw_findings *state = &served->health.state;
     size_t notes = dw_findings_count(state, DW_NOTE);
     bool may_clear = state->list.count > notes || (notes > 0 && event->removes > 0);
-    bool has_type_history = json_array_size(served->type_changes) > 0;
+    const dw_metadata *metadata = served->definition.metadata;
+    bool has_type_history = metadata && dw_schema_has_type_history(metadata->schema);
     if (has_type_history && served->maintenance.recount_us == 0)
         served->maintenance.recount_us = dw_monotonic_us() + RECOUNT_AFTER_US;
     if (served->maintenance.upkeep_us == 0)
@@ -153,7 +154,6 @@ void dw_served_releasep(dw_served **pointer)
         return;
     dw_table_closep(&served->table);
     dw_health_free(&served->health);
-    json_decref(served->type_changes);
     dw_definition_free(&served->definition);
     pthread_mutex_destroy(&served->lock);
     free(served->activity);

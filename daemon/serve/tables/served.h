@@ -94,7 +94,6 @@ typedef struct {
     dw_last_audit last_audit;
     dw_upkeep upkeep;
     dw_definition definition; /* kept; zeroed until audited */
-    json_t *type_changes;     /* as in `status`; NULL until audited */
     dw_backlog backlog;
     dw_activity *activity; /* by minute modulo DW_ACTIVITY_MINUTES; NULL before the first commit */
     dw_watch_state watch;

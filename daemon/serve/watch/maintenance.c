@@ -51,8 +51,6 @@ static dw_code remember_definition(dw_served *served, dw_error *err)
     dw_status status = {0};
     DW_TRY(dw_table_status(served->table, DW_NEWEST, &status, &ignored, err));
     pthread_mutex_lock(&served->lock);
-    json_decref(served->type_changes);
-    served->type_changes = dw_type_history_to_json(status.table.metadata->schema);
     dw_auto_jobs_set_pace(served, status.table.metadata);
     dw_definition_keep(&served->definition, status.table);
     pthread_mutex_unlock(&served->lock);
