@@ -14,7 +14,7 @@ const char *const dw_exit_meanings[6] = {
 // clang-format off
 static const dw_option server_options[] = {
     {.name = "server", .kind = DW_OPTION_TEXT, .placeholder = "URL",
-     .help = "go through a daemon; TABLE is a name there"},
+     .help = "the daemon to ask; a TABLE is a name there"},
     {.name = "token-file", .kind = DW_OPTION_FILE, .placeholder = "FILE", .needs = "server",
      .help = "the daemon's token (default: $DELTAWARDEN_TOKEN)"},
     {.name = "ca-file", .kind = DW_OPTION_FILE, .placeholder = "FILE", .needs = "server",

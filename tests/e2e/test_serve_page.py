@@ -257,3 +257,6 @@ def test_500_tables_are_short_worst_first_filtered_and_fit_a_phone(large_lake, b
     assert min(browser.each(".name", "it.offsetWidth")) > 300
     edges = browser.each(".row > *, .facts li", "it.getBoundingClientRect().right")
     assert max(edges) <= PHONE[0]
+    text_ends = "it.getBoundingClientRect().right - parseFloat(getComputedStyle(it).paddingRight)"
+    badge_starts = browser.each(".health", "it.getBoundingClientRect().left")
+    assert all(a <= b for a, b in zip(browser.each(".name", text_ends), badge_starts, strict=True))

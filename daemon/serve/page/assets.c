@@ -66,7 +66,8 @@ const char dw_page_style[] =
         "body{padding:.75rem}"
         ".row{display:flex;flex-wrap:wrap;gap:0 .8rem;align-items:baseline}"
         ".heading,.chart,.none{display:none}"
-        ".name{flex-basis:100%;padding-right:5.5rem}"
+        ".heading+*{border-top:0}"
+        ".name{flex-basis:100%;padding-right:6.4rem}"
         ".name:has(+.health .ok){padding-right:2.8rem}"
         ".health{position:absolute;top:.45rem;right:.7rem}"
         ".figure{color:var(--soft)}"
@@ -91,7 +92,8 @@ const char dw_page_script[] =
     "  const fresh = new DOMParser().parseFromString(text, 'text/html');\n"
     "  const focused = document.activeElement.closest('details');\n"
     "  for (const each of fresh.querySelectorAll('details')) each.open = byId(each.id)?.open;\n"
-    "  for (const part of fresh.querySelectorAll('.live')) byId(part.id).replaceWith(part);\n"
+    "  for (const part of fresh.querySelectorAll('.live'))\n"
+    "    if (!part.isEqualNode(byId(part.id))) byId(part.id).replaceWith(part);\n"
     "  if (focused) byId(focused.id)?.firstChild.focus({preventScroll: true});\n"
     "  document.title = fresh.title;\n"
     "}\n"
@@ -100,5 +102,5 @@ const char dw_page_script[] =
     "  history.replaceState(null, '', '?' + new URLSearchParams({q: filter.value}));\n"
     "  update();\n"
     "};\n"
-    "setInterval(() => getSelection().isCollapsed && update(), 15000);\n";
+    "setInterval(update, 15000);\n";
 // clang-format on
