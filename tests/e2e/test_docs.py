@@ -77,20 +77,7 @@ def test_commands_have_the_options_shown(page):
         assert set(re.findall(r" (--[a-z-]+)", rest)) <= options_of(command), command + rest
 
 
-NOT_YET_BRIEF = {
-    "audit",
-    "clients",
-    "commands",
-    "configuration",
-    "install",
-    "operations",
-    "python",
-}
-
-
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.stem not in NOT_YET_BRIEF], ids=lambda page: page.name
-)
+@each_page
 def test_no_table_cell_holds_a_paragraph(page):
     rows = re.findall(r"^ *\|(.*)\|$", prose(page), re.MULTILINE)
     cells = [as_shown(cell) for row in rows for cell in row.split(" | ")]
