@@ -1,5 +1,6 @@
 """Each way in which the daemon fails at its job shows everywhere, and clears with its cause."""
 
+import html
 import json
 import os
 import pwd
@@ -54,7 +55,7 @@ class Operator:
             return self.status
 
     def sees(self, health, kinds, status):
-        """Waits until the probes, /v1/health and systemd agree, and then scrapes the metrics."""
+        """Waits until the probes, /v1/health, systemd and the page agree. Scrapes the metrics."""
         probe = {"status": "ok", "health": health, "problems": kinds}
         wait_until(lambda: self.daemon.get("/healthz", status=200).json == probe, str(probe))
         assert self.daemon.get("/readyz", status=200).json == probe
@@ -62,6 +63,10 @@ class Operator:
         self.scrapes.append(metrics(self.daemon, token=self.token))
         found = problems(self.daemon, token=self.token)
         assert list(found) == kinds
+        page = html.unescape(self.daemon.get("/", token=self.token, status=200).text)
+        assert [
+            each for each in found.values() if each["message"].lower() not in page.lower()
+        ] == []
         return found[kinds[0]] if kinds else None
 
     def sees_all_well(self):

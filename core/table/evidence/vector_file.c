@@ -32,9 +32,10 @@ dw_code dw_check_vector_file(dw_store *store, const dw_file_action *add, bool ma
         return code;
     if (code == DW_OK && vector->size <= info.size - (vector->offset > 0 ? vector->offset : 0))
         return make_durable ? store->ops->make_durable(store, dw_buf_cstr(&key), err) : DW_OK;
-    const char *hint = report->landed ? "Restore that file from a backup, or go back to a version "
-                                        "from before the deletion with `deltawarden restore`."
-                                      : NULL;
+    const char *hint =
+        report->landed ? "Restore that file from a backup, or go back to a version "
+                         "from before the deletion with `deltawarden restore TABLE --version N`."
+                       : NULL;
     dw_raise_with_hint(report, DW_RULE_FILE_MISSING, NULL, hint,
                        "%.*s: its deletion vector %s is missing or cut short",
                        DW_STR_ARG(add->path), dw_buf_cstr(&key));
