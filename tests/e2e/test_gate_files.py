@@ -218,7 +218,8 @@ def test_not_null_is_read_from_the_footer(new_table):
 
 def test_a_null_struct_is_not_a_null_in_its_required_field(new_table):
     table = new_table(schema(s=struct(field("a", "long", nullable=False), b="long")))
-    assert accept(table, table.write_file({"s": [None, {"a": 1, "b": None}]})) == []
+    sound = table.write_file({"s": [None, {"a": 1, "b": None}]})
+    assert accept(table, sound) == ["file_not_portable"]  # as it stores `a` as optional
     found = refuse(table, table.write_file({"s": [None, {"a": None, "b": 1}]}))
     assert found["null_in_required_column"]["column"] == "s.a"
 

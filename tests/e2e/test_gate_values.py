@@ -43,6 +43,7 @@ NOON = datetime.datetime(2024, 3, 1, 12)
 UUID = uuid.UUID("12345678-9abc-def0-1234-56789abcdef0")
 NO_STATISTICS = {"write_statistics": False}
 REQUIRED = field("a", "long", nullable=False)
+CONFORMED = ["file_not_portable"]
 
 
 @pytest.mark.parametrize("options", [{}, NO_STATISTICS, {"data_page_version": "2.0"}])
@@ -60,23 +61,25 @@ REQUIRED = field("a", "long", nullable=False)
 def test_a_null_is_found_at_any_depth(new_table, declared, sound, faulty, path, options):
     table = new_table(schema(x=declared))
     options = options | {"row_group_size": 7000, "data_page_size": 1024}
-    assert accept(table, table.write_file({"x": sound * 5000}, **options)) == []
+    # A struct's member is stored as optional here, which delta-rs cannot read in a null struct.
+    warnings = ["file_not_portable"] if path.endswith(".a") else []
+    assert accept(table, table.write_file({"x": sound * 5000}, **options)) == warnings
     add = table.write_file({"x": [*sound * 5000, faulty]}, **options)
     assert refuse_everywhere(table, add, "null_in_required_column")["column"] == path
 
 
 @pytest.mark.parametrize("writer", ["polars", "duckdb"])
 @pytest.mark.parametrize(
-    ("declared", "sound", "faulty"),
+    ("declared", "sound", "faulty", "notes"),
     [
-        (array("long", False), [[1], [], None], [None]),
-        (array(struct(a="long"), False), [[{"a": None}], None], [None]),
-        (array(struct(REQUIRED)), [[None, None, {"a": 1}], [], None], [{"a": None}]),
-        (struct(REQUIRED), [None, {"a": 1}], {"a": None}),
+        (array("long", False), [[1], [], None], [None], []),
+        (array(struct(a="long"), False), [[{"a": None}], None], [None], []),
+        (array(struct(REQUIRED)), [[None, None, {"a": 1}], [], None], [{"a": None}], CONFORMED),
+        (struct(REQUIRED), [None, {"a": 1}], {"a": None}, CONFORMED),
     ],
 )
 def test_nulls_are_judged_alike_however_a_writer_counts_them(
-    new_table, writer, declared, sound, faulty
+    new_table, writer, declared, sound, faulty, notes
 ):
     for values, code in ((sound, 0), ([*sound, faulty], 1)):
         table = new_table(schema(x=declared))
@@ -86,10 +89,8 @@ def test_nulls_are_judged_alike_however_a_writer_counts_them(
         else:
             with duckdb_connection() as connection:
                 connection.from_arrow(rows).write_parquet(str(path))
-        assert (
-            run("append", table, path, "--json", code=code).codes
-            == ["null_in_required_column"] * code
-        )
+        codes = run("append", table, path, "--json", code=code).codes
+        assert codes == (["null_in_required_column"] if code else notes)
 
 
 def random_type(rng, depth):
