@@ -1,6 +1,7 @@
 """Frames, types and schemas as arguments, and a write that creates its table."""
 
 import datetime as dt
+import random
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -207,14 +208,6 @@ def test_a_reader_of_delta_rs_serves_create_and_then_write(open_table, new_table
     assert deltars_rows(table) == deltars_rows(like_delta_rs)
 
 
-def test_a_table_that_is_deleted_while_open_is_made_anew(open_table, new_table):
-    handle = open_table(table := new_table())
-    handle.write(EVERYDAY)
-    shutil.rmtree(table.path)
-    assert handle.write(pa.table({"other": [1]})).version == 1
-    assert deltars_rows(table) == [{"other": 1}]
-
-
 def test_a_column_of_nothing_but_nulls_waits_for_its_type(open_table, new_table):
     handle = open_table(table := new_table())
     outcome = handle.write(pd.DataFrame({"id": [1], "note": [None]}))
@@ -301,12 +294,49 @@ def test_a_large_frame_is_written_by_several_threads(
     assert data_files(table) == before
 
 
-def test_a_plan_is_not_reused_once_the_table_has_changed(open_table, new_table):
+@pytest.mark.parametrize("change", ["retype", "evolve", "another writer", "replaced", "deleted"])
+def test_a_loop_of_writes_asks_for_the_status_only_when_the_table_has_changed(
+    open_table, new_table, monkeypatch, change
+):
     handle, frame = open_table(table := new_table()), pa.table({"id": pa.array([1], pa.int8())})
-    handle.write(frame)
-    handle.retype({"id": "long"}).wait()
-    assert handle.write(frame, cast=False).committed
-    assert ids(deltars_rows(table)) == [1, 1]
+    handle.create(frame, enable=change == "evolve")
+    asked, status = [], handle.status
+    monkeypatch.setattr(handle, "status", lambda: asked.append(1) or status())
+    for _ in range(3):
+        handle.write(frame)
+    assert len(asked) == 1
+
+    wide = pa.table({"id": [1]})
+    if change in ("replaced", "deleted"):
+        shutil.rmtree(table.path)
+    if change == "retype":
+        handle.retype({"id": "long"}).wait()
+    elif change == "evolve":
+        handle.write(wide, evolve=True)
+    elif change == "another writer":
+        write_deltalake(table.path, wide, mode="overwrite", schema_mode="overwrite")
+    for _ in range(4 if change == "replaced" else 0):  # up to the same version
+        write_deltalake(table.path, wide, mode="append")
+    assert handle.write(frame, cast=False).committed  # a file for the old type would be refused
+    assert set(ids(duckdb_rows(table))) == {1}
+
+
+def test_every_row_goes_to_its_own_partition(open_table, new_table):
+    chance, count = random.Random(3), 3000
+    choices = {
+        "flag": [True, False, None],
+        "number": [0.0, -0.0, 1.5, float("nan"), None],
+        "text": ["a", "A", None],
+    }
+    columns = {name: chance.choices(values, k=count) for name, values in choices.items()}
+    frame = pa.table(
+        {"id": range(count), "copy": list(map(repr, zip(*columns.values(), strict=True)))} | columns
+    )
+    outcome = open_table(table := new_table()).write(frame, partition_by=list(choices))
+    assert outcome.details["added_files"] == 3 * 5 * 3
+    stored = deltars_rows(table)
+    assert sorted(ids(stored)) == list(range(count))
+    assert all(row["copy"] == repr(tuple(row[name] for name in choices)) for row in stored)
 
 
 def test_a_lazy_query_that_fails_commits_nothing(open_table, table):

@@ -28,6 +28,7 @@ ROW_GROUP_ROWS = 1 << 20
 SHARE_BYTES = 32 << 20  # the least of a frame that is worth a thread and a file of its own
 MOST_THREADS = 8
 SAMPLE_ROWS = 32_768
+TINY_ROWS = 256  # so few that a dictionary saves less than it costs
 
 
 def _cores() -> int:
@@ -37,6 +38,8 @@ def _cores() -> int:
 
 def _dictionary_columns(rows: pa.Table) -> bool | list[str]:
     """Not those without repeats: Parquet would hash a mebibyte of each row group, and give up."""
+    if len(rows) <= TINY_ROWS:
+        return False
     if len(rows) < SAMPLE_ROWS or any(type.num_fields for type in rows.schema.types):
         return True
     sample = rows.slice(0, SAMPLE_ROWS)
@@ -78,6 +81,7 @@ class DataFiles:
         self.written: list[Json] = []  # as the append route takes them
         self._rows, self._partition_columns = rows, status.partition_columns
         self._filesystem, self._folder = filesystem, folder and f"{folder}/"
+        self.local_root = folder if isinstance(filesystem, LocalFolder) else None
         self._shares: list[tuple[OpenFiles, list[Json]]] = []
         self._has_failed = False
 
@@ -106,7 +110,7 @@ class DataFiles:
             for file in files:
                 with suppress(OSError):
                     self._filesystem.delete_file(self._folder + file["path"])
-        if isinstance(self._filesystem, LocalFolder):
+        if self.local_root:
             self._filesystem.remove_new_root()
 
     def _share_out(self) -> list[Iterable[pa.RecordBatch]]:
@@ -148,17 +152,23 @@ class DataFiles:
     ) -> None:
         waiting: dict[Partition, list[pa.RecordBatch]] = {}
         size = 0
-        for partition, batch in self.cutter.pieces(batches):
-            if self._has_failed:
-                return
-            waiting.setdefault(partition, []).append(batch)
-            size += batch.nbytes + BATCH_OVERHEAD_BYTES * batch.num_columns
-            if size >= BUFFER_BYTES:
-                self._flush(waiting, open_files, files)
-                waiting, size = {}, 0
-        self._flush(waiting, open_files, files)
+        try:
+            for partition, batch in self.cutter.pieces(batches):
+                if self._has_failed:
+                    return
+                waiting.setdefault(partition, []).append(batch)
+                size += batch.nbytes + BATCH_OVERHEAD_BYTES * batch.num_columns
+                if size >= BUFFER_BYTES:
+                    self._flush(waiting, open_files, files)
+                    waiting, size = {}, 0
+            self._flush(waiting, open_files, files)
+        finally:
+            waiting, batch = {}, None  # a notebook keeps the last error's frames, with their rows
         while open_files:
-            open_files.popitem()[1].close()
+            _, file = open_files.popitem()
+            file.close()
+            if self.local_root:
+                self._filesystem.start_saving(file.path)
 
     def _flush(
         self,
@@ -206,5 +216,5 @@ class DataFiles:
             if self._has_failed:
                 return
             file.write(rows.slice(start, ROW_GROUP_ROWS))
-            if len(rows) > SAMPLE_ROWS and isinstance(self._filesystem, LocalFolder):
+            if len(rows) > SAMPLE_ROWS and self.local_root:
                 self._filesystem.start_saving(file.path)

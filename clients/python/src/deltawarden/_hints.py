@@ -110,6 +110,8 @@ def _python_call(words: list[str]) -> str:
         value = _literal(value) if takes_value and not value.isdecimal() else value
         if name:
             keywords.append(f"{name}={value}")
+    if command == "restore" and not keywords:
+        keywords.append("version=...")
     arguments = ", ".join(_first_argument(command, operands[1:]) + keywords)
     return f"table.{command.replace('-', '_')}({arguments}){'.wait()' if command in JOBS else ''}"
 

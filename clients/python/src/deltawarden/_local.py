@@ -1,7 +1,9 @@
 """A table's folder on a disk. Unlike pyarrow's file system, it takes names in any encoding."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 
 import pyarrow as pa
 
@@ -9,6 +11,18 @@ from .errors import StoreError
 
 BUFFER_BYTES = 16 << 10  # a small file is then one system call
 SYNC_FILE_RANGE_WRITE = 2
+
+
+@cache
+def _sync_file_range() -> Callable[[int, int, int, int], object]:
+    """Linux's call, or one that does nothing."""
+    with suppress(ImportError, AttributeError, OSError, TypeError):
+        import ctypes
+
+        call = ctypes.CDLL(None).sync_file_range
+        call.argtypes = (ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_uint)
+        return call
+    return lambda *_: None
 
 
 class LocalFolder:
@@ -34,12 +48,13 @@ class LocalFolder:
         os.unlink(path)
 
     def start_saving(self, path: str) -> None:
-        """Has the disk work while we encode, so that the program's sync finds little left to do."""
-        with suppress(ImportError, AttributeError, OSError), open(path, "rb") as file:
-            import ctypes
-
-            whole = ctypes.c_int64(0)
-            ctypes.CDLL(None).sync_file_range(file.fileno(), whole, whole, SYNC_FILE_RANGE_WRITE)
+        """Has the disk work in the meantime, so that the program's sync finds little left to do."""
+        with suppress(OSError):
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                _sync_file_range()(descriptor, 0, 0, SYNC_FILE_RANGE_WRITE)
+            finally:
+                os.close(descriptor)
 
     def remove_new_root(self) -> None:
         """If the table's folder was made here, and nothing has come into it."""

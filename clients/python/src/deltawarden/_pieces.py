@@ -1,5 +1,6 @@
 """Turns a frame's batches into pieces for files: converted, and each of one partition."""
 
+import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
 
@@ -48,6 +49,20 @@ def _partition_positions(columns: list[str], sources: list[pa.Field]) -> list[in
         if column.lower() not in positions:
             raise DataError(f"the data lacks the partition column {column}", "Add it.")
     return [positions[column.lower()] for column in columns]
+
+
+def _numbered(values: pa.Array) -> pa.Array:
+    """Equal values get one number, counting from 0 in the order in which they first appear."""
+    return pc.dictionary_encode(values, null_encoding="encode").indices.cast(pa.int64())
+
+
+def _grouped(keys: list[pa.Array]) -> tuple[pa.Array, list[int]]:
+    """The rows' positions, group by group, and the size of each group."""
+    groups = _numbered(keys[0])
+    for key in keys[1:]:
+        groups = _numbered(pc.add(pc.multiply(groups, len(key)), _numbered(key)))
+    sizes = pc.value_counts(groups).sort(by="values").field("counts")
+    return pc.sort_indices(groups), sizes.to_pylist()
 
 
 class Cutter:
@@ -108,18 +123,17 @@ class Cutter:
 
     def _split(self, rows: pa.RecordBatch) -> Iterator[tuple[Partition, pa.RecordBatch]]:
         """Where the table asks for it, a piece ends in the partition columns, in their types."""
-        keys, stored = [rows.column(key) for key in self._keys], rows.select(self._stored)
-        names = [f"key{number}" for number in range(len(keys))]
-        positions = pc.indices_nonzero(pa.repeat(True, len(rows)))  # 0, 1, 2..., made in C
-        numbered = pa.table([*keys, positions], [*names, "row"])
-        groups = numbered.group_by(names, use_threads=False).aggregate([("row", "list")])
+        keys = [rows.column(key) for key in self._keys]
+        order, sizes = _grouped(keys)
+        starts = [0, *itertools.accumulate(sizes)][:-1]
+        firsts, stored = order.take(starts), rows.select(self._stored).take(order)
         values = [
-            exact_values(column, groups[name].combine_chunks(), wanted)
-            for (column, wanted), name in zip(self._key_types.items(), names, strict=True)
+            exact_values(column, key.take(firsts), wanted)
+            for (column, wanted), key in zip(self._key_types.items(), keys, strict=True)
         ]
         partitions = zip(*map(value_texts, self._key_types, values), strict=True)
         for group, partition in enumerate(partitions):
-            piece = stored.take(groups["row_list"][group].values)
+            piece = stored.slice(starts[group], sizes[group])
             for field, value in zip(self._key_fields, values, strict=False):
                 repeated = pa.repeat(value[group], len(piece))
                 piece = piece.append_column(field.with_type(value.type), repeated)

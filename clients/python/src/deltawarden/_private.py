@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ._child import Child, receive_exactly, receive_some
+from ._last_write import LastWrite
 from ._program import find_program
 from ._storage_options import StoreSettings
 from ._transport import Failure, Response, Transport
@@ -77,6 +78,7 @@ class PrivateTransport(Transport):
             for variable, value in (os.environ | settings.environment).items()
             if not variable.startswith(SYSTEMD_VARIABLES)
         }
+        self.last_write: LastWrite | None = None
         self._child: Child | None = None
         self._by_process: dict[int, _ProcessState] = {}
         self._is_closed = False

@@ -13,6 +13,7 @@ import pyarrow as pa
 from ._files import DataFiles
 from ._frames import Rows, open_rows
 from ._hints import for_write
+from ._last_write import LastWrite
 from ._layout import blank_status
 from ._local import LocalFolder
 from ._private import PrivateTransport
@@ -62,12 +63,18 @@ class Write:
         )
 
     def _run(self, rows: Rows) -> Outcome:
-        status = self._status()
+        last = self._private.last_write if self._private else None
+        status = last.status if last and last.is_newest() else self._status()
         if status is None:
             return self._into_new_table(rows)
         self._check_partitioning(status)
         files = self._write_files(status, rows)
-        return self._commit(files) if files.written else _unchanged(status, self.dry_run)
+        if not files.written:
+            return _unchanged(status, self.dry_run)
+        outcome = self._commit(files)
+        if self._private and files.local_root:
+            self._private.last_write = LastWrite.of(status, files.local_root, outcome)
+        return outcome
 
     @property
     def _private(self) -> PrivateTransport | None:
