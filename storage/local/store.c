@@ -98,13 +98,19 @@ static int read_entries(const local_store *store, const dw_list_query *query, DI
     }
 }
 
+/* Whether this errno is about the path that was given, and not about the disk. */
+static bool leads_nowhere(int cause)
+{
+    return cause == ENOENT || cause == ENOTDIR || cause == ELOOP || cause == ENAMETOOLONG;
+}
+
 static dw_code local_list(dw_store *store, const dw_list_query *query, dw_listing *out,
                           dw_error *err)
 {
     DW_TRY(dw_folder_check(query->folder, err));
     dw_count_request(DW_DRIVER_LOCAL, DW_REQUEST_LIST);
     dw_fd_auto fd = dw_open_beneath(store->local_path, query->folder, O_RDONLY | O_DIRECTORY);
-    if (fd < 0 && (errno == ENOENT || errno == ENOTDIR))
+    if (fd < 0 && leads_nowhere(errno))
         return DW_OK;
     DIR *folder = fd < 0 ? NULL : fdopendir(fd);
     if (!folder)
@@ -313,7 +319,7 @@ static dw_code local_find_real_path(dw_store *store, const char *location, dw_bu
     dw_cleanup(dw_freep) char *real = realpath(dw_buf_cstr(&path), NULL);
     if (real)
         dw_buf_puts(out, real);
-    else if (errno != ENOENT && errno != ENOTDIR && errno != ELOOP && errno != ENAMETOOLONG)
+    else if (!leads_nowhere(errno))
         return dw_local_fail(store, "follow", location, err);
     return DW_OK;
 }

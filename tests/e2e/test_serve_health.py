@@ -163,6 +163,14 @@ def test_a_table_that_takes_no_writes(watch, orders):
     operator.expect_alerts(["TableNotWritable", "TableHasErrors"], [])
 
 
+def test_a_caller_s_bad_path_leaves_the_table_healthy(serve, orders):
+    (orders.path / "cycle").symlink_to("cycle")
+    daemon = serve(orders)
+    for path in ("cycle", "cycle/a.parquet", "x" * 300, "a/" * 3000 + "b"):
+        daemon.post(f"{ORDERS}/append", {"files": [path]}, status=422)
+        assert problems(daemon) == {}
+
+
 def test_a_table_whose_files_cannot_be_checked(watch, orders):
     orders.append({"id": [3], "note": ["c"]}, "private/a.parquet")
     (orders.path / "private").chmod(0)
