@@ -148,6 +148,13 @@ static int by_folder(const void *a, const void *b)
     return strcmp(((const dw_discovered *)a)->folder, ((const dw_discovered *)b)->folder);
 }
 
+/* Only root may read this folder, which a file system keeps at its top. It holds no table. */
+static bool is_lost_and_found(const char *folder)
+{
+    const char *slash = strrchr(folder, '/');
+    return strcmp(slash ? slash + 1 : folder, "lost+found") == 0;
+}
+
 dw_code dw_discover_tables(dw_store *root, dw_discovery *out, dw_error *err)
 {
     dw_cleanup(level_free) level current = {.root = root};
@@ -162,6 +169,8 @@ dw_code dw_discover_tables(dw_store *root, dw_discovery *out, dw_error *err)
         level next = {.root = root};
         for (size_t i = 0; i < current.visits.count; i++) {
             const visit *item = &current.visits.items[i];
+            if (item->error && is_lost_and_found(item->folder))
+                continue;
             if (item->error || dw_listing_holds_log(&item->listing))
                 add_found(out, root, item);
             else

@@ -3,6 +3,7 @@
 #include "api/discover.h"
 #include "dw/system.h"
 #include "serve/http/tls_check.h"
+#include "serve/tables/health.h"
 
 #include <errno.h>
 #include <pwd.h>
@@ -29,11 +30,7 @@ typedef struct {
 
 static void report(dw_findings *findings, dw_severity severity, const dw_error *err)
 {
-    dw_finding finding = {.code = err->id,
-                          .severity = severity,
-                          .message = err->message,
-                          .hint = err->hint,
-                          .version = -1};
+    dw_finding finding = dw_finding_of_error(err, severity);
     dw_findings_add(findings, &finding);
 }
 
@@ -179,10 +176,8 @@ static dw_code try_root(check *all, place *root, dw_error *err)
             add_table(all, root->entry, found->location);
             continue;
         }
-        /* Every file system has this folder at its top, for root alone. */
         dw_error unlisted = *found->error;
-        bool is_harmless = strcmp(found->folder, "lost+found") == 0;
-        report_fault(all, root, is_harmless ? DW_WARNING : DW_ERROR, &unlisted);
+        report_fault(all, root, DW_ERROR, &unlisted);
     }
     if (discovery.found.count == 0) {
         dw_error_set(err, DW_ERR_NO_TABLES, "there is no table below %s", store->uri);

@@ -9,7 +9,7 @@ import socket
 
 import pytest
 
-from harness import ROOT, wait_until
+from harness import BINARY, ROOT, run, wait_until
 from harness.daemon import Daemon
 from harness.environment import installed
 from harness.memory_cloud import MemoryCloud
@@ -102,6 +102,12 @@ class Operator:
         run_installed("promtool", "test", "rules", self.folder / "alerts.json")
 
 
+def bound_by_permissions():
+    """What goes before a command, so that permissions bind it even as root."""
+    without = "--bounding-set=-dac_override,-dac_read_search"
+    return [installed("setpriv"), without] if os.geteuid() == 0 else []
+
+
 @pytest.fixture
 def watch(tmp_path, tmp_path_factory):
     """Starts a daemon that permissions bind even as root, and that reports to a service manager."""
@@ -113,9 +119,7 @@ def watch(tmp_path, tmp_path_factory):
         def start(config, *args):
             env = {"NOTIFY_SOCKET": path, "WATCHDOG_USEC": 300_000}
             daemon = Daemon(tmp_path / "daemon", *args, config=QUICK | config, env=env)
-            if os.geteuid() == 0:
-                without = "--bounding-set=-dac_override,-dac_read_search"
-                daemon.command = [installed("setpriv"), without, *daemon.command]
+            daemon.command[:0] = bound_by_permissions()
             daemons.append(daemon)
             return Operator(daemon.start(), manager, tmp_path)
 
@@ -144,6 +148,25 @@ def test_a_missing_or_unreadable_root(watch, tmp_path):
     operator.sees_all_well()
     operator.expect_alerts(["RootUnreadable"], [], ["RootUnreadable"], [])
     assert operator.daemon.log.count("code=root_not_found") == 1
+
+
+def test_a_lake_whose_disk_is_not_mounted(watch, tmp_path):
+    lake, disk = tmp_path / "lake", tmp_path / "disk"
+    run("create", lake / "orders", "--like", write_ids(tmp_path / "a.parquet", [1]))
+    (lake / "lost+found").mkdir(0)
+    operator = watch({"roots": [{"uri": lake}]})
+    operator.sees_all_well()
+    run_installed(
+        *bound_by_permissions(), BINARY, "audit", "--deep", "--config", operator.daemon.config_path
+    )
+
+    lake.rename(disk)
+    lake.mkdir()
+    status = "Serving; a root is missing or unreadable"
+    assert "mount its disk" in operator.sees("warning", ["root_unreadable"], status)["hint"]
+    disk.rename(lake)
+    operator.sees_all_well()
+    (lake / "lost+found").chmod(0o755)
 
 
 def test_a_table_that_takes_no_writes(watch, orders):

@@ -48,16 +48,14 @@ static void drop_vanished(dw_registry *registry, const dw_config_table *root,
     }
 }
 
-/* A store lists a missing folder as empty. In a cloud, empty and missing are the same, so there it
- * is only a warning. */
+/* A store lists a missing folder as empty. An empty root may be new, or else a mistyped prefix or a
+ * disk that is not mounted, so it gets only a warning. */
 static void check_exists(dw_store *store, dw_root_state *state)
 {
     struct stat status;
     dw_cleanup(dw_listing_free) dw_listing listing = {0};
     dw_error *err = &state->failure;
-    if (store->local_path) {
-        if (stat(store->local_path, &status) == 0 && S_ISDIR(status.st_mode))
-            return;
+    if (store->local_path && (stat(store->local_path, &status) != 0 || !S_ISDIR(status.st_mode))) {
         dw_error_set(err, DW_ERR_ROOT_NOT_FOUND, "there is no folder %s", store->uri);
         dw_error_hint(err, "correct the root's `uri`, or make the folder; systemd hides /home and "
                            "/tmp from the service");
@@ -66,15 +64,10 @@ static void check_exists(dw_store *store, dw_root_state *state)
         if (listing.entries.count > 0)
             return;
         dw_error_set(err, DW_ERR_ROOT_NOT_FOUND, "there is nothing below %s", store->uri);
-        dw_error_hint(err, "correct the root's `uri`, or create its first table");
+        dw_error_hint(err, "correct the root's `uri`,%s or create its first table",
+                      store->local_path ? " mount its disk," : "");
         state->severity = DW_WARNING;
     }
-}
-
-/* Only root may read this folder, which a file system keeps at its top. It holds no table. */
-static bool is_lost_and_found(const dw_discovered *found)
-{
-    return strcmp(found->folder, "lost+found") == 0;
 }
 
 static void add_tables(dw_registry *registry, const dw_settings *settings,
@@ -95,7 +88,7 @@ static void add_tables(dw_registry *registry, const dw_settings *settings,
             dw_cleanup(dw_freep) char *name = name_below(root, store, found->folder);
             dw_map_put(&present, dw_str_of(name), NULL);
             add_table(registry, settings, root, name, found->location);
-        } else if (state->failure.code == DW_OK && !is_lost_and_found(found)) {
+        } else if (state->failure.code == DW_OK) {
             state->failure = *found->error;
             state->severity = DW_WARNING;
         }
@@ -132,7 +125,8 @@ bool dw_root_scan(dw_registry *registry, const dw_settings *settings, const dw_c
     (void)snprintf(state.location, sizeof state.location, "%s", store ? store->uri : old.location);
     dw_registry_note_root(registry, root, &state);
     log_change(&old, &state);
-    return store && store->local_path && state.failure.code != DW_OK && state.severity == DW_ERROR;
+    return store && store->local_path && state.failure.code != DW_OK &&
+           (state.severity == DW_ERROR || state.failure.row == DW_ERR_ROOT_NOT_FOUND);
 }
 
 /* Only a folder that a search would also find: no segment is empty, hidden, or a log. */
