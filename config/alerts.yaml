@@ -25,6 +25,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.table }} takes no writes"
+      - alert: DeltawardenTableUnchecked
+        expr: deltawarden_table_checked == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The files of {{ $labels.table }} cannot be checked, so damage would go unseen
       - alert: DeltawardenJobFailed
         expr: deltawarden_jobs_failed > 0
         labels: {severity: warning}

@@ -628,7 +628,8 @@ components:
       enum: [starting, ok, warning, error, unreadable]
 
     ProblemKind:
-      enum: [root_unreadable, table_unreadable, table_damaged, table_not_writable, reload_refused,
+      enum: [root_unreadable, table_unreadable, table_damaged, table_not_writable, table_unchecked,
+             reload_refused,
              job_failed, access_refused]
 
     Problems:

@@ -197,12 +197,16 @@ def test_a_caller_s_bad_path_leaves_the_table_healthy(serve, orders):
 def test_a_table_whose_files_cannot_be_checked(watch, orders):
     orders.append({"id": [3], "note": ["c"]}, "private/a.parquet")
     (orders.path / "private").chmod(0)
-    daemon = watch({"tables": [entry(orders)]}).daemon
+    operator = watch({"tables": [entry(orders)]})
+    daemon = operator.daemon
+    operator.sees("warning", ["table_unchecked"], "Serving; a table's files could not be checked")
     assert [each["code"] for each in wait_until(lambda: findings(daemon))] == ["spot_check_failed"]
     assert listed(daemon)["orders"]["health"] == "warning"
     (orders.path / "private").chmod(0o755)
     daemon.get(f"{ORDERS}/audit?deep=true", status=200)
     assert listed(daemon)["orders"]["health"] == "ok"
+    operator.sees_all_well()
+    operator.expect_alerts(["TableUnchecked"], [])
 
 
 def test_a_dry_run_daemon_needs_no_write_access(watch, orders):

@@ -11,6 +11,7 @@ typedef enum {
     TABLE_UNREADABLE,
     TABLE_DAMAGED,
     TABLE_NOT_WRITABLE,
+    TABLE_UNCHECKED,
     RELOAD_REFUSED,
     JOB_FAILED,
     ACCESS_REFUSED,
@@ -27,6 +28,8 @@ static const struct {
     [TABLE_DAMAGED] = {"table_damaged", "a table has errors", "tables have errors"},
     [TABLE_NOT_WRITABLE] = {"table_not_writable", "a table takes no writes",
                             "tables take no writes"},
+    [TABLE_UNCHECKED] = {"table_unchecked", "a table's files could not be checked",
+                         "tables' files could not be checked"},
     [RELOAD_REFUSED] = {"reload_refused", "the last reload was refused", NULL},
     [JOB_FAILED] = {"job_failed", "a job failed", "jobs failed"},
     [ACCESS_REFUSED] = {"access_refused", "requests were denied access", NULL},
@@ -85,14 +88,15 @@ static void add_table_problems(json_t *problems, dw_served *served)
 {
     pthread_mutex_lock(&served->lock);
     const dw_health *health = &served->health;
-    const dw_finding *errors[] = {
+    const dw_finding *firsts[] = {
         [TABLE_UNREADABLE] = dw_findings_first_error(&health->failure),
         [TABLE_DAMAGED] = dw_health_first_damage(health),
         [TABLE_NOT_WRITABLE] = dw_findings_first_error(&health->unwritable),
+        [TABLE_UNCHECKED] = health->unchecked.list.count > 0 ? health->unchecked.list.items : NULL,
     };
-    for (problem_kind kind = 0; kind < DW_COUNT(errors); kind++)
-        if (errors[kind])
-            add_problem(problems, kind, errors[kind], "table", served->name);
+    for (problem_kind kind = 0; kind < DW_COUNT(firsts); kind++)
+        if (firsts[kind])
+            add_problem(problems, kind, firsts[kind], "table", served->name);
     for (size_t i = 0; i < health->failed_jobs.count; i++)
         add_problem(problems, JOB_FAILED, health->failed_jobs.items[i].finding.list.items, "table",
                     served->name);

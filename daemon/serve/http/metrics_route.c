@@ -10,6 +10,7 @@
 enum {
     UP,
     WRITABLE,
+    CHECKED,
     FAILED_JOBS,
     VERSION,
     FILES,
@@ -24,6 +25,8 @@ enum {
 static const char *const gauges[GAUGE_COUNT][2] = {
     [UP] = {"table_up", "1 if the table's log could be read at the last look."},
     [WRITABLE] = {"table_writable", "0 if the store denies writes, or the last one failed there."},
+    [CHECKED] = {"table_checked",
+                 "0 if the last spot check of the table's files could not finish."},
     [FAILED_JOBS] = {"jobs_failed", "Operations whose last job failed."},
     [VERSION] = {"table_version", "The newest version known, or -1."},
     [FILES] = {"table_files", "Live data files."},
@@ -69,6 +72,7 @@ static table_sample sample_table(dw_served *served)
     int64_t read_us = served->watch.last_success_us;
     sample.values[UP] = read_us > 0 && !dw_findings_first_error(&served->health.failure);
     sample.values[WRITABLE] = served->health.unwritable.list.count == 0;
+    sample.values[CHECKED] = served->health.unchecked.list.count == 0;
     sample.values[FAILED_JOBS] = (int64_t)served->health.failed_jobs.count;
     sample.values[BACKLOG_FILES] = served->backlog.files;
     sample.values[BACKLOG_BYTES] = served->backlog.bytes;
