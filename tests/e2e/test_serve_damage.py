@@ -15,6 +15,7 @@ from harness.serving import (
     listed,
     metrics,
     problems,
+    reload,
     widening,
 )
 from harness.tables import json_lines, write_ids
@@ -119,12 +120,39 @@ def test_a_deep_audit_cannot_clear_an_overwritten_commit(serve, orders):
     assert [each["code"] for each in findings(daemon)] == ["commit_overwritten"]
 
 
-def test_one_lost_file_among_thousands_is_found_at_the_start(serve, orders):
+def add_many_files(orders, count):
     add = orders.write_file({"id": [3], "note": ["c"]})["add"]
-    names = [f"{number}.parquet" for number in range(2500)]
+    names = [f"{number}.parquet" for number in range(count)]
     for name in names:
         (orders.path / name).hardlink_to(orders.path / add["path"])
     orders.commit(*({"add": add | {"path": name}} for name in names))
+    return names
+
+
+def test_on_a_disk_damage_that_the_sample_misses_is_found_soon_after(serve, orders):
+    """Of two neighbours, the sample takes only one. Each keeps its size."""
+    for name in add_many_files(orders, 1100)[500:502]:
+        file = orders.path / name
+        sound = file.read_bytes()
+        file.unlink()
+        file.write_bytes(bytes(len(sound)))
+        daemon = serve(orders)
+        wait_until(lambda daemon=daemon: health(daemon) == "error", f"{name} to be opened")
+        assert [each["code"] for each in findings(daemon)] == ["file_unreadable"]
+        daemon.stop()
+        file.write_bytes(sound)
+
+
+def test_spot_checks_begin_when_a_reload_turns_them_on(serve, orders):
+    lose_a_file(orders)
+    daemon = serve(orders, config={"spot_check": False})
+    assert settled_health(daemon) == "ok"
+    assert reload(daemon, {"spot_check": True})
+    wait_until(lambda: health(daemon) == "error", "a spot check")
+
+
+def test_one_lost_file_among_thousands_is_found_at_the_start(serve, orders):
+    names = add_many_files(orders, 2500)
     (orders.path / names[1234]).unlink()
     daemon = serve(orders)
     assert settled_health(daemon) == "error"

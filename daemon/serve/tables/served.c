@@ -323,6 +323,7 @@ void dw_served_note_deep_audit(dw_served *served, const dw_findings *found, int6
                                          .errors = dw_findings_count(found, DW_ERROR),
                                          .is_complete = is_complete};
     served->files_checked = true;
+    served->was_audited_whole |= is_complete;
     served->maintenance.spot_check_us = INT64_MAX;
     plan_spot_check(served);
     pthread_mutex_unlock(&served->lock);

@@ -90,7 +90,8 @@ typedef struct {
     dw_policy policy;
     dw_health health;
     bool audited;
-    bool files_checked; /* the first spot check is over, or the configuration wants none */
+    bool files_checked;     /* the first spot check is over, or the configuration wants none */
+    bool was_audited_whole; /* some deep audit since it was opened was complete */
     dw_last_audit last_audit;
     dw_upkeep upkeep;
     dw_definition definition; /* kept; zeroed until audited */

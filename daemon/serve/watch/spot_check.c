@@ -1,6 +1,7 @@
 /* The daemon keeps no state, so after a restart it must find a table's damage again. It has to do
  * so for hundreds of tables, so the work on each is bounded, but for one look at every live file's
- * presence. A sample can find damage and cannot show that it is gone: that takes a whole audit. */
+ * presence. A sample can find damage and cannot show that it is gone: that takes a whole audit.
+ * Nor can it show that there is none, so on a disk one whole audit follows the first sample. */
 #include "serve/watch/spot_check.h"
 
 #include "dw/audit.h"
@@ -17,6 +18,21 @@ static bool is_damaged(dw_served *served)
     bool has_damage = dw_health_may_mend(&served->health);
     pthread_mutex_unlock(&served->lock);
     return has_damage;
+}
+
+/* Whether the table has had a sample and nothing more since it was opened. */
+static bool was_only_sampled(dw_served *served)
+{
+    pthread_mutex_lock(&served->lock);
+    bool only_sampled = served->last_audit.ended_ms != 0 && !served->was_audited_whole;
+    pthread_mutex_unlock(&served->lock);
+    return only_sampled;
+}
+
+/* While a sample shows damage, the rest of the table cannot change the verdict. */
+static bool awaits_whole_audit(dw_served *served)
+{
+    return dw_served_is_local(served) && was_only_sampled(served) && !is_damaged(served);
 }
 
 static void note_failure(dw_served *served, dw_error *cause)
@@ -40,7 +56,8 @@ bool dw_spot_check(dw_served *served)
     dw_audit_request sample = whole;
     sample.since = dw_max(summary.version + 1 - (is_local ? LOCAL_COMMITS : REMOTE_COMMITS), 0);
     sample.sample_files = is_local ? LOCAL_FILES : REMOTE_FILES;
-    bool is_complete = sample.since == 0 && summary.num_files <= (int64_t)sample.sample_files;
+    bool is_small = sample.since == 0 && summary.num_files <= (int64_t)sample.sample_files;
+    bool is_complete = is_small || awaits_whole_audit(served);
 
     dw_cleanup(dw_findings_free) dw_findings found = {0};
     dw_error err = {0};
@@ -50,11 +67,14 @@ bool dw_spot_check(dw_served *served)
         code = dw_audit(store, &whole, &found, &err);
         is_complete = true;
     }
-    if (code == DW_OK)
-        dw_served_note_deep_audit(served, &found, summary.version, is_complete);
-    else
+    if (code != DW_OK) {
         note_failure(served, &err);
-    return code == DW_OK;
+        return false;
+    }
+    dw_served_note_deep_audit(served, &found, summary.version, is_complete);
+    if (awaits_whole_audit(served))
+        dw_served_want(served, DW_MAINTAIN_SPOT_CHECK);
+    return true;
 }
 
 /* A dry vacuum reads the whole log, which costs too many requests in a cloud. */

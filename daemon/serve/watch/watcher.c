@@ -187,12 +187,22 @@ static void forget_settings(dw_watcher *watcher)
     dw_settings_releasep(&watcher->settings);
 }
 
+static void begin_spot_checks(const dw_served_list *tables)
+{
+    for (size_t i = 0; i < tables->count; i++) {
+        dw_served_want(tables->items[i], DW_MAINTAIN_UPKEEP);
+        dw_served_want(tables->items[i], DW_MAINTAIN_SPOT_CHECK);
+    }
+}
+
 static void follow_settings(dw_watcher *watcher)
 {
     dw_cleanup(dw_settings_releasep) dw_settings *settings =
         dw_registry_settings(watcher->registry);
     if (settings == watcher->settings)
         return;
+    if (watcher->settings && !watcher->settings->config->spot_check && settings->config->spot_check)
+        begin_spot_checks(&watcher->tables);
     forget_settings(watcher);
     watcher->settings = dw_settings_retain(settings);
     for (size_t i = settings->config->roots.count; i-- > 0;) {
