@@ -18,6 +18,7 @@
 #define TICK_US 5000000
 #define FIRST_TICK_US 250000 /* after a start or a reload, when someone is reading the status */
 #define DRAIN_US 60000000    /* for requests and jobs; the unit's TimeoutStopSec is longer */
+#define NEWCOMER_US 1000000  /* for the request of a caller that connected just before a stop */
 #define ABANDON_US 3000000   /* for background work, which no one waits on */
 
 typedef DW_VECTOR(dw_server *) server_list;
@@ -194,15 +195,15 @@ static bool drain(daemon_state *state, const sigset_t *signals)
     dw_sd.notify(false, "STOPPING=1\nSTATUS=Finishing commits in flight");
     dw_journal(LOG_NOTICE, NULL, "stopping: finishing commits in flight");
     dw_listeners_close(&state->reload_listeners);
-    dw_connections_begin_drain();
+    dw_connections_begin_drain(NEWCOMER_US);
     retire_servers(state, &state->servers);
     int64_t deadline = dw_monotonic_us() + DRAIN_US;
-    while (!dw_connections_are_drained() || dw_jobs_active(state->daemon.jobs) > 0) {
+    do { /* the first pause lets a connection that is just being accepted make itself known */
         dw_jobs_cancel_all(state->daemon.jobs);
         int received = sigtimedwait(signals, NULL, &(struct timespec){.tv_nsec = 5000000});
         if (received == SIGINT || dw_monotonic_us() > deadline)
             return false;
-    }
+    } while (!dw_connections_are_drained() || dw_jobs_active(state->daemon.jobs) > 0);
     return true;
 }
 

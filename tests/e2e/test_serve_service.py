@@ -7,8 +7,11 @@ import shlex
 import signal
 import socket
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
-from http.client import HTTPException
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
+from http.client import HTTPConnection, HTTPException
 
 import pytest
 
@@ -112,6 +115,39 @@ def test_socket_activation(launch, orders, tmp_path_factory):
     assert daemon.log.count("listening on") == 2
     daemon.stop()
     assert path.exists()
+
+
+def test_a_restart_behind_a_held_socket_answers_every_request(orders):
+    """As the socket unit does, the test keeps the socket open while daemons come and go."""
+    answered, is_over = [], threading.Event()
+
+    def ask(port):
+        while not is_over.is_set():
+            with closing(HTTPConnection("127.0.0.1", port, timeout=30)) as connection:
+                connection.connect()
+                time.sleep(0.01)  # so that each stop finds connections without a request yet
+                connection.request("GET", ORDERS)
+                answered.append(connection.getresponse().status)
+
+    with socket.create_server(("127.0.0.1", 0)) as held, ThreadPoolExecutor(4) as pool:
+        callers = [pool.submit(ask, held.getsockname()[1]) for _ in range(4)]
+        script = 'LISTEN_FDS=1 LISTEN_PID=$$ exec "$@" 3<&0 </dev/null'
+        for is_last in (False, False, True):
+            enough = len(answered) + 12
+            command = ["sh", "-c", script, "sh", BINARY, "serve", orders.path]
+            with subprocess.Popen(command, stdin=held) as daemon:
+                try:
+                    wait_until(
+                        lambda n=enough: len(answered) >= n or any(c.done() for c in callers)
+                    )
+                    if is_last:
+                        is_over.set()
+                        wait(callers)
+                finally:
+                    daemon.terminate()
+            assert daemon.returncode == 0
+    assert [caller.exception() for caller in callers] == [None] * 4
+    assert set(answered) == {200}
 
 
 def test_a_stop_answers_every_commit_that_it_made(serve, orders):

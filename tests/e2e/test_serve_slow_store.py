@@ -94,7 +94,8 @@ def test_a_table_recovers_when_its_store_does(serve, remote):
 def test_a_stop_waits_for_a_commit_in_flight(serve, remote):
     daemon = serve(config={"tables": [remote.entry]})
     latecomer = daemon.connect()
-    latecomer.connect()
+    latecomer.request("GET", "/healthz")
+    latecomer.getresponse().read()
     remote.hold(lambda request: request.is_commit)
     with ThreadPoolExecutor() as client:
         reply = client.submit(daemon.post, f"{ORDERS}/widen", widening())

@@ -5,7 +5,6 @@
 #include <netdb.h>
 #include <poll.h>
 #include <pthread.h>
-#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/queue.h>
@@ -18,9 +17,9 @@
 struct dw_connection {
     LIST_ENTRY(dw_connection) link;
     int socket;
-    bool surplus, cut_off;
+    bool surplus, cut_off, was_answered;
     dw_connection_state state;
-    int64_t since_us;
+    int64_t opened_us, since_us;
     char peer[64];
 };
 
@@ -28,7 +27,8 @@ static struct {
     pthread_mutex_t lock;
     LIST_HEAD(, dw_connection) all;
     size_t admitted; /* neither surplus nor cut off */
-    atomic_bool draining;
+    bool draining, drained;
+    int64_t grace_us; /* for a first request during the drain */
 } connections = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static void cut_off(dw_connection *connection)
@@ -76,7 +76,7 @@ dw_connection *dw_connection_open(int socket, size_t limit)
     dw_connection *connection = dw_alloc(1, sizeof *connection);
     connection->socket = socket;
     name_peer(connection);
-    connection->since_us = dw_monotonic_us();
+    connection->opened_us = connection->since_us = dw_monotonic_us();
     pthread_mutex_lock(&connections.lock);
     if (connections.admitted >= limit)
         make_room(connection->since_us);
@@ -108,13 +108,23 @@ bool dw_connection_is_surplus(const dw_connection *connection)
     return connection->surplus;
 }
 
+/* A client that has only just connected could not know of the stop, and need not expect to be cut
+ * off as one does that has kept its connection open. So a drain waits for its first request. */
+static bool is_awaited(const dw_connection *connection, int64_t now)
+{
+    return !connections.drained && !connection->was_answered && !connection->cut_off &&
+           now - connection->opened_us < connections.grace_us;
+}
+
 bool dw_connection_enter(dw_connection *connection, dw_connection_state state)
 {
     int64_t now = dw_monotonic_us();
     pthread_mutex_lock(&connections.lock);
-    bool allowed =
-        !connection->cut_off && !(state == DW_CONNECTION_WORKING && connections.draining);
+    bool is_too_late =
+        state == DW_CONNECTION_WORKING && connections.draining && !is_awaited(connection, now);
+    bool allowed = !connection->cut_off && !is_too_late;
     if (allowed) {
+        connection->was_answered |= state == DW_CONNECTION_REPLYING;
         connection->state = state;
         connection->since_us = now;
     }
@@ -142,9 +152,12 @@ size_t dw_connections_count(void)
     return count;
 }
 
-void dw_connections_begin_drain(void)
+void dw_connections_begin_drain(int64_t grace_us)
 {
+    pthread_mutex_lock(&connections.lock);
     connections.draining = true;
+    connections.grace_us = grace_us;
+    pthread_mutex_unlock(&connections.lock);
 }
 
 bool dw_connections_are_drained(void)
@@ -153,9 +166,10 @@ bool dw_connections_are_drained(void)
     bool drained = true;
     pthread_mutex_lock(&connections.lock);
     for (dw_connection *each = LIST_FIRST(&connections.all); each; each = LIST_NEXT(each, link))
-        if (each->state == DW_CONNECTION_WORKING ||
+        if (each->state == DW_CONNECTION_WORKING || is_awaited(each, now) ||
             (each->state == DW_CONNECTION_REPLYING && now - each->since_us < REPLY_GRACE_US))
             drained = false;
+    connections.drained |= drained;
     pthread_mutex_unlock(&connections.lock);
     return drained;
 }

@@ -29,5 +29,6 @@ void dw_connection_linger(dw_connection *connection);
 
 size_t dw_connections_count(void);
 
-void dw_connections_begin_drain(void);
+/* No more work begins, but for the first request of a connection younger than `grace_us`. */
+void dw_connections_begin_drain(int64_t grace_us);
 bool dw_connections_are_drained(void); /* no work in flight, and replies have had time to leave */

@@ -35,7 +35,7 @@ static struct {
 static void finish_work(int64_t patience_us)
 {
     int64_t deadline = dw_monotonic_us() + patience_us;
-    dw_connections_begin_drain();
+    dw_connections_begin_drain(0);
     while (!dw_connections_are_drained() || dw_jobs_active(child.daemon.jobs) > 0 ||
            dw_uploads_active() > 0) {
         if (dw_monotonic_us() > deadline)
