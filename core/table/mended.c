@@ -37,6 +37,7 @@ static proof proof_for(const dw_finding *finding)
     case DW_RULE_IDENTITY_MARK_BEHIND:
     case DW_RULE_STATISTICS_WRONG:
     case DW_RULE_PARTITION_VALUE_INVALID:
+    case DW_RULE_STRING_TOO_LONG:
         return PROOF_STATE;
     case DW_RULE_FILE_ADDED_TWICE:
     case DW_RULE_INVALID_DELETION_VECTOR:

@@ -169,3 +169,13 @@ def test_no_change_of_type_is_excused_while_an_old_file_holds_another(new_table)
                 index = int(found["column"][1:])
                 excused.add((types[index], changed[index]))
     assert excused == set()
+
+
+def test_an_overlong_partition_value_is_mended_when_its_file_goes(new_table):
+    short = field("code", "string", metadata={"__CHAR_VARCHAR_TYPE_STRING": "varchar(2)"})
+    table = new_table(schema(field("id", "integer"), short), partition_by=["code"])
+    add = table.append({"id": [1]}, partition={"code": "long"})["add"]
+    table.append({"id": [2]}, partition={"code": "ok"})
+    assert_harms(table, "string_too_long", 1)
+    table.commit(removal(add))
+    assert_mended(table, "string_too_long", 1)
