@@ -308,7 +308,33 @@ static dw_code excuse_mended(const audit *work, const dw_snapshot *newest, dw_fi
     return dw_excuse_mended(newest, &deep.findings, of_commits, err);
 }
 
-dw_code dw_audit(dw_store *store, const dw_audit_request *request, dw_findings *out, dw_error *err)
+static bool reports_absent_file(const dw_findings *findings)
+{
+    for (size_t i = 0; i < findings->list.count; i++) {
+        dw_rule rule = dw_rule_of(&findings->list.items[i]);
+        if (rule == DW_RULE_FILE_MISSING || rule == DW_RULE_INVALID_DELETION_VECTOR)
+            return true;
+    }
+    return false;
+}
+
+/* Whether a commit since `audited` has removed one of its files, which a vacuum may then delete. */
+static bool has_removed_files_since(const dw_snapshot *audited)
+{
+    dw_cleanup(dw_snapshot_freep) dw_snapshot *now = NULL;
+    dw_error ignored; /* then the findings stand */
+    if (dw_snapshot_load(dw_snapshot_log(audited), DW_NEWEST, &now, &ignored) != DW_OK)
+        return false;
+    dw_file_action file;
+    for (size_t at = 0; dw_snapshot_next_file(audited, &at, &file);)
+        if (!dw_snapshot_has_file(now, &file))
+            return true;
+    return false;
+}
+
+/* If `was_overtaken` is not NULL and comes back true, nothing was added to *out. */
+static dw_code audit_once(dw_store *store, const dw_audit_request *request, bool *was_overtaken,
+                          dw_findings *out, dw_error *err)
 {
     dw_cleanup(dw_snapshot_freep) dw_snapshot *newest = NULL;
     dw_cleanup(dw_findings_free) dw_findings past = {0};
@@ -327,6 +353,10 @@ dw_code dw_audit(dw_store *store, const dw_audit_request *request, dw_findings *
     work.findings = (dw_findings){0};
     work.sample_files = has_faulty_commit ? 0 : request->sample_files;
     DW_TRY(check_newest(&work, newest, err));
+    if (was_overtaken && reports_absent_file(&work.findings) && has_removed_files_since(newest)) {
+        *was_overtaken = true;
+        return DW_OK;
+    }
     if (has_faulty_commit)
         DW_TRY(excuse_mended(&work, newest, &of_commits, err));
     dw_findings_append(&past, &of_commits);
@@ -334,4 +364,14 @@ dw_code dw_audit(dw_store *store, const dw_audit_request *request, dw_findings *
     dw_protocol_fit_hints(dw_snapshot_protocol(newest), &work.findings);
     append_unseen(out, &past, &work.findings);
     return DW_OK;
+}
+
+/* A compaction and a vacuum with a short retention can both happen during an audit, and the files
+ * that it then misses are not lost. It starts again only once, so that a busy table gets a verdict.
+ */
+dw_code dw_audit(dw_store *store, const dw_audit_request *request, dw_findings *out, dw_error *err)
+{
+    bool was_overtaken = false;
+    DW_TRY(audit_once(store, request, &was_overtaken, out, err));
+    return was_overtaken ? audit_once(store, request, NULL, out, err) : DW_OK;
 }

@@ -6,8 +6,9 @@ import pytest
 
 from harness import duckdb_rows, field, run, schema
 from harness.gate import audit, edited, operation
+from harness.memory_cloud import MemoryCloud
 from harness.peers import deltars_rows
-from harness.tables import removal
+from harness.tables import json_lines, removal, write_ids
 
 DEPTHS = ([], ["--deep"])
 PLAIN = schema(id="integer", note="string")
@@ -179,3 +180,27 @@ def test_an_overlong_partition_value_is_mended_when_its_file_goes(new_table):
     assert_harms(table, "string_too_long", 1)
     table.commit(removal(add))
     assert_mended(table, "string_too_long", 1)
+
+
+@pytest.mark.parametrize(("removed", "code"), [("a.parquet", 0), ("b.parquet", 1)])
+def test_a_file_that_is_removed_and_vacuumed_during_an_audit_is_not_lost(tmp_path, removed, code):
+    with MemoryCloud("s3") as cloud:
+        cloud.create_table(tmp_path)
+        body = write_ids(tmp_path / "a.parquet", [1]).read_bytes()
+        add = {"partitionValues": {}, "size": len(body), "modificationTime": 1, "dataChange": True}
+        adds = {name: add | {"path": name} for name in ("a.parquet", "b.parquet")}
+        cloud.objects.update({f"t/{name}": body for name in adds})
+
+        def commit(version, actions):
+            cloud.objects[f"t/_delta_log/{version:020}.json"] = json_lines(actions).encode()
+
+        def delete_on_first_read(seen):
+            if seen.key.endswith("a.parquet") and cloud.objects.pop("t/a.parquet", None):
+                commit(2, [removal(adds[removed])])
+            return cloud.answer(seen)
+
+        commit(1, [{"add": each} for each in adds.values()])
+        cloud.script = delete_on_first_read
+        report = run("audit", cloud.table, "--deep", env=cloud.settings, code=code).out
+        assert "t/a.parquet" not in cloud.objects
+        assert ("file_missing" in report) == bool(code)
