@@ -276,7 +276,8 @@ def test_a_large_frame_is_written_by_several_threads(
     numbers = np.arange(300_001)
     frame = pl.DataFrame({"id": numbers, "p": numbers % 7, "at": numbers * 1000})
     frame = frame.with_columns(
-        pl.col("at").cast(pl.Datetime("ns")), name=pl.col("p").cast(pl.String)
+        pl.col("at").cast(pl.Datetime("ns")),
+        name=pl.when(pl.col("p") > 0).then(pl.format("too long to be inlined {}", "p")),
     )
     handle = open_table(table := new_table())
     outcome = handle.write(frame, partition_by=partition_by)

@@ -16,6 +16,11 @@ from .errors import DataError
 from .results import Status
 
 SLICE_ROWS = 65_536
+# Views are what Polars has. Older versions of pyarrow cannot write them, or were not tested.
+WRITABLE_TEXT = [
+    pa.string(),
+    *([pa.string_view()] if int(pa.__version__.split(".")[0]) >= 26 else []),
+]
 
 Partition = tuple[str | None, ...]
 
@@ -51,6 +56,12 @@ def _partition_positions(columns: list[str], sources: list[pa.Field]) -> list[in
     return [positions[column.lower()] for column in columns]
 
 
+def _without_copy(source: pa.Field, planned: pa.Field) -> pa.Field:
+    """Text that Parquet's writer takes as it is stays so, and gives the same file."""
+    is_text = planned.type == pa.large_string() and source.type in WRITABLE_TEXT
+    return planned.with_type(source.type) if is_text else planned
+
+
 def _numbered(values: pa.Array) -> pa.Array:
     """Equal values get one number, counting from 0 in the order in which they first appear."""
     return pc.dictionary_encode(values, null_encoding="encode").indices.cast(pa.int64())
@@ -73,11 +84,14 @@ class Cutter:
         self.defaults = missing_defaults(status, [field.name for field in sources])
         sources += [pa.field(name, value.type) for name, value in self.defaults.items()]
         self.has_column_mapping = layout.mode != "none"
-        self._target = pa.schema(layout.fields(sources, status.schema))
+        self._keys = _partition_positions(status.partition_columns, sources)
+        planned = layout.fields(sources, status.schema)
+        if not self._keys:
+            planned = list(map(_without_copy, sources, planned))
+        self._target = pa.schema(planned)
         self._columns = [
             (source.name, field.type) for source, field in zip(sources, self._target, strict=True)
         ]
-        self._keys = _partition_positions(status.partition_columns, sources)
         self._key_types = {name: layout.primitive(name) for name in status.partition_columns}
         self._stored = [position for position in range(len(sources)) if position not in self._keys]
         keeps_keys = _keeps_partition_columns(status)
