@@ -7,10 +7,12 @@ from decimal import Decimal
 
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
 from harness import array, deltars_rows, duckdb_rows, field, map_of, run, schema, struct
+from harness.everyday import dataset_rows
 from harness.maintenance import assert_healthy, data_files, delete_rows, ids, stats_of, stored
 from harness.peers import sorted_rows
 from harness.tables import arrow_type
@@ -203,6 +205,17 @@ def test_nan_is_still_found(new_table):
     compact(table)
     assert ids(duckdb_rows(table, "x > 5")) == [2]
     assert str(duckdb_rows(table, "id = 3")[0]["x"]) == "-0.0"
+
+
+@pytest.mark.parametrize(
+    ("type", "values"),
+    [("double", [0.5, float("nan")]), ("date", pa.array([5, 2**31 - 1], pa.date32()))],
+)
+def test_a_column_that_cannot_have_a_maximum_hides_no_row_from_a_filter(new_table, type, values):
+    table, data = new_table(schema(id="long", x=type)), pa.table({"id": [1, 2], "x": values})
+    add_all(table, [data[:1], data[1:]])
+    compact(table)
+    assert ids(dataset_rows(table, pc.field("x") == data["x"][0])) == [1]
 
 
 @pytest.mark.parametrize("asked", [True, False])

@@ -305,8 +305,9 @@ static dw_code check_file(const attempt *work, dw_merged_file *merged, dw_error 
         dw_match_file(footer, table->metadata, table->protocol);
     dw_cleanup(dw_measures_free) dw_measures measures = {0};
     DW_TRY(dw_measure_for_stats(file, footer, &match, table, &measures, err));
-    dw_stats_from_footer(&merged->stats, footer, &match,
-                         &(dw_stats_options){.table = *table, .measures = &measures});
+    dw_stats_options options = {.table = *table, .measures = &measures};
+    dw_stats_from_footer(&merged->stats, footer, &match, &options);
+    dw_stats_close_gaps(&merged->stats, footer, &match, &options);
     add = dw_merged_file_add(merged);
     dw_cleanup(dw_findings_free) dw_findings findings = {0};
     dw_add_target target = {
