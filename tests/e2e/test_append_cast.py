@@ -169,6 +169,18 @@ def test_a_new_column_without_a_type_waits_for_one(new_table):
     assert values_of(table, "point") == [{"x": 1}, None]
 
 
+@pytest.mark.parametrize("member", ["long", "string", array("date"), struct(y="long")])
+@pytest.mark.parametrize("point", [{"gap": None}, {"gap": None, "hole": None}])
+def test_a_struct_whose_members_all_lack_a_type_keeps_its_nulls(new_table, member, point):
+    table = new_table(schema(v=struct(x=member), items=array(struct(x=member))))
+    path = put(table, v=[point, None] * 1500, items=[[None, point], []] * 1500)
+    found = append(table, path, "--evolve")["findings"]
+    assert {"v.gap", "items.element.gap"} <= {each["column"] for each in found}
+    for read in READERS.values():
+        rows = [(row["v"], row["items"]) for row in read(table)]
+        assert rows.count(({"x": None}, [None, {"x": None}])) == rows.count((None, [])) == 1500
+
+
 def test_a_file_without_rows_adds_nothing_but_its_transaction(table):
     empty = table.path / "empty.parquet"
     fastparquet.write(str(empty), pa.table({"id": pa.array([], "i8")}).to_pandas())

@@ -142,6 +142,25 @@ static bool has_required_member(const dw_type *type)
     return false;
 }
 
+/* The last member of a struct cannot be left out, but it can pass for one that the file lacks. So
+ * the struct stays null in just the rows where it was. */
+static void pass_for_absent_member(planner *p, const dw_file_column *column, dw_parquet_edit *edit)
+{
+    const dw_file_match *match = &p->plan->match;
+    for (size_t i = 0; column->parent && i < match->columns.count; i++) {
+        dw_file_column absent = match->columns.items[i];
+        if (absent.stored || absent.parent != column->parent || !absent.field->nullable ||
+            has_required_member(&absent.field->type))
+            continue;
+        absent.stored = column->stored;
+        absent.leaf = column->leaf;
+        if (retype_nulls(p, &absent, edit)) {
+            edit->label = label_of(p, absent.field);
+            return;
+        }
+    }
+}
+
 /* Types. */
 
 static bool plan_cast(const dw_parquet_footer *footer, const dw_file_column *column,
@@ -302,7 +321,8 @@ static dw_code plan_column(planner *p, const dw_file_column *column, dw_error *e
     dw_parquet_edit edit = {.field = column->stored, .label.id = -1};
     if (column->fit == DW_FIT_ONLY_IN_FILE && plan->rules->untyped_columns_wait &&
         dw_field_is_untyped(column->stored)) {
-        leave_out(p, column, &edit);
+        if (!leave_out(p, column, &edit))
+            pass_for_absent_member(p, column, &edit);
     } else if (column->field && column->fit != DW_FIT_CLASH) {
         plan_label(p, column, &edit);
         if (!column->is_partition || (p->stores_partitions && plan->rules->types == DW_TYPES_CAST))
@@ -428,8 +448,11 @@ void dw_conform_explain(const dw_conform_plan *plan, dw_report *report)
     const dw_parquet_edit *edit = plan->edits.items; /* one for each column that is stored */
     for (size_t i = 0; i < plan->match.columns.count; i++) {
         const dw_file_column *column = &plan->match.columns.items[i];
-        if (column->stored && (edit++)->is_left_out && !column->field)
+        if (!column->stored)
+            continue;
+        if (!column->field && (edit->is_left_out || edit->label.name))
             explain_waiting(plan, column, report);
+        edit++;
     }
     if (plan->is_unmapped)
         dw_raise_as(report, DW_RULE_FILE_NOT_PORTABLE, DW_NOTE, NULL, DW_FIXED_HINT,

@@ -83,7 +83,7 @@ dw_transcode_request dw_conform_request(dw_conform_plan *plan, const dw_store *s
     bool keeps_layout =
         plan->flaws.count == 0 && !plan->is_unmapped && plan->rules->types != DW_TYPES_CAST;
     for (size_t i = 0; i < plan->edits.count; i++)
-        keeps_layout &= !plan->edits.items[i].is_left_out;
+        keeps_layout &= !plan->edits.items[i].is_left_out && !plan->edits.items[i].nesting;
     plan->layout = (dw_parquet_layout){.edits = plan->edits.items, .edit_count = plan->edits.count};
     return (dw_transcode_request){.changes = plan->changes.items,
                                   .change_count = plan->changes.count,
