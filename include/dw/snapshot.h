@@ -85,6 +85,7 @@ bool dw_snapshot_find_tombstone(const dw_snapshot *snapshot, dw_str path, dw_fil
  * digits, and ".parquet". */
 #define DW_COPY_MARK ".from-"
 #define DW_COPY_MARK_SIZE (sizeof DW_COPY_MARK - 1 + 32 + sizeof ".parquet" - 1)
+dw_str dw_mark_of_copy(dw_str path); /* `data` is NULL if it has none */
 
 /* In constant time, a live file whose name ends with `mark`, or else the newest such tombstone that
  * has not expired. */

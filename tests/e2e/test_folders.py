@@ -163,6 +163,42 @@ def test_convert_shows_progress_and_can_be_stopped(new_table):
     assert ids(duckdb_rows(table)) == list(range(100))
 
 
+def leave_a_copy(folder):
+    """As a conversion does that is killed before its commit."""
+    assert convert(folder).json["conformed_files"] == 1
+    shutil.rmtree(folder / "_delta_log")
+
+
+@pytest.mark.parametrize("first", ["", "a=1", "a=1/b=2"])
+@pytest.mark.parametrize("second", ["", "a=1", "a=1/b=2"])
+def test_a_copy_that_was_left_behind_adds_no_row(table, tmp_path, first, second):
+    folder = tmp_path / "in"
+    put(folder, "a=1/b=2/x.parquet", id=pa.array([1], "u1"))
+    leave_a_copy(folder / first)
+    leave_a_copy(folder / first)
+    append(table, folder / second, "--cast")
+    convert(folder / second)
+    assert ids(duckdb_rows(folder / second)) == ids(duckdb_rows(table)) == [1]
+
+
+def test_a_copy_counts_if_only_a_namesake_of_its_source_is_left(tmp_path):
+    source = put(tmp_path, "in/a/x.parquet", id=pa.array([1], "u1"))
+    leave_a_copy(source.parent)
+    source.unlink()
+    put(tmp_path, "in/b/x.parquet", id=[2])
+    convert(tmp_path / "in")
+    assert ids(duckdb_rows(tmp_path / "in")) == [1, 2]
+
+
+def test_a_folder_does_not_add_the_copy_of_a_killed_append(new_table):
+    table = new_table(schema(id="long", p="string"), partition_by=["p"])
+    source = put(table, "staged/a.parquet", id=int32(1))
+    append(table, source, "--cast", "--partition", "p=x")
+    table.commit_path(1).unlink()
+    append(table, source, "--cast", "--partition", "p=x")
+    assert append(table, "p=x/", code=1)["code"] == "file_may_repeat_rows"
+
+
 def test_the_files_of_another_table_are_not_taken_for_its_rows(table, tmp_path):
     for mode in ("append", "overwrite"):
         write_deltalake(tmp_path / "in/other", pa.table({"id": int32(1)}), mode=mode)

@@ -191,14 +191,20 @@ static void stage_hashed(dw_file_table *table, const dw_file_action *file, bool 
                                          .live = live};
 }
 
+dw_str dw_mark_of_copy(dw_str path)
+{
+    if (path.size < DW_COPY_MARK_SIZE)
+        return (dw_str){0};
+    dw_str end = dw_str_drop(path, path.size - DW_COPY_MARK_SIZE);
+    return dw_str_starts(end, DW_COPY_MARK) ? end : (dw_str){0};
+}
+
 /* The mark at the end of a copy's name; for any other place, all of it. Entries are indexed by
  * this, so that a copy is found by its mark as well as by its path. */
 static dw_str indexed_part(dw_str place)
 {
-    if (place.size < DW_COPY_MARK_SIZE)
-        return place;
-    dw_str end = dw_str_drop(place, place.size - DW_COPY_MARK_SIZE);
-    return dw_str_starts(end, DW_COPY_MARK) ? end : place;
+    dw_str mark = dw_mark_of_copy(place);
+    return mark.data ? mark : place;
 }
 
 static uint32_t hash_of_place(const dw_file_table *table, dw_str path, dw_buf *space)

@@ -126,9 +126,10 @@ static dw_code refuse_doubtful_files(expansion *work, dw_findings *findings, dw_
                          info.modified_ms <= check.remembers_since_ms;
     dw_report report = {.findings = findings, .version = -1};
     for (size_t i = 0; i < check.unknown.count; i++) {
-        if (is_rewritten_copy(check.unknown.items[i]))
+        if (is_rewritten_copy(check.unknown.items[i]) ||
+            dw_mark_of_copy(dw_str_of(check.unknown.items[i])).data)
             dw_raise(&report, DW_RULE_FILE_MAY_REPEAT_ROWS, NULL,
-                     "%s is named like a copy that a rewrite has not committed",
+                     "%s is named like a copy that a rewrite or an append has not committed",
                      check.unknown.items[i]);
         if (!has_forgotten)
             continue;

@@ -3,6 +3,7 @@
 
 #include "append/stamp.h"
 #include "dw/report.h"
+#include "dw/snapshot.h"
 #include "dw/system.h"
 #include "dw/text.h"
 
@@ -12,11 +13,12 @@
 
 #define MAGIC_BYTES 4
 
-typedef struct {
+typedef struct candidate {
     const char *key;
     const char *skipped; /* why, or NULL */
     bool is_silent;      /* left out without a word */
     bool is_link;
+    struct candidate *same_mark; /* the next of the copies that have its mark */
 } candidate;
 
 typedef struct {
@@ -154,20 +156,43 @@ static dw_code find_other_formats(walk *state, dw_error *err)
     return dw_parallel(state->doubtful.count, state->store->parallelism, look_inside, state, err);
 }
 
-/* A copy of ours holds the rows of its source again. It may be left from a run that was killed. */
+/* `path` is whole, with the store's URI. A mark is of a key in the table that the copy was made
+ * for, and any folder that holds both files may have been that table's. */
+static void silence_copies_of(const walk *state, const dw_map *copies, const char *path)
+{
+    dw_cleanup(dw_buf_free) dw_buf mark = {0}, copy_path = {0};
+    for (const char *slash = strchr(path, '/'); slash; slash = strchr(slash + 1, '/')) {
+        mark.size = 0;
+        dw_put_source_mark(&mark, slash + 1);
+        for (candidate *copy = dw_map_get(copies, dw_buf_str(&mark)); copy;
+             copy = copy->same_mark) {
+            copy_path.size = 0;
+            dw_buf_printf(&copy_path, "%s/%s", state->store->uri, copy->key);
+            if (strncmp(dw_buf_cstr(&copy_path), path, (size_t)(slash + 1 - path)) == 0)
+                copy->is_silent = true;
+        }
+    }
+}
+
+/* A copy of ours holds the rows of its source again. It may be left from a run that was killed, on
+ * this folder or on one above or below it. */
 static void find_copies(walk *state)
 {
-    dw_cleanup(dw_map_free) dw_map marks = {0};
-    dw_cleanup(dw_buf_free) dw_buf mark = {0};
+    dw_cleanup(dw_map_free) dw_map copies = {0}; /* by mark */
+    dw_cleanup(dw_buf_free) dw_buf path = {0};
     for (size_t i = 0; i < state->files.count; i++) {
-        mark.size = 0;
-        dw_put_source_mark(&mark, state->files.items[i].key);
-        dw_map_put(&marks, dw_buf_str(&mark), NULL);
+        candidate *file = &state->files.items[i];
+        dw_str mark = dw_mark_of_copy(dw_str_of(file->key));
+        if (!mark.data)
+            continue;
+        dw_map_entry *entry = dw_map_put(&copies, mark, NULL);
+        file->same_mark = entry->pointer;
+        entry->pointer = file;
     }
-    for (size_t i = 0; i < state->files.count; i++) {
-        dw_str key = dw_str_of(state->files.items[i].key);
-        if (key.size > mark.size && dw_map_find(&marks, dw_str_drop(key, key.size - mark.size)))
-            state->files.items[i].is_silent = true;
+    for (size_t i = 0; copies.entries.count > 0 && i < state->files.count; i++) {
+        path.size = 0;
+        dw_buf_printf(&path, "%s/%s", state->store->uri, state->files.items[i].key);
+        silence_copies_of(state, &copies, dw_buf_cstr(&path));
     }
 }
 
