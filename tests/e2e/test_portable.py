@@ -6,8 +6,10 @@ import random
 import duckdb
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
+from deltalake import write_deltalake
 
 from harness import Table, array, deltars_rows, duckdb_rows, map_of, run, schema
 from harness.appending import append
@@ -256,6 +258,23 @@ def test_a_rewrite_keeps_a_file_with_nan_without_maxima(new_table):
     run("widen", table, "id", "long")
     run("rewrite", table, "--prune")
     assert "maxValues" not in json.loads(table.live_files()[0]["stats"])
+
+
+@pytest.mark.parametrize("command", [["rewrite", "--conform"], ["retype", "d", "double"]])
+@pytest.mark.parametrize("has_statistics", [True, False])
+def test_a_copy_of_another_writers_nan_hides_no_row(new_table, command, has_statistics):
+    table = new_table(schema(id="long", d="float"))
+    data = {"id": [1, 2], "d": [NAN, 1.0]}
+    if has_statistics:
+        write_deltalake(
+            table.path, pa.table(data).cast(pa.schema({"id": "i8", "d": "f4"})), mode="append"
+        )
+    else:
+        table.append(data)
+    run(command[0], table, *command[1:])
+    for read in BY_SQL.values():
+        assert read(table, "d > 5", "id") == [{"id": 1}]
+    assert dataset_rows(table, pc.field("d") == 1) == [{"id": 2, "d": 1}]
 
 
 def source_rows(path, table):

@@ -3,10 +3,13 @@
 #include "rewrite/swap.h"
 
 typedef struct {
-    const dw_file_match *original;
+    const dw_file_match *original, *copy;
+    const dw_parquet_footer *copy_footer;
     const dw_retyping *retyping; /* may be NULL */
     dw_mapping_mode mapping;
     bool bounds; /* unlike null counts, they depend on the type */
+    bool maxima;
+    bool lost_bound; /* of a top-level column */
     dw_arena arena;
 } carrying;
 
@@ -28,8 +31,18 @@ static void read_members(carrying *carry, dw_str object, const dw_type *structur
     }
 }
 
+static bool copy_holds_nan(const carrying *carry, const dw_field *member)
+{
+    const dw_file_column *column = dw_file_match_find(carry->copy, member);
+    return dw_type_is_floating(&member->type) && column && column->fit == DW_FIT_SAME &&
+           dw_parquet_leaf_stats(carry->copy_footer, column->leaf).nan_count > 0;
+}
+
 static bool may_carry(const carrying *carry, const dw_field *member)
 {
+    /* Most writers leave NaN out of the maximum in the log too. */
+    if (carry->maxima && copy_holds_nan(carry, member))
+        return false;
     const dw_file_column *column = dw_file_match_find(carry->original, member);
     bool is_converted = carry->retyping && dw_retyping_old_field(carry->retyping, member);
     return column && (!carry->bounds || (column->fit == DW_FIT_SAME && !is_converted));
@@ -59,6 +72,8 @@ static void merge_struct(carrying *carry, dw_buf *out, dw_str fresh, dw_str old,
             dw_buf_put(out, values[i]);
         else if (old_values[i].data && may_carry(carry, member))
             dw_buf_put(out, old_values[i]);
+        else if (old_values[i].data && carry->bounds && !member->parent)
+            carry->lost_bound = true;
         if (out->size == value_start)
             out->size = member_start;
     }
@@ -66,20 +81,26 @@ static void merge_struct(carrying *carry, dw_buf *out, dw_str fresh, dw_str old,
         dw_buf_putc(out, '}');
 }
 
-void dw_carry_stats(dw_buf *out, dw_str fresh, dw_str old, const dw_file_match *original,
+bool dw_carry_stats(dw_buf *out, dw_str fresh, dw_str old, const dw_file_match *original,
+                    const dw_file_match *copy, const dw_parquet_footer *copy_footer,
                     const dw_copy_goal *goal)
 {
     static const struct {
         const char *name;
-        bool bounds;
-    } sections[] = {{"minValues", true}, {"maxValues", true}, {"nullCount", false}};
-    carrying carry = {
-        .original = original, .retyping = goal->retyping, .mapping = dw_mapping_of(goal->table)};
+        bool bounds, maxima;
+    } sections[] = {
+        {"minValues", true, false}, {"maxValues", true, true}, {"nullCount", false, false}};
+    carrying carry = {.original = original,
+                      .copy = copy,
+                      .copy_footer = copy_footer,
+                      .retyping = goal->retyping,
+                      .mapping = dw_mapping_of(goal->table)};
     dw_cleanup(dw_buf_free) dw_buf section = {0};
     dw_str merged = fresh;
     for (size_t i = 0; i < DW_COUNT(sections); i++) {
         const char *name = sections[i].name;
         carry.bounds = sections[i].bounds;
+        carry.maxima = sections[i].maxima;
         section.size = 0;
         merge_struct(&carry, &section, dw_json_member(fresh, name), dw_json_member(old, name),
                      dw_schema_root(goal->table->metadata->schema));
@@ -92,4 +113,5 @@ void dw_carry_stats(dw_buf *out, dw_str fresh, dw_str old, const dw_file_match *
     if (!collated.data || !dw_json_with_member(out, merged, "statsWithCollation", collated))
         dw_buf_put(out, merged);
     dw_arena_free(&carry.arena);
+    return !carry.lost_bound;
 }

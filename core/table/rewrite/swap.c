@@ -163,14 +163,16 @@ static void print_stats(dw_buf *out, const dw_copy_goal *goal, const dw_swap *sw
     dw_stats_options options = {.table = *definition, .wide = swap->live.vector != NULL};
     dw_cleanup(dw_buf_free) dw_buf fresh = {0};
     dw_stats_from_footer(old.data ? &fresh : out, pair->copy.footer, &match, &options);
+    bool keeps_bounds = false;
     if (old.data) {
         dw_cleanup(dw_file_match_free) dw_file_match original =
             dw_match_file(pair->original.footer, definition->metadata, definition->protocol);
-        dw_carry_stats(out, dw_buf_str(&fresh), old, &original, goal);
+        keeps_bounds = dw_carry_stats(out, dw_buf_str(&fresh), old, &original, &match,
+                                      pair->copy.footer, goal);
     }
-    /* An append that left out all minima or maxima did so to keep delta-rs's filters right. */
-    if (dw_json_member(old, "nullCount").data &&
-        (!dw_json_member(old, "minValues").data || !dw_json_member(old, "maxValues").data))
+    /* A gap misleads delta-rs's filters, so the copy must have none that its source had not. */
+    if (!keeps_bounds || !dw_json_member(old, "minValues").data ||
+        !dw_json_member(old, "maxValues").data)
         dw_stats_close_gaps(out, pair->copy.footer, &match, &options);
 }
 

@@ -52,6 +52,7 @@ dw_code dw_swap_commit(dw_table *table, const dw_call *call, dw_swap *swaps, siz
 
 /* Appends `fresh`, and whatever it lacks of `old` for the columns that `original`, the match of the
  * old file, shows to have the table's type and that `goal` does not convert. Both are statistics as
- * valid JSON objects. */
-void dw_carry_stats(dw_buf *out, dw_str fresh, dw_str old, const dw_file_match *original,
+ * valid JSON objects. False if a top-level column is left without a bound that `old` has. */
+bool dw_carry_stats(dw_buf *out, dw_str fresh, dw_str old, const dw_file_match *original,
+                    const dw_file_match *copy, const dw_parquet_footer *copy_footer,
                     const dw_copy_goal *goal);
