@@ -361,6 +361,12 @@ def test_a_table_like_a_file_takes_that_file(new_table, tmp_path, values):
     assert ids(duckdb_rows(table)) == ids(deltars_rows(table)) == [1]
 
 
+def test_no_table_is_made_like_a_map_whose_values_have_no_type(new_table, tmp_path):
+    path = put(tmp_path, m=pa.array([[("a", None)]], pa.map_(pa.string(), pa.null())))
+    problem = run("create", new_table(), "--like", path, "--json", code=2).json
+    assert problem["detail"] == "the values of the map m have no type"
+
+
 @pytest.mark.parametrize("command", ["create", "convert"])
 def test_a_shredded_variant_brings_its_feature(new_table, command):
     table = new_table()

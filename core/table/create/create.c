@@ -65,6 +65,17 @@ static void explain_columns(creation *work)
     dw_report_finish(&report);
 }
 
+/* Unlike a member, a map's value cannot wait for a type: its keys would be lost. */
+static const dw_parquet_field *find_untyped_map(const dw_parquet_field *stored)
+{
+    if (stored->shape == DW_PQ_FIELD_MAP && dw_field_is_untyped(&stored->children[1]))
+        return stored;
+    const dw_parquet_field *found = NULL;
+    for (size_t i = 0; !found && i < stored->child_count; i++)
+        found = find_untyped_map(&stored->children[i]);
+    return found;
+}
+
 /* A void column would keep DuckDB from opening the table. */
 static dw_code read_file_schema(creation *work, dw_error *err)
 {
@@ -74,6 +85,14 @@ static dw_code read_file_schema(creation *work, dw_error *err)
     DW_TRY(dw_file_field_type(&work->footer->root, &arena, &columns, err));
     if (dw_field_is_untyped(&work->footer->root)) {
         dw_error_set(err, DW_ERR_UNSUPPORTED_FILE_TYPE, "no column of the file has a type");
+        return dw_error_hint(err, "Take a file with values, or give the columns with --schema.");
+    }
+    const dw_parquet_field *map = find_untyped_map(&work->footer->root);
+    if (map) {
+        dw_cleanup(dw_buf_free) dw_buf path = {0};
+        dw_parquet_put_path(&path, map->node);
+        dw_error_set(err, DW_ERR_UNSUPPORTED_FILE_TYPE, "the values of the map %s have no type",
+                     dw_buf_cstr(&path));
         return dw_error_hint(err, "Take a file with values, or give the columns with --schema.");
     }
     columns = dw_type_without_void(&columns, &arena);
