@@ -70,6 +70,17 @@ def test_restore_goes_back_and_forth_across_a_widening_and_a_drop(new_table):
     assert rows[narrow][0]["day"] == datetime.date(2024, 3, 1)
 
 
+@pytest.mark.parametrize(("good", "bad"), [(["p"], ["q"]), ([], ["q"])])
+def test_restore_takes_back_an_illegal_repartitioning_but_does_not_repeat_it(new_table, good, bad):
+    table = new_table(schema(id="long", p="long", q="long"), partition_by=good)
+    table.append({"id": [1], "p": [2], "q": [3]}, partition=dict.fromkeys(good, "2"))
+    sound = table.version
+    table.commit(table.metadata_action(partitionColumns=bad))
+    run("restore", table, "--version", sound)
+    run("restore", table, "--version", sound + 1, code=1)
+    assert duckdb_rows(table) == deltars_rows(table) == [{"id": 1, "p": 2, "q": 3}]
+
+
 def test_restore_brings_back_deleted_rows_and_keeps_transactions(new_table):
     enabled = {"delta.enableDeletionVectors": "true"}
     table = new_table(schema(id="integer"), features=["deletionVectors"], configuration=enabled)

@@ -170,12 +170,16 @@ static void print_files(dw_buf *out, const restoring *work, const dw_snapshot *b
     /* A file that stayed may since have got bounds and partition values in other types. */
     dw_definition old = dw_definition_of(work->old, NULL);
     bool retypes = !dw_has_columns_of(&old, base);
+    /* The gate checks only files that are added, and these may never have fitted those columns. */
+    bool repartitions =
+        !is_same_json(dw_json_member(old.metadata->json, "partitionColumns"),
+                      dw_json_member(dw_snapshot_metadata(base)->json, "partitionColumns"));
     for (size_t i = 0; i < work->files.count; i++) {
         dw_file_action add = work->files.items[i];
         bool stayed =
             dw_snapshot_has_file(base, &add) && dw_snapshot_find_file(base, add.path, &live);
         bool is_same = stayed && is_same_json(add.partition_values, live.partition_values);
-        if (is_same && !retypes)
+        if (is_same && !retypes && !repartitions)
             continue;
         add.data_change = !stayed;
         if (stayed)
