@@ -2,7 +2,9 @@
 
 #include "dw/system.h"
 
+#include <errno.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #define MAX_FOLDER_DEPTH 32 /* also ends a cycle of symbolic links */
 
@@ -189,4 +191,19 @@ void dw_discovery_free(dw_discovery *discovery)
     free(discovery->found.items);
     dw_arena_free(&discovery->text);
     *discovery = (dw_discovery){0};
+}
+
+dw_code dw_check_folder_exists(const dw_store *store, dw_error_row row, dw_error *err)
+{
+    struct stat status;
+    if (!store->local_path)
+        return DW_OK;
+    bool is_missing = stat(store->local_path, &status) == 0 ? !S_ISDIR(status.st_mode)
+                                                            : errno == ENOENT || errno == ENOTDIR;
+    if (!is_missing)
+        return DW_OK; /* a listing reports any other fault */
+    dw_error_set(err, row, "there is no folder %s", store->local_path);
+    return dw_error_hint(err,
+                         "check the spelling, and that its disk is mounted; under systemd, the "
+                         "service cannot see /home, /root, /tmp or /var/tmp");
 }

@@ -13,6 +13,10 @@ char *dw_table_default_name(const dw_store *store) DW_NONNULL;
 /* Appends the location of a folder below `root`, for dw_store_open(). */
 void dw_put_location_below(dw_buf *out, const dw_store *root, const char *folder);
 
+/* Fails with `row` if the store is on a disk and its folder is missing, which a listing would show
+ * as empty. */
+dw_code dw_check_folder_exists(const dw_store *store, dw_error_row row, dw_error *err) DW_CHECKED;
+
 /* Whether the listed folder is a table. */
 bool dw_listing_holds_log(const dw_listing *listing);
 

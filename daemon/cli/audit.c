@@ -72,8 +72,10 @@ static dw_code discover(const audit_target *root, dw_discovery *out, dw_error *e
     dw_cleanup(dw_store_closep) dw_store *store = NULL;
     DW_TRY(open_target(root, &store, err));
     DW_TRY(dw_discover_tables(store, out, err));
-    if (out->found.count > 0 || root->config)
+    if (out->found.count > 0)
         return DW_OK;
+    if (root->config) /* its tables may be yet to come */
+        return dw_check_folder_exists(store, DW_ERR_NO_TABLES, err);
     dw_error_set(err, DW_ERR_NO_TABLES, "there is no table under %s", root->name);
     return dw_error_hint(err, "a table is a folder that holds a _delta_log");
 }

@@ -5,10 +5,8 @@
 #include "serve/http/tls_check.h"
 #include "serve/tables/health.h"
 
-#include <errno.h>
 #include <pwd.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define THREADS 16 /* they mostly wait for a store */
@@ -40,22 +38,6 @@ static dw_code open_store(const place *where, dw_store **out, dw_error *err)
     dw_store_options options = {.settings = where->entry->settings.items,
                                 .setting_count = where->entry->settings.count};
     return dw_store_open(location, &options, out, err);
-}
-
-/* A store lists a missing folder as an empty one, so the disk itself is asked. */
-static dw_code check_folder_exists(const dw_store *store, dw_error *err)
-{
-    struct stat status;
-    if (!store->local_path)
-        return DW_OK;
-    int cause = stat(store->local_path, &status) != 0 ? errno
-                : S_ISDIR(status.st_mode)             ? 0
-                                                      : ENOTDIR;
-    if (cause != ENOENT && cause != ENOTDIR)
-        return DW_OK; /* a listing reports any other fault */
-    dw_error_set(err, DW_ERR_FILE_NOT_FOUND, "there is no folder %s", store->local_path);
-    return dw_error_hint(err, "check the spelling, and that its disk is mounted; the service "
-                              "cannot see /home, /root, /tmp or /var/tmp");
 }
 
 /* On a disk the trial file is never finished, so no reader sees it. An object store
@@ -127,7 +109,7 @@ static dw_code try_table(check *all, place *table, dw_error *err)
 {
     dw_cleanup(dw_store_closep) dw_store *store = NULL;
     DW_TRY(open_store(table, &store, err));
-    DW_TRY(check_folder_exists(store, err));
+    DW_TRY(dw_check_folder_exists(store, DW_ERR_FILE_NOT_FOUND, err));
     DW_TRY(read_newest_commit(store, err));
     DW_TRY(try_writing(all, table, store, DW_LOG_FOLDER, err));
     DW_TRY(try_writing(all, table, store, "", err));
@@ -168,7 +150,7 @@ static dw_code try_root(check *all, place *root, dw_error *err)
     dw_cleanup(dw_store_closep) dw_store *store = NULL;
     dw_cleanup(dw_discovery_free) dw_discovery discovery = {0};
     DW_TRY(open_store(root, &store, err));
-    DW_TRY(check_folder_exists(store, err));
+    DW_TRY(dw_check_folder_exists(store, DW_ERR_FILE_NOT_FOUND, err));
     DW_TRY(dw_discover_tables(store, &discovery, err));
     for (size_t i = 0; i < discovery.found.count; i++) {
         const dw_discovered *found = &discovery.found.items[i];

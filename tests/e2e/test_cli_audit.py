@@ -151,6 +151,15 @@ def test_a_configuration_names_the_tables_and_their_policy(lake, new_table, tmp_
     assert tables[0]["findings"] != run("audit", strict, "--json").json["tables"][0]["findings"]
 
 
+def test_a_configured_root_that_is_missing_fails_the_audit(new_table, tmp_path):
+    config, root = tmp_path / "c.yaml", tmp_path / "lkae"
+    sound = {"name": "sound", "uri": str(new_table(schema(id="integer")))}
+    config.write_text(json.dumps({"tables": [sound], "roots": [{"uri": str(root)}]}))
+    assert f"there is no folder {root}" in run("audit", "--config", config, code=4).out
+    root.mkdir()
+    run("audit", "--config", config)
+
+
 def test_the_report_does_not_repeat_a_secret_in_a_url():
     urls = ["az://lake/t?sig=hunter2", "s3://key:hunter2@lake/t"]
     report = run("audit", *urls, "--json", code=4)

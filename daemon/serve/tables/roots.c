@@ -6,7 +6,6 @@
 #include "serve/common/journal.h"
 
 #include <stdio.h>
-#include <sys/stat.h>
 
 void dw_root_adopt(dw_registry *registry, const dw_settings *settings, dw_served *served)
 {
@@ -48,26 +47,22 @@ static void drop_vanished(dw_registry *registry, const dw_config_table *root,
     }
 }
 
-/* A store lists a missing folder as empty. An empty root may be new, or else a mistyped prefix or a
- * disk that is not mounted, so it gets only a warning. */
+/* An empty root may be new, or else a mistyped prefix or a disk that is not mounted, so it gets
+ * only a warning. */
 static void check_exists(dw_store *store, dw_root_state *state)
 {
-    struct stat status;
     dw_cleanup(dw_listing_free) dw_listing listing = {0};
     dw_error *err = &state->failure;
-    if (store->local_path && (stat(store->local_path, &status) != 0 || !S_ISDIR(status.st_mode))) {
-        dw_error_set(err, DW_ERR_ROOT_NOT_FOUND, "there is no folder %s", store->uri);
-        dw_error_hint(err, "correct the root's `uri`, or make the folder; systemd hides /home and "
-                           "/tmp from the service");
-    } else if (store->ops->list(store, &(dw_list_query){.folder = ""}, &listing, err) == DW_OK) {
-        *err = (dw_error){0};
-        if (listing.entries.count > 0)
-            return;
-        dw_error_set(err, DW_ERR_ROOT_NOT_FOUND, "there is nothing below %s", store->uri);
-        dw_error_hint(err, "correct the root's `uri`,%s or create its first table",
-                      store->local_path ? " mount its disk," : "");
-        state->severity = DW_WARNING;
-    }
+    if (dw_check_folder_exists(store, DW_ERR_ROOT_NOT_FOUND, err) != DW_OK ||
+        store->ops->list(store, &(dw_list_query){.folder = ""}, &listing, err) != DW_OK)
+        return;
+    *err = (dw_error){0};
+    if (listing.entries.count > 0)
+        return;
+    dw_error_set(err, DW_ERR_ROOT_NOT_FOUND, "there is nothing below %s", store->uri);
+    dw_error_hint(err, "correct the root's `uri`,%s or create its first table",
+                  store->local_path ? " mount its disk," : "");
+    state->severity = DW_WARNING;
 }
 
 static void add_tables(dw_registry *registry, const dw_settings *settings,
