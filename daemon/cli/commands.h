@@ -41,7 +41,6 @@ void dw_show_history(dw_screen *screen, const dw_invocation *in, const json_t *r
 void dw_show_types(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 void dw_show_reply(dw_screen *screen, const dw_invocation *in, const json_t *reply);
 
-dw_severity dw_severity_of(const json_t *finding); /* one that we do not know is an error */
 dw_style dw_style_of_severity(dw_severity severity);
 void dw_say_place(dw_screen *screen, const json_t *finding); /* its version and column, if any */
 void dw_show_hint(dw_screen *screen, size_t indent, const char *hint); /* nothing for "" */

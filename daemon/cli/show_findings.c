@@ -15,15 +15,6 @@ void dw_show_hint(dw_screen *screen, size_t indent, const char *hint)
     dw_end_line(screen);
 }
 
-dw_severity dw_severity_of(const json_t *finding)
-{
-    dw_severity severity = DW_NOTE;
-    while (severity < DW_ERROR &&
-           strcmp(dw_text_at(finding, "severity"), dw_severity_name(severity)) != 0)
-        severity++;
-    return severity;
-}
-
 dw_style dw_style_of_severity(dw_severity severity)
 {
     return severity == DW_ERROR ? DW_RED : severity == DW_WARNING ? DW_YELLOW : DW_CYAN;

@@ -180,15 +180,6 @@ static void log_write(const dw_admission *admission, const json_t *reply)
     dw_note_refusal(admission, reply);
 }
 
-static dw_severity severity_of(const json_t *finding)
-{
-    dw_severity severity = DW_ERROR;
-    while (severity > DW_NOTE &&
-           strcmp(dw_severity_name(severity), dw_text_at(finding, "severity")) != 0)
-        severity--;
-    return severity;
-}
-
 /* `version` is the newest that was known when the audit began. */
 static void note_deep_audit(dw_served *served, const dw_request *request, const json_t *reply,
                             int64_t version)
@@ -199,7 +190,7 @@ static void note_deep_audit(dw_served *served, const dw_request *request, const 
     json_array_foreach (json_object_get(reply, "findings"), index, each) {
         const json_t *at = json_object_get(each, "version");
         dw_finding finding = {.code = dw_text_at(each, "code"),
-                              .severity = severity_of(each),
+                              .severity = dw_severity_of(each),
                               .message = dw_text_at(each, "message"),
                               .hint = dw_text_at(each, "hint"),
                               .version = json_is_integer(at) ? json_integer_value(at) : -1,
