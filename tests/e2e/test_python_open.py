@@ -20,6 +20,7 @@ import pytest
 
 import deltawarden
 from deltawarden import OutcomeUnknown, Refused, Unavailable, WardenError, _private, _transport
+from deltawarden._program import find_program
 from harness import ROOT, deltars_rows, duckdb_rows, run, schema, wait_until
 from harness.clients import child_of, is_running
 from harness.maintenance import data_files, ids
@@ -329,6 +330,32 @@ def test_a_commit_whose_program_dies_before_it_replies_lands_once(open_table, ta
 
     monkeypatch.setattr(_private, "_ask", die_after_committing)
     assert handle.write(rows(1)).duplicate
+    assert duckdb_rows(table) == [{"id": 1}]
+
+
+@pytest.mark.parametrize("obstacle", ["program is gone", "table is closed"])
+def test_a_commit_keeps_its_files_if_no_program_can_say_that_it_landed(
+    open_table, table, tmp_path, monkeypatch, obstacle
+):
+    program = tmp_path / "program"
+    program.symlink_to(find_program())
+    with monkeypatch.context() as patch:
+        patch.setenv("DELTAWARDEN_PROGRAM", str(program))
+        handle, ask = open_table(table), _private._ask
+
+    def lose_the_reply(connection, request):
+        response = ask(connection, request)
+        if not request.startswith(b"POST"):
+            return response
+        monkeypatch.setattr(_private, "_ask", ask)
+        kill(handle)
+        program.unlink() if obstacle == "program is gone" else handle.close()
+        raise ConnectionResetError
+
+    monkeypatch.setattr(_private, "_ask", lose_the_reply)
+    with pytest.raises(OutcomeUnknown) as unknown:
+        handle.write(rows(1))
+    assert open_table(table).write(rows(1), key=unknown.value.key).duplicate
     assert duckdb_rows(table) == [{"id": 1}]
 
 

@@ -160,9 +160,11 @@ class PrivateTransport(Transport):
                 raise ValueError(f"the {name} must be one line of text")
             lines.append(f"{name}: {value}")
         request = "\r\n".join(lines).encode("latin-1") + END_OF_HEAD + body
-        child = self.child()
         try:
+            child = self.child()
             connection = _take_connection(child)
+        except WardenError as error:  # not raised, because an earlier attempt may have committed
+            return Failure(error, retryable=False)
         except OSError as cause:
             return Failure(Unavailable(f"cannot reach the deltawarden program: {cause}"))
         is_reusable = False  # after an interrupt, it would hold the answer to this request
