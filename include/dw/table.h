@@ -46,6 +46,9 @@ dw_code dw_table_refresh(dw_table *table, dw_error *err) DW_CHECKED;
  * With `version` -1 it checks the newest few, and looks for commits past a gap. */
 dw_code dw_table_verify_log(dw_table *table, int64_t version, dw_error *err) DW_CHECKED;
 
+/* Fails with DW_UNSUPPORTED if the table's own protocol is one that we cannot write. */
+dw_code dw_table_check_protocol(dw_table *table, dw_error *err) DW_CHECKED;
+
 /* Says that another writer is trying to commit `version`, as its temporary file shows. If it loses
  * that version to us, our commits leave gaps until it gets through. Never waits. */
 void dw_table_note_rival(dw_table *table, int64_t version);

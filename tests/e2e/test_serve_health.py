@@ -169,6 +169,28 @@ def test_a_lake_whose_disk_is_not_mounted(watch, tmp_path):
     (lake / "lost+found").chmod(0o755)
 
 
+def test_an_empty_root_is_a_new_lake_only_if_it_can_be_written(watch, tmp_path):
+    (lake := tmp_path / "lake").mkdir(0o555)
+    operator = watch({"roots": [{"uri": lake}]})
+    operator.sees("warning", ["root_unreadable"], "Serving; a root is missing or unreadable")
+    lake.chmod(0o755)
+    operator.sees_all_well()
+
+
+def test_a_write_that_fails_for_the_tables_own_protocol(watch, orders):
+    operator = watch({"tables": [entry(orders)]})
+    known = orders.newest("protocol")
+    unknown = known | {"writerFeatures": [*known["writerFeatures"], "fromTheFuture"]}
+    body = {"files": [data_file(orders, 3)]}
+    assert operator.daemon.post(f"{ORDERS}/commits", [{"protocol": unknown}]).status >= 400
+    operator.sees_all_well()
+
+    orders.commit({"protocol": unknown})
+    assert operator.daemon.post(f"{ORDERS}/append", body).json["code"] == "unsupported_feature"
+    problem = operator.sees("error", ["table_not_writable"], "Serving; a table takes no writes")
+    assert "fromTheFuture" in problem["message"]
+
+
 def test_a_table_that_takes_no_writes(watch, orders):
     file = data_file(orders, 3)
     orders.log.chmod(0o555)

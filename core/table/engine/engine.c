@@ -354,6 +354,17 @@ dw_code dw_table_inspect(dw_table *table, dw_snapshot_visitor visit, void *conte
     return visit(context, turn->snapshot, err);
 }
 
+static dw_code check_protocol(void *context, const dw_snapshot *snapshot, dw_error *err)
+{
+    (void)context;
+    return dw_protocol_check_write(dw_snapshot_protocol(snapshot), err);
+}
+
+dw_code dw_table_check_protocol(dw_table *table, dw_error *err)
+{
+    return dw_table_inspect(table, check_protocol, NULL, err);
+}
+
 dw_code dw_table_make_durable(dw_table *table, const dw_call *call, dw_error *err)
 {
     dw_cleanup(dw_end_turn) dw_table *turn = dw_take_turn(table);

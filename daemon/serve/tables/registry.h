@@ -21,6 +21,7 @@ dw_error dw_registry_reload_failure(dw_registry *registry); /* its code is DW_OK
 /* What the last search of a root found. Zeroed before the first. */
 typedef struct {
     bool was_searched;
+    bool had_tables; /* in this search or an earlier one */
     char location[1024];
     dw_error failure;     /* its code is DW_OK if all of the root was searched */
     dw_severity severity; /* of the failure */

@@ -47,8 +47,16 @@ static void drop_vanished(dw_registry *registry, const dw_config_table *root,
     }
 }
 
-/* An empty root may be new, or else a mistyped prefix or a disk that is not mounted, so it gets
- * only a warning. */
+/* The folder under a disk that is not mounted is seldom one that we may write to. */
+static bool is_new_lake(dw_store *store, const dw_root_state *state)
+{
+    dw_error ignored;
+    return !state->had_tables && store->ops->check_write &&
+           store->ops->check_write(store, "", &ignored) == DW_OK;
+}
+
+/* Any other empty root may be new too, or else a mistyped prefix or a disk that is not mounted, so
+ * it gets only a warning. */
 static void check_exists(dw_store *store, dw_root_state *state)
 {
     dw_cleanup(dw_listing_free) dw_listing listing = {0};
@@ -57,7 +65,7 @@ static void check_exists(dw_store *store, dw_root_state *state)
         store->ops->list(store, &(dw_list_query){.folder = ""}, &listing, err) != DW_OK)
         return;
     *err = (dw_error){0};
-    if (listing.entries.count > 0)
+    if (listing.entries.count > 0 || is_new_lake(store, state))
         return;
     dw_error_set(err, DW_ERR_ROOT_NOT_FOUND, "there is nothing below %s", store->uri);
     dw_error_hint(err, "correct the root's `uri`,%s or create its first table",
@@ -90,6 +98,7 @@ static void add_tables(dw_registry *registry, const dw_settings *settings,
     }
     if (state->failure.code == DW_OK)
         drop_vanished(registry, root, &before, &present);
+    state->had_tables |= discovery.found.count > 0;
     if (discovery.found.count == 0)
         check_exists(store, state);
 }
@@ -110,7 +119,8 @@ bool dw_root_scan(dw_registry *registry, const dw_settings *settings, const dw_c
 {
     dw_cleanup(dw_store_closep) dw_store *store = NULL;
     dw_root_state old = dw_registry_root_state(registry, root);
-    dw_root_state state = {.was_searched = true, .severity = DW_ERROR};
+    dw_root_state state = {
+        .was_searched = true, .had_tables = old.had_tables, .severity = DW_ERROR};
     dw_error err = {0};
     if (dw_registry_open_store(settings, root, NULL, &store, &err) == DW_OK)
         add_tables(registry, settings, root, store, &state);

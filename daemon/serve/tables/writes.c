@@ -1,6 +1,6 @@
 /* A table takes no writes in one of two ways. Its store denies them, which a disk tells when it is
- * asked, and which is over when the disk says so. Or a write failed in the store, which is over at
- * the next write that succeeds. */
+ * asked, and which is over when the disk says so. Or a write failed in the store, or for the
+ * table's protocol, which is over at the next write that succeeds. */
 #include "api/members.h"
 #include "api/problem.h"
 #include "serve/common/journal.h"
@@ -63,11 +63,14 @@ void dw_served_note_write(dw_served *served, const json_t *reply)
         return record(served, NULL, false);
     if (strcmp(verdict, "duplicate") == 0 && dw_served_check_writable(served))
         return record(served, NULL, false); /* a write whose outcome was unknown had landed */
+    dw_error cause;
+    if (strcmp(verdict, dw_code_name(DW_UNSUPPORTED)) == 0 &&
+        dw_table_check_protocol(served->table, &cause) == DW_UNSUPPORTED)
+        return record(served, &cause, false);
     if (!is_failure_of_store(reply))
         return;
     if (!dw_served_check_writable(served))
         return poll_soon(served);
-    dw_error cause;
     dw_error_set(&cause, DW_ERR_STORE_FAILED, "the last write failed with %s: %s",
                  dw_text_at(reply, "code"), dw_text_at(reply, "detail"));
     dw_error_hint(&cause, "%s", dw_text_at(reply, "hint"));
