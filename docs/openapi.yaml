@@ -97,6 +97,10 @@ paths:
           in: query
           description: The Parquet file's path. It is not opened; its key=value folders become partition columns.
           schema: {type: string}
+        - name: allowed_files
+          in: query
+          description: A shell pattern. A folder that holds another table, or a Parquet file of another name, is refused.
+          schema: {type: string}
       requestBody:
         required: true
         content:

@@ -129,6 +129,7 @@ static dw_code run_create(const dw_request *request, dw_outcome *out, dw_error *
 
     dw_create_request create = {
         .partition_columns = columns, .partition_count = count, .enable = flag(request, "enable")};
+    create.allowed_files = json_string_value(member(request->arguments, "allowed_files"));
     int64_t file_size = (int64_t)request->body.size;
     DW_TRY(integer_from(request, "file_size", file_size, &file_size, err));
     tail_reader like = {.reader = {.info.size = file_size, .read = read_tail},
@@ -605,6 +606,7 @@ const dw_operation dw_operations[] = {
         VALUE("partition-by", LIST, "COLUMN[:TYPE],...", .argument = "partition_by",
             .help = "the partition columns"),
         {.argument = "file_path", .kind = DW_OPTION_TEXT},
+        {.argument = "allowed_files", .kind = DW_OPTION_TEXT},
         ENABLE, {.argument = "file_size", .kind = DW_OPTION_INTEGER}, READERS, DRY_RUN),
      .summary = "Create an empty table",
      .details = "Writes version 0. It never replaces a table. With --like, the file's key=value "

@@ -6,6 +6,7 @@
 // clang-format off
 #define DW_ERROR_TABLE(ROW) \
     ROW(FILES_NOT_REWRITTEN, "files_not_rewritten", REFUSED) \
+    ROW(FOLDER_HAS_FILES, "folder_has_files", REFUSED) \
     ROW(LOG_CLEANUP_DISABLED, "log_cleanup_disabled", REFUSED) \
     ROW(LOG_NOT_CLEAN, "log_not_clean", REFUSED) \
     ROW(NARROW_FILES_REMAIN, "narrow_files_remain", REFUSED) \

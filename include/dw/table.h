@@ -94,6 +94,7 @@ typedef struct {
     const char *like_path; /* where that lies, for its key=value folders; may be NULL */
     const char *const *partition_columns; /* each is COLUMN or COLUMN:TYPE */
     size_t partition_count;
+    const char *allowed_files; /* if set, the pattern that any Parquet file there must match */
     bool enable;
 } dw_create_request;
 dw_code dw_table_create(dw_table *table, const dw_call *call, const dw_create_request *request,

@@ -23,7 +23,7 @@ METHODS = {
 # A dry run of its rewrite() counts the backlog.
 NOT_IN_CLIENT = {
     "status": {"backlog"},
-    "create": {"file_size", "file_path"},
+    "create": {"file_size", "file_path", "allowed_files"},
     "commit": {"verbatim"},
 }
 # A value for each parameter that has no default, or whose value the client takes apart.

@@ -216,13 +216,42 @@ def test_a_column_of_nothing_but_nulls_waits_for_its_type(open_table, new_table)
     assert deltars_rows(table) == [{"id": 1, "note": None}, {"id": 2, "note": "b"}]
 
 
-def test_write_does_not_bury_a_folder_of_parquet_files(open_table, new_table, monkeypatch):
+@pytest.fixture(params=["open", "client"])
+def reach(request, open_table, serve, tmp_path):
+    """Gives a handle on a table that is not made yet, in each of the two ways."""
+    if request.param == "open":
+        return open_table
+    client = Client(serve(config={"roots": [{"uri": tmp_path}]}).url)
+    return lambda table: client.table(table.name)
+
+
+def test_a_frame_that_is_refused_makes_no_table(reach, new_table):
+    table = new_table()
+    too_fine = pa.table({"at": pa.array([0] * 70_000 + [1], pa.timestamp("ns"))})
+    with pytest.raises(DataError, match="cannot be stored unchanged"):
+        reach(table).write(too_fine)
+    with pytest.raises(DataError, match="empty value"):
+        reach(table).write(pl.DataFrame({"id": [1], "p": [""]}), partition_by="p")
+    with pytest.raises(DataError, match="lacks the partition column"):
+        reach(table).write(too_fine.to_reader(), partition_by="day:date")
+    assert not (table.path / "_delta_log").exists()
+
+
+def test_write_does_not_bury_a_table_of_another_format(reach, new_table):
+    table = new_table()
+    (table.path / ".hoodie").mkdir(parents=True)
+    with pytest.raises(WardenError, match=r"(?s).hoodie is a table's log.*folder of its own"):
+        reach(table).write(EVERYDAY)
+
+
+@pytest.mark.parametrize("name", ["old.parquet", "000000_0"])
+def test_write_does_not_bury_a_folder_of_parquet_files(reach, new_table, monkeypatch, name):
     monkeypatch.setattr(_write, "OTHER_CREATOR_SECONDS", 0.01)
     table = new_table()
     (table.path / "day=1").mkdir(parents=True)
-    pq.write_table(pa.table({"id": [1]}), table.path / "day=1/old.parquet")
-    handle, frame = open_table(table), pa.table({"id": [2], "day": [2]})
-    with pytest.raises(Refused, match=r"(?s)day=1/old.parquet.*table.convert\(\)"):
+    pq.write_table(pa.table({"id": [1]}), table.path / "day=1" / name)
+    handle, frame = reach(table), pa.table({"id": [2], "day": [2]})
+    with pytest.raises(Refused, match=rf"(?s)day=1/{name}.*table.convert\(\)"):
         handle.write(frame)
     assert handle.convert(partition_by="day:long").wait().details["added_files"] == 1
     handle.write(frame)

@@ -6,11 +6,13 @@ import sys
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
 
-from deltawarden import StoreError, _files
+from deltawarden import Refused, StoreError, _files, _write
 from deltawarden._storage_options import store_settings
+from deltawarden._uploads import Upload
 from harness import ROOT
 from harness.clients import child_of
 from harness.memory_cloud import MemoryCloud
@@ -152,6 +154,19 @@ def test_an_option_that_cannot_be_honoured_is_refused(open_table, options, messa
 def test_an_option_without_effect_gives_a_warning(open_table, url, name, reason):
     with pytest.warns(UserWarning, match=f"{name}.* has no effect: .*{reason}"):
         open_table(url, {name: "true"})
+
+
+@pytest.mark.daemon
+def test_a_first_write_does_not_bury_the_files_in_a_cloud(cloud, open_table, monkeypatch):
+    monkeypatch.setattr(_write, "OTHER_CREATOR_SECONDS", 0)
+    monkeypatch.setenv("AZURITE_BLOB_STORAGE_URL", cloud.endpoint)
+    url, options = cloud.new_url(), cloud.deltars_options()
+    handle = open_table(url, options)
+    with Upload(handle._transport.child(), "day=1/000000_0") as file:
+        pq.write_table(pa.table({"id": [7]}), file)
+    with pytest.raises(Refused, match="holds Parquet files such as day=1/000000_0"):
+        handle.write(pa.table({"id": [8], "day": [2]}))
+    assert handle.convert().wait().details["added_files"] == 1
 
 
 @pytest.mark.daemon

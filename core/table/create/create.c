@@ -204,6 +204,8 @@ static dw_code plan_creation(void *context, const dw_snapshot *base, dw_draft *d
     const creation *work = context;
     if (dw_snapshot_version(base) >= 0)
         return dw_fail_table_exists(work->table, dw_snapshot_version(base), err);
+    if (work->request->allowed_files)
+        DW_TRY(dw_check_no_other_files(work->table, work->request->allowed_files, err));
     dw_buf_put(&draft->actions, dw_buf_str(&work->actions));
     dw_findings_append(&draft->findings, &work->findings);
     dw_set_partition_parameter(draft->parameters, "partitionBy", &work->partitioning);

@@ -21,4 +21,8 @@ bool dw_needs_shredding(const dw_parquet_field *stored);
 void dw_set_partition_parameter(json_t *parameters, const char *key,
                                 const dw_partitioning *partitioning);
 
+/* Fails if the folder holds another table, or a Parquet file whose name does not match the shell's
+ * `pattern`. A new table would hide that file's rows, and its vacuum would delete them. */
+dw_code dw_check_no_other_files(dw_table *table, const char *pattern, dw_error *err) DW_CHECKED;
+
 dw_code dw_fail_table_exists(const dw_table *table, int64_t version, dw_error *err);

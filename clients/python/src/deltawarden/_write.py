@@ -1,7 +1,5 @@
 """Table.write: puts a frame's files into the table, which it makes if need be, and appends them."""
 
-import os
-import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,6 +14,7 @@ from ._hints import for_write
 from ._last_write import LastWrite
 from ._layout import blank_status
 from ._local import LocalFolder
+from ._pieces import cutter_for
 from ._private import PrivateTransport
 from ._sql import unquoted
 from ._transport import Reply, Transport
@@ -25,7 +24,8 @@ from .errors import Conflict, DataError, OutcomeUnknown, Refused, WardenError
 from .results import Finding, Findings, Json, Outcome, Status, parse_outcome
 
 NO_TABLE = ("table_not_found", "unknown_table")
-OUR_FILE = re.compile(r"part-[0-9a-f-]{36}\.snappy\.parquet")
+# Those of a write that is under way, or was killed.
+OUR_FILES = f"part-{'?' * 36}.snappy.parquet"
 # Another program that is creating the table writes its files before its first commit.
 OTHER_CREATOR_SECONDS = 2
 
@@ -37,7 +37,7 @@ class Target(Protocol):
 
     def status(self) -> Status: ...
 
-    def create(self, schema: Any, *, partition_by: Sequence[str], dry_run: bool) -> Outcome: ...
+    def _change(self, route: str, body: bytes, **query: Any) -> Outcome: ...
 
     def _append(self, files: Sequence[str | Json], options: Json, **query: Any) -> Reply: ...
 
@@ -116,28 +116,29 @@ class Write:
             ):
                 raise DataError(f"the partition column {field.name} has no type", "Cast it to one.")
         model = parquet_like(rows.schema)
+        plan = self._plan(model)
+        if plan is None:
+            return self._run(rows)
         if self._private and not self.filesystem:
-            return self._files_first(self._private.child().location, model, rows)
-        # Only a table's status tells where a daemon keeps it.
-        created = self._create(model, self.dry_run)
+            return self._files_first(self._private.child().location, model, plan, rows)
+        # Only a table's status tells where a daemon keeps it, so the files cannot come first.
+        _check_storable(_planned_status("", plan, self.partition_by or []), rows)
+        created = plan if self.dry_run else self._create(model)
         if created and created.dry_run:
             return created
         status = self.table.status()
         self._check_partitioning(status)
         return self._commit_after(created, status, self._write_files(status, rows))
 
-    def _files_first(self, location: str, model: bytes, rows: Rows) -> Outcome:
+    def _files_first(self, location: str, model: bytes, plan: Outcome, rows: Rows) -> Outcome:
         """So data that is refused halfway leaves no table behind, with types that it lacks."""
-        plan = self._create(model, dry_run=True)
-        if plan is None or self._another_creates(location):
-            return self._run(rows)
         planned = _planned_status(location, plan, self.partition_by or [])
         files = self._write_files(planned, rows)
         if self.dry_run:
             files.remove()
             return plan
         try:
-            created = self._create(model, dry_run=False)
+            created = self._create(model)
             status = self.table.status()
             self._check_partitioning(status)
             if not created and not files.cutter.serves_for(status):
@@ -151,27 +152,27 @@ class Write:
             raise
         return self._commit_after(created, status, files)
 
-    def _another_creates(self, location: str) -> bool:
-        """Refuses a folder of Parquet files: a table there would hide them, and vacuum them."""
-        found = _foreign_file(location) if location.startswith("/") else None
-        deadline = time.monotonic() + OTHER_CREATOR_SECONDS
-        while found and time.monotonic() < deadline:
-            if self._status():
-                return True
-            time.sleep(0.05)
-        if found:
-            raise Refused(
-                f"{location} is no table, but holds Parquet files such as {found}",
-                "`table.convert().wait()` makes a table of them. To start without their rows, "
-                "call `table.create(data)`; a vacuum will then delete them.",
-                "folder_has_files",
-            )
-        return False
+    def _plan(self, model: bytes) -> Outcome | None:
+        """A dry run of the creation, or None if the table is there after all."""
+        try:
+            return self._create(model, dry_run=True, allowed_files=OUR_FILES)
+        except Refused as refusal:
+            if refusal.code != "folder_has_files" or not self._table_appears():
+                raise
+        return None
 
-    def _create(self, model: bytes, dry_run: bool) -> Outcome | None:
+    def _table_appears(self) -> bool:
+        deadline = time.monotonic() + OTHER_CREATOR_SECONDS
+        while not self._status():
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(0.05)
+        return True
+
+    def _create(self, model: bytes, **query: Any) -> Outcome | None:
         """None if the table is there after all."""
         try:
-            return self.table.create(model, partition_by=self.partition_by or (), dry_run=dry_run)
+            return self.table._change("/create", model, partition_by=self.partition_by, **query)
         except (Conflict, OutcomeUnknown):
             if self._status() is None:
                 raise
@@ -253,10 +254,8 @@ def _planned_status(location: str, plan: Outcome, partition_by: list[str]) -> St
     return replace(blank_status(location), schema={"fields": keys}, partition_columns=names)
 
 
-def _foreign_file(folder: str) -> str | None:
-    for parent, subfolders, names in os.walk(folder):
-        subfolders[:] = [name for name in subfolders if not name.startswith(("_", "."))]
-        for name in names:
-            if name.lower().endswith(".parquet") and not OUR_FILE.fullmatch(name):
-                return os.path.relpath(os.path.join(parent, name), folder)
-    return None
+def _check_storable(status: Status, rows: Rows) -> None:
+    """As far as that can be known without using up a stream."""
+    batches = rows.to_batches() if isinstance(rows, pa.Table) else []
+    for _ in cutter_for(status, rows.schema).pieces(batches):
+        pass
