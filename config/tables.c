@@ -162,7 +162,8 @@ void dw_load_tables(dw_loader *loader, const dw_yaml *node)
         if (!dw_load_mapping(loader, item, keys))
             continue;
         dw_config_table *table = dw_vector_push(&loader->config->tables);
-        const dw_yaml *name = dw_load_required(loader, item, "name", "add the name that jobs use");
+        const dw_yaml *name =
+            dw_load_required(loader, item, "name", "add the name that callers use");
         table->name = load_name(loader, name);
         if (table->name)
             dw_load_unique(loader, name, table->name, &lines, "give each table its own name");

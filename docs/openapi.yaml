@@ -121,7 +121,7 @@ paths:
         - &key {$ref: "#/components/parameters/Idempotency-Key"}
         - name: read_version
           in: query
-          description: The version that the job saw; the newest by default.
+          description: The version that the writer read; the newest by default.
           schema: {type: integer, minimum: -1}
         - name: verbatim
           in: query
@@ -130,7 +130,7 @@ paths:
         - &enforced
           name: constraints_enforced
           in: query
-          description: The job has enforced the table's constraints, generated and identity columns.
+          description: The writer has enforced the table's constraints, generated and identity columns.
           schema: {type: boolean}
       requestBody: &lines
         required: true

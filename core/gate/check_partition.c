@@ -90,6 +90,9 @@ void dw_check_partition_values(dw_add_check *check)
 {
     const dw_metadata *metadata = check->target->table.metadata;
     dw_cleanup(dw_map_free) dw_map values = dw_partition_values(check->add, &check->arena);
+    const char *hint = "A file holds one partition. To append it, put it in a folder named "
+                       "COLUMN=VALUE, or pass --partition COLUMN=VALUE. In an add action, give "
+                       "the value in partitionValues.";
 
     for (size_t i = 0; i < metadata->partition_count; i++) {
         const dw_field *field = dw_partition_field(metadata, i);
@@ -99,8 +102,9 @@ void dw_check_partition_values(dw_add_check *check)
         dw_map_entry *entry = dw_map_find(&values, dw_str_of(name));
         if (!entry) {
             dw_add_fault(check, DW_RULE_PARTITION_VALUE_INVALID,
-                         dw_field_path(field, &check->arena), NULL, "partitionValues has no key %s",
-                         name);
+                         dw_field_path(field, &check->arena),
+                         check->target->mode == DW_GATE_LANDED ? NULL : hint,
+                         "no value is given for the partition column %s", name);
         } else if (entry->pointer) {
             check_value(check, field, *(const dw_str *)entry->pointer);
             entry->pointer = NULL;

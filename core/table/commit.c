@@ -28,7 +28,7 @@ static dw_code check_read_version(commit_plan *plan, const dw_snapshot *base, dw
     dw_error_set(err, DW_ERR_VERSION_AHEAD,
                  "the commit builds on version %" PRId64 ", but the table is at %" PRId64,
                  plan->read_version, newest);
-    return dw_error_hint(err, "Check that the job read this table, and not another.");
+    return dw_error_hint(err, "Check that the writer read this table, and not another.");
 }
 
 /* Finding the same bytes there means that an earlier answer was lost. */

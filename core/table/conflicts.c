@@ -97,17 +97,18 @@ static dw_code check_rows(const dw_read_set *reads, const dw_commit *winner, dw_
     bool added = changes_data(winner->adds.items, winner->adds.count);
     bool blind = winner->removes.count == 0 && !says_it_read(winner);
     if (added && reads->changes_rows && (!blind || reads->serializable))
-        return conflict(err, DW_ERR_CONCURRENT_ROW_CHANGE, "wrote rows that the job did not see",
+        return conflict(err, DW_ERR_CONCURRENT_ROW_CHANGE, "wrote rows that the writer did not see",
                         DW_STR(""));
     if (reads->changes_rows && changes_data(winner->removes.items, winner->removes.count))
         return conflict(err, DW_ERR_CONCURRENT_ROW_CHANGE,
-                        "deleted rows that the job may have read", DW_STR(""));
+                        "deleted rows that the writer may have read", DW_STR(""));
     if (added && reads->overwrites)
         return conflict(err, DW_ERR_TABLE_CHANGED,
-                        "added rows that the job's replacement would leave", DW_STR(""));
+                        "added rows that the writer's replacement would leave", DW_STR(""));
     if (added && reads->changes_metadata && reads->vouches_for_rows)
         return conflict(err, DW_ERR_CONCURRENT_ROW_CHANGE,
-                        "added rows that the job did not check against its new rules", DW_STR(""));
+                        "added rows that the writer did not check against its new rules",
+                        DW_STR(""));
     return DW_OK;
 }
 
@@ -120,7 +121,7 @@ static dw_code check_definitions(const dw_read_set *reads, const dw_commit *winn
                         "changed the schema or the properties", DW_STR(""));
     if (winner->metadata && reads->vouches_for_rows && reads->commit->adds.count > 0)
         return conflict(err, DW_ERR_CONCURRENT_METADATA_CHANGE,
-                        "may have changed the rules that the job enforced", DW_STR(""));
+                        "may have changed the rules that the writer enforced", DW_STR(""));
     return DW_OK;
 }
 

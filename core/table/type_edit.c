@@ -110,7 +110,7 @@ void dw_note_interruptions(const dw_snapshot *base, bool is_widening, dw_finding
     else
         dw_raise_with_hint(&report, DW_RULE_STREAMS_INTERRUPTED, NULL,
                            "Let Spark's streams catch up first. Then start them with a new "
-                           "checkpoint, and with this commit's version as startingVersion.",
+                           "checkpoint location, and this commit's version as startingVersion.",
                            "a Spark stream that reads this table stops at this type change, and "
                            "a plain restart may not get it past");
 }

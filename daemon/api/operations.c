@@ -531,9 +531,10 @@ const dw_operation dw_operations[] = {
             .help = "serve only the parent process, for Python's open()"),
         DRY_RUN),
      .summary = "Run the daemon",
-     .details = "Gates commits over HTTP, and watches what other writers commit. A TABLE is named "
-        "after its last folder. With --dry-run every write is a dry run. With --json the log is "
-        "JSON.",
+     .details = "Checks the commits that it is sent over HTTP, and watches what other writers "
+        "commit. A TABLE is named after its last folder. To serve a whole lake, list its folder "
+        "under `roots` in a configuration. With --dry-run every write is a dry run. With --json "
+        "the daemon's messages are JSON.",
      .examples = {"serve /srv/lake/orders", "serve --config /etc/deltawarden/deltawarden.yaml"}},
 
     {.name = "tables", .operands = "[PREFIX...] --server URL", .most = SIZE_MAX,
@@ -590,8 +591,9 @@ const dw_operation dw_operations[] = {
         VALUE("ignore", LIST, "CODE,...", .help = "leave out findings with these codes"),
         VALUE("junit", FILE, "FILE", .help = "also write a JUnit XML report"),
         RULES, READERS),
-     .summary = "Replay tables' history through the gate",
-     .details = "Never writes to a table. An unreadable table does not end the run, but makes it "
+     .summary = "Find what is wrong with tables, or with a whole lake",
+     .details = "Checks each table's commits and present state, and never writes. Only --deep "
+        "notices a lost data file. An unreadable table does not end the run, but makes it "
         "exit 4. With --server and --recursive, a TABLE is a prefix of names, and none means all.",
      .examples = {"audit /srv/lake/orders --deep",
         "audit s3://lake --recursive --fail-on warning --junit audit.xml"}},
@@ -689,7 +691,7 @@ const dw_operation dw_operations[] = {
      .run = run_commit, .role = DW_ROLE_APPEND, .method = "POST", .route = "/commits",
      OPTIONS(
         VALUE("read-version", INTEGER, "N", .argument = "read_version",
-            .help = "the version that the job read (default: the newest)"),
+            .help = "the version that you read (default: the newest)"),
         FLAG("verbatim", .argument = "verbatim",
             .help = "write exactly these bytes as the next version"),
         IDEMPOTENCY_KEY, CONSTRAINTS_ENFORCED, RULES, READERS, DRY_RUN),

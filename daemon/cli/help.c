@@ -29,9 +29,10 @@ static void show_overview(dw_screen *screen)
     dw_end_line(screen);
     dw_end_line(screen);
     dw_say_wrapped(screen,
-                   "A gate in front of Delta Lake tables. TABLE is a path or a file://, s3://, "
-                   "az://, abfss:// or gs:// URL; with --server URL it is a table's name on a "
-                   "daemon. Every command takes --json, and every write takes --dry-run.",
+                   "Looks after Delta Lake tables without Spark. Every commit must pass a set of "
+                   "rules, called the gate. TABLE is a path or a file://, s3://, az://, abfss:// "
+                   "or gs:// URL; with --server URL it is a table's name on a daemon. Every "
+                   "command takes --json, and every write takes --dry-run.",
                    WIDTH);
     heading(screen, "Commands:");
     for (const dw_operation *command = NULL; (command = dw_next_command(command));) {
@@ -40,9 +41,9 @@ static void show_overview(dw_screen *screen)
         dw_say_wrapped(screen, command->summary, WIDTH);
     }
     show_examples(screen, (const char *const[]){"audit /srv/lake --recursive",
-                                                "widen /srv/lake/orders id long --enable --dry-run",
+                                                "retype /srv/lake/orders amount double --dry-run",
                                                 "append /srv/lake/orders batch.parquet --evolve",
-                                                "widen --help", "--version", NULL});
+                                                "retype --help", "--version", NULL});
     heading(screen, "Exit codes:");
     for (size_t code = 0; code < DW_COUNT(dw_exit_meanings); code++) {
         dw_say(screen, DW_PLAIN, "  %zu  %s", code, dw_exit_meanings[code]);

@@ -138,7 +138,8 @@ static dw_code add_value(dw_invocation *out, const dw_option *option, const char
     if (option->kind == DW_OPTION_INTEGER && !dw_parse_int(dw_str_of(value), &integer))
         return dw_fail_usage(out, err, "--%s takes a whole number, not '%s'", option->name, value);
     if (option->kind == DW_OPTION_NUMBER && !is_number(value))
-        return dw_fail_usage(out, err, "--%s takes a number, not '%s'", option->name, value);
+        return dw_fail_usage(out, err, "--%s takes a number of %s, not '%s'", option->name,
+                             option->placeholder, value);
     if (option->kind != DW_OPTION_FILE && !dw_utf8_is_valid(dw_str_of(value)))
         return dw_fail_usage(out, err, "the value of --%s is not UTF-8", option->name);
     if (!dw_option_repeats(option) && find_values(out, option->name))

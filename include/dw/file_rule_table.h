@@ -66,7 +66,7 @@
     RULE(NULL_IN_REQUIRED_COLUMN, "null_in_required_column", ERROR, ERROR, \
          "Fill or filter out the nulls, or make the column nullable.") \
     RULE(NULLS_UNKNOWN, "nulls_unknown", ERROR, NOTE, \
-         "Write the column as required or with statistics, or state that the job enforced the " \
+         "Write the column as required or with statistics, or state that the writer enforced the " \
          "constraints.") \
     RULE(STRING_TOO_LONG, "string_too_long", ERROR, ERROR, \
          "Shorten the values, or lengthen the column. Spark can neither update nor compact " \
@@ -87,7 +87,7 @@
          "Send the add through `deltawarden commit`, which corrects it; for a live file, with " \
          "dataChange false. Spark answers min() and max() from these bounds.") \
     RULE(ROW_COUNT_CORRECTED, "row_count_corrected", WARNING, NOTE, \
-         "Check that the job wrote all the rows that it meant to.") \
+         "Check that the writer wrote all the rows that it meant to.") \
     RULE(STATISTICS_MISSING, "statistics_missing", ERROR, WARNING, \
          "Add the file with statistics; `deltawarden append` builds them from the footer.") \
     RULE(PARTITION_VALUE_INVALID, "partition_value_invalid", ERROR, ERROR, \
@@ -115,7 +115,7 @@
          "The file is still part of the table. To have it merged, let its writer compact it, or " \
          "replace it with `deltawarden commit`.") \
     RULE(CONSTRAINTS_NOT_ENFORCED, "constraints_not_enforced", ERROR, NOTE, \
-         "deltawarden evaluates no SQL. Check the rows in the job, then say so with " \
+         "deltawarden evaluates no SQL. Check the rows yourself, then say so with " \
          "--constraints-enforced (over HTTP, constraints_enforced=true).") \
     RULE(FILE_UNAVAILABLE, "file_unavailable", ERROR, ERROR, \
          "Restore the object from its archive tier, or give access to it; then run this again.")

@@ -57,7 +57,10 @@ def test_partition_values_are_written_in_their_canonical_spelling(new_table):
     columns = schema(id="integer", price="decimal(10,2)", at="timestamp_ntz", n="long")
     table = new_table(columns, features=["timestampNtz"], partition_by=["price", "at", "n"])
     path = put(table, "price=1.5/N=__HIVE_DEFAULT_PARTITION__/a.parquet", id=int32(1))
-    assert append(table, path, code=1)["code"] == "partition_value_invalid"
+    refusal = append(table, path, code=1)
+    assert refusal["code"] == "partition_value_invalid"
+    assert refusal["detail"].endswith("no value is given for the partition column at")
+    assert "--partition COLUMN=VALUE" in refusal["hint"]
     assert "Did you mean price?" in str(append(table, path, "--partition", "prise=1", code=1))
     append(table, path, "--partition", "at=2024-03-01")
     assert table.actions(kind="add")[0]["partitionValues"] == {

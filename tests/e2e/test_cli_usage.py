@@ -86,6 +86,7 @@ def test_the_manual_has_every_command_and_option():
         ("create t --schema absent.json", "cannot read absent.json"),
         ("enable t --dry-run=false", "takes no value"),
         ("widen t a long b", "'b' has no type"),
+        ("vacuum t --retain 7d", "a number of HOURS"),
         ("append t f --txn loader", "APP:N"),
         ("append t f --idempotency-key --dry-run", "needs a value"),
         ("append t f --partition day", "COLUMN=VALUE"),

@@ -23,7 +23,7 @@ static dw_code check_key(const vacuum_check *check, const char *key, int64_t cut
     if (code == DW_NOT_FOUND) {
         dw_raise_with_hint(report, DW_RULE_FILE_MISSING, NULL,
                            "Write the file again. Give vacuum a retention that is longer than any "
-                           "job takes from writing a file to committing it.",
+                           "writer takes from writing a file to committing it.",
                            "%s does not exist any more; a vacuum has just run", key);
         return DW_OK;
     }

@@ -140,7 +140,7 @@ static dw_code require_no_traces(dw_table *table, const dw_snapshot *base, dw_er
     if (!change)
         return DW_OK;
     dw_error_set(err, DW_ERR_FEATURE_IN_USE, "during the drop, another writer %s", change);
-    return dw_error_hint(err, "stop the jobs that write the old types, and run drop-feature again");
+    return dw_error_hint(err, "stop whatever writes the old types, and run drop-feature again");
 }
 
 static dw_code visit_for_traces(void *table, const dw_snapshot *snapshot, dw_error *err)
@@ -277,7 +277,8 @@ static dw_code too_early(const dw_truncation *plan, int64_t due_ms, dw_error *er
 {
     dw_error_set(err, DW_ERR_RETENTION_NOT_PASSED,
                  "the files are rewritten and the history is pruned, but the %zu log files (%s) "
-                 "before version %" PRId64 " are too recent to delete: a running job may need them",
+                 "before version %" PRId64
+                 " are too recent to delete: a running writer may need them",
                  plan->files.count, dw_format_size(plan->bytes).text, plan->oldest_kept);
     return dw_error_hint(err,
                          "run this again after %s, or finish now by leaving out "

@@ -98,7 +98,7 @@ static void put_chart(dw_buf *out, const last_hour *hour)
 {
     dw_buf_printf(out,
                   "<svg class=chart role=img><title>Commits in the last hour: %" PRIu64
-                  " here, %" PRIu64 " by others</title>",
+                  " by this daemon, %" PRIu64 " by others</title>",
                   hour->ours, hour->others);
     for (int i = 0; i < DW_ACTIVITY_MINUTES; i++)
         if (hour->minutes[i])
@@ -300,7 +300,8 @@ static void put_facts(dw_buf *out, const dw_table_view *view, const table_facts 
         put_last_audit(out, &facts->last_audit);
         dw_buf_printf(out,
                       "<h3>Commits in the last hour</h3><span class=ours>&#9632;</span> %" PRIu64
-                      " here&ensp;<span class=others>&#9632;</span> %" PRIu64 " by other writers",
+                      " by this daemon&ensp;<span class=others>&#9632;</span> %" PRIu64
+                      " by other writers",
                       hour->ours, hour->others);
     }
     dw_buf_puts(out, "</div></div></div>");

@@ -43,6 +43,7 @@ ARGUMENTS: dict[str, tuple[str | None, bool]] = {
 JOBS = ("compact", "convert", "drop-feature", "expire-log", "retype", "rewrite", "vacuum")
 PHRASES = {
     re.compile(r" \(over HTTP, \w+=true\)"): "",
+    re.compile(r"(?<=or pass )--partition COLUMN=VALUE"): "`partition_values={column: value}`",
     # Examples of a request's body.
     re.compile(r'(?<=for example: )\{"changes":.*'): '{"a.b": "long"}',
     re.compile(r'(?<=for example: )\{"type":"struct".*'): '{"id": "long"}',

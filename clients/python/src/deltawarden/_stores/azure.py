@@ -256,7 +256,7 @@ class Blobs(Store):
             code = answer.headers.get("x-ms-error-code", "")
             raise StoreError(
                 f"cannot write {url}: HTTP {answer.status} {code}".rstrip(),
-                "Check this job's Azure settings, the account's firewall, and that the job may "
+                "Check this program's Azure settings, the account's firewall, and that it may "
                 "write to the table's folder.",
             )
 

@@ -16,7 +16,7 @@ from .settings import is_true, retries, setting, timeout_seconds
 from .upload import Store, content_md5
 
 SCHEMES = ("s3", "s3a", "s3n")
-CHECK_SETTINGS = "Check this job's AWS settings, and that it may write to the table's folder."
+CHECK_SETTINGS = "Check this program's AWS settings, and that it may write to the table's folder."
 
 
 def open_bucket(bucket: str, status: Status) -> Any:
