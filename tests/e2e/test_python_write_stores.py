@@ -421,7 +421,7 @@ def test_a_job_takes_the_daemons_azure_endpoint_and_scope(sent, settings):
 @pytest.mark.parametrize("scheme", ["s3", "az", "gs"])
 def test_a_job_never_takes_an_endpoint_without_tls_from_the_daemon(sent, settings, scheme):
     settings({"AWS_ENDPOINT_URL": None})
-    with pytest.raises(StoreError, match="this program names no endpoint"):
+    with pytest.raises(StoreError, match="you name no endpoint"):
         open_folder(f"{scheme}://b/t", endpoint="http://store.invalid")
 
 

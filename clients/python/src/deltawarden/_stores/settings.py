@@ -56,7 +56,7 @@ def daemon_endpoint(status: Status, variable: str) -> str | None:
     """For a job that names none. Only the job itself may send its credentials without TLS."""
     if status.endpoint and not status.endpoint.startswith("https://"):
         raise StoreError(
-            f"the daemon reaches this table at {status.endpoint}, and this program names no endpoint",
+            f"the daemon reaches this table at {status.endpoint}, but you name no endpoint",
             f"Set {variable} to that store's address.",
         )
     return status.endpoint
