@@ -64,7 +64,7 @@ void dw_served_note_write(dw_served *served, const json_t *reply)
     if (strcmp(verdict, "duplicate") == 0 && dw_served_check_writable(served))
         return record(served, NULL, false); /* a write whose outcome was unknown had landed */
     dw_error cause;
-    if (strcmp(verdict, dw_code_name(DW_UNSUPPORTED)) == 0 &&
+    if (strcmp(dw_text_at(reply, "code"), "unsupported_feature") == 0 &&
         dw_table_check_protocol(served->table, &cause) == DW_UNSUPPORTED)
         return record(served, &cause, false);
     if (!is_failure_of_store(reply))

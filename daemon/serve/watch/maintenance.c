@@ -24,7 +24,8 @@ static bool run_write(dw_served *served, const char *name)
         dw_journal_outcome(&(dw_asker){.caller = DW_POLICY_CALLER, .table = served->name}, name,
                            reply);
         dw_metrics_count_write(served->name, reply, -1);
-        if (code != DW_UNSUPPORTED) /* such a table may be here only to be watched */
+        /* A table that we cannot write may be here only to be watched. */
+        if (code != DW_UNSUPPORTED && code != DW_REFUSED)
             dw_served_note_write(served, reply);
     }
     return code == DW_OK || code == DW_REFUSED || code == DW_UNSUPPORTED;
