@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, write_deltalake
@@ -367,6 +368,54 @@ def test_every_row_goes_to_its_own_partition(open_table, new_table):
     stored = deltars_rows(table)
     assert sorted(ids(stored)) == list(range(count))
     assert all(row["copy"] == repr(tuple(row[name] for name in choices)) for row in stored)
+
+
+OBJECTS = pl.DataFrame({"a": pl.Series([object()], dtype=pl.Object)})
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (OBJECTS, "column a holds Python objects"),
+        (OBJECTS.lazy(), "column a holds Python objects"),
+        (pa.table({"a": [pa.MonthDayNano([1, 2, 3])]}), "no type for month_day_nano"),
+        (pd.DataFrame({"a": [1j]}), "column a"),
+        (pd.DataFrame({"a": [2**70]}), "too large"),
+        (pd.DataFrame([[1, 2]], columns=["a", "a"]), "Duplicate column"),
+    ],
+    ids=range(6),
+)
+def test_what_delta_cannot_hold_is_a_data_error(open_table, tmp_path, data, message):
+    with pytest.raises(DataError, match=message):
+        open_table(tmp_path / "new").write(data)
+    assert not (tmp_path / "new").exists()
+
+
+def test_runs_are_stored_as_their_values(open_table, new_table):
+    table, runs = new_table(), pc.run_end_encode(pa.array(["a", "a", None, "b", "b"]))
+    open_table(table).write(pa.table({"id": range(5), "s": runs}).slice(1, 3))
+    assert [row["s"] for row in deltars_rows(table)] == ["a", None, "b"]
+
+
+def test_a_failed_write_closes_the_stream_that_it_opened(open_table, table):
+    """Or DuckDB's connection would be in use for as long as a notebook keeps the error."""
+    ended = []
+
+    class Query:
+        def __arrow_c_stream__(self, requested_schema=None):
+            batch = pa.record_batch({"at": pa.array([1], pa.timestamp("ns"))})
+
+            def batches():
+                try:
+                    yield from [batch] * 2
+                finally:
+                    ended.append(True)
+
+            return pa.RecordBatchReader.from_batches(batch.schema, batches()).__arrow_c_stream__()
+
+    with pytest.raises(DataError) as kept:
+        open_table(table).write(Query())
+    assert ended and kept.traceback
 
 
 def test_a_lazy_query_that_fails_commits_nothing(open_table, table):

@@ -10,6 +10,8 @@ def convert(array: pa.Array, target: pa.DataType) -> pa.Array:
         return array
     if pa.types.is_null(array.type):
         return pa.nulls(len(array), target)
+    if pa.types.is_run_end_encoded(array.type):
+        return convert(pc.run_end_decode(array), target)
     if pa.types.is_dictionary(array.type):
         if pa.types.is_temporal(array.type.value_type):  # an unused entry must not fail the cast
             return convert(array.dictionary_decode(), target)

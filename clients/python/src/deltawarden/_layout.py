@@ -59,6 +59,8 @@ def nearest_delta_type(source: pa.DataType) -> pa.DataType:
             f"Delta has no type for {source}, and a number would lose the unit",
             "Convert it to a number in a unit of your choice, or to a date.",
         )
+    if pa.types.is_interval(source) or pa.types.is_union(source):  # nor has Parquet
+        raise DataError(f"Delta has no type for {source}", "Cast it to another, such as string.")
     if pa.types.is_timestamp(source):
         return pa.timestamp("us", source.tz and "UTC")
     if pa.types.is_unsigned_integer(source):
@@ -164,7 +166,7 @@ class Layout:
                 pa.field(name, planned, name != "key"), self._nested_id(f"{path}.{name}", ids)
             )
 
-        if pa.types.is_dictionary(source):
+        if pa.types.is_dictionary(source) or pa.types.is_run_end_encoded(source):
             return self._type(source.value_type, delta, path, ids)
         if pa.types.is_null(source) and delta == "variant":
             source = VARIANT

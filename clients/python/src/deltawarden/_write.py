@@ -54,7 +54,8 @@ class Write:
 
     def run(self, data: object) -> Outcome:
         try:
-            outcome = self._run(open_rows(data))
+            with open_rows(data) as rows:
+                outcome = self._run(rows)
         except WardenError as error:
             error.hint, error.findings = for_write(error.hint), _for_write(error.findings)
             raise
