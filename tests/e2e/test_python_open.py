@@ -247,6 +247,38 @@ os._exit(0)
         wait_until(lambda: not is_running(child), "the child to end", timeout=10)
 
 
+def test_a_thread_can_write_a_large_frame_after_the_main_one_has_ended(new_table):
+    table = new_table()
+    text = """
+import pyarrow as pa
+from deltawarden import _files
+_files.SAMPLE_ROWS, _files._cores = 1, lambda: 2
+def write():
+    threading.main_thread().join()
+    with deltawarden.open(sys.argv[1]) as table:
+        table.write(pa.table({"id": [0, 1, 2], "p": [0, 1, 2]}), partition_by="p")
+threading.Thread(target=write).start()
+"""
+    output_of(text, table.path)
+    assert ids(deltars_rows(table)) == [0, 1, 2]
+
+
+def test_errors_are_clear_without_sigchld_or_a_working_directory(tmp_path):
+    text = """
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+os.chdir(sys.argv[1])
+os.rmdir(sys.argv[1])
+for call in (deltawarden.check_config, deltawarden.open):
+    try:
+        call("missing")
+    except deltawarden.WardenError as error:
+        print(error.detail)
+"""
+    (tmp_path / "gone").mkdir()
+    config, location = output_of(text, tmp_path / "gone").splitlines()
+    assert "missing" in config and "has been deleted" in location
+
+
 def test_it_outlasts_the_thread_that_opened_it(open_table, table):
     with ThreadPoolExecutor(1) as pool:
         handle, child = pool.submit(lambda: (h := open_table(table), child_of(h))).result()

@@ -7,6 +7,7 @@ from typing import Any
 
 from ._needs import pyarrow_for
 from ._program import find_program
+from ._transport import PROBLEM_FIELDS
 from .errors import Unavailable, from_problem
 from .results import Answer
 
@@ -49,7 +50,8 @@ def _run(*words: str) -> Answer:
             f"{program} exited with code {done.returncode}: {done.stderr.decode(errors='replace')}",
             "Check that the program runs by itself.",
         ) from None
-    if done.returncode == 0:
+    # The exit code is lost where SIGCHLD is ignored, and then reads as 0.
+    if done.returncode == 0 and not reply.keys() >= PROBLEM_FIELDS:
         return Answer(reply)
     faults = [
         {"code": reply["code"], "severity": "error", "hint": fault["hint"]}

@@ -3,8 +3,9 @@
 import os
 import threading
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -139,13 +140,33 @@ class DataFiles:
             for task in tasks:
                 task()
             return
-        with ThreadPoolExecutor(threads) as pool:
+        pending, helpers = deque(tasks), []
+        failures: list[BaseException] = []
+        with ThreadPoolExecutor(threads - 1) as pool:
             try:
-                for future in as_completed([pool.submit(task) for task in tasks]):
-                    future.result()
+                # Python starts none once its main thread has ended. This one then does it all.
+                with suppress(RuntimeError):
+                    for _ in range(threads - 1):
+                        helpers.append(pool.submit(self._work_off, pending, failures))
+                self._work_off(pending, failures)
+                wait(helpers)
             except BaseException:
                 self._has_failed = True
                 raise
+        if failures:
+            raise failures.pop(0)
+
+    def _work_off(self, pending: deque[Callable[[], None]], failures: list[BaseException]) -> None:
+        while not self._has_failed:
+            try:
+                task = pending.popleft()
+            except IndexError:
+                return
+            try:
+                task()
+            except BaseException as failure:
+                failures.append(failure)
+                self._has_failed = True
 
     def _write_share(
         self, batches: Iterable[pa.RecordBatch], open_files: OpenFiles, files: list[Json]

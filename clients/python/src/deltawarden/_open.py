@@ -50,7 +50,14 @@ def _uri(location: str | os.PathLike[str]) -> str:
             "bad_location",
         )
     path = os.path.expanduser(path)
-    absolute = path if os.path.isabs(path) else os.path.join(os.getcwd(), path)
+    try:
+        absolute = path if os.path.isabs(path) else os.path.join(os.getcwd(), path)
+    except FileNotFoundError:
+        raise WardenError(
+            f"{path!r} is relative to a working directory that has been deleted",
+            "Give an absolute path, or call os.chdir() first.",
+            "bad_location",
+        ) from None
     return f"file://{quote(os.fsencode(absolute))}"
 
 
