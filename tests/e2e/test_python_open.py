@@ -279,6 +279,11 @@ for call in (deltawarden.check_config, deltawarden.open):
     assert "missing" in config and "has been deleted" in location
 
 
+def test_opening_a_table_loads_no_slow_module(table):
+    text = "deltawarden.open(sys.argv[1]).status(); print(*sys.modules)"
+    assert not {"ssl", "http.client", "pyarrow"} & set(output_of(text, table.path).split())
+
+
 def test_it_outlasts_the_thread_that_opened_it(open_table, table):
     with ThreadPoolExecutor(1) as pool:
         handle, child = pool.submit(lambda: (h := open_table(table), child_of(h))).result()

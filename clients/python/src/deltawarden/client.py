@@ -1,13 +1,15 @@
 """The routes that concern the whole daemon."""
 
 import os
-import ssl
+from typing import TYPE_CHECKING
 
-from ._transport import UrlTransport
 from .errors import Unavailable
 from .job import Job, job_route
 from .results import Listing, Root, TableSummary, parse
 from .table import Table
+
+if TYPE_CHECKING:
+    import ssl
 
 
 class Client:
@@ -21,10 +23,12 @@ class Client:
         url: str = "http://127.0.0.1:7474",
         *,
         token: str | None = None,
-        tls: ssl.SSLContext | None = None,
+        tls: "ssl.SSLContext | None" = None,
         timeout: float = 600,
         retries: int = 5,
     ) -> None:
+        from ._url_transport import UrlTransport  # slow to load, and open() does without it
+
         token = os.environ.get("DELTAWARDEN_TOKEN") if token is None else token
         self._transport = UrlTransport(url, token, tls, timeout, retries)
 
