@@ -107,8 +107,11 @@ static dw_code open_table(const dw_settings *settings, const dw_config_table *en
                           const char *name, const char *location, dw_served **out, dw_error *err)
 {
     dw_store *store = NULL;
-    if (dw_registry_open_store(settings, entry, location, &store, err) != DW_OK)
-        return dw_error_context(err, "table %s", name);
+    dw_code code = dw_registry_open_store(settings, entry, location, &store, err);
+    if (code != DW_OK) {
+        dw_error_context(err, "table %s", name);
+        return code;
+    }
     dw_cleanup(dw_buf_free) dw_buf identity = {0};
     *out = dw_served_open(name, identity_of(entry, &identity), store, &entry->policy);
     return DW_OK;
