@@ -5,9 +5,9 @@
 #include "evidence/each_file.h"
 #include "evidence/footer.h"
 #include "evidence/gate_run.h"
-#include "evidence/sample.h"
 #include "evidence/vector_file.h"
 #include "mended.h"
+#include "sample.h"
 #include "superseded.h"
 
 #include <inttypes.h>

@@ -1,4 +1,4 @@
-#include "evidence/sample.h"
+#include "sample.h"
 
 #include "maintenance/stored_files.h"
 
