@@ -13,14 +13,17 @@ build release
 build asan || record "the ASan build" 1
 wait "$installing"
 
-# Spark's tests take longest and leave a core idle, so everything else runs beside them.
-run_pytest spark release -m spark &
+# Two lanes, since Spark's tests and those under TSan each leave a core idle.
+{
+    run_pytest spark release -m spark
+    run_pytest installs release -m "(wheel or fresh_root) and not spark"
+    nice -n 19 bash "$ROOT/.ci/fuzz.sh" --repeatable || record "the fuzz build" 1
+} &
 run_cunit asan
-run_pytest e2e release -m "not spark"
+run_pytest e2e release -m "not (spark or wheel or fresh_root)"
 if build tsan deltawarden store_shell; then
     run_pytest threads tsan -m "daemon and not spark"
 else
     record "the TSan build" 1
 fi
-bash "$ROOT/.ci/fuzz.sh" --repeatable || record "the fuzz build" 1
 wait

@@ -12,7 +12,7 @@ from contextlib import closing
 
 from harness import deltars_rows, run, schema, wait_until, write_ids
 from harness.maintenance import ids
-from harness.serving import ORDERS, widening
+from harness.serving import ORDERS, entry, widening
 
 KILLS = int(os.environ.get("DW_KILLS", "50"))
 KILLS_A_TABLE = 50
@@ -95,7 +95,9 @@ def test_a_killed_daemon_loses_nothing_and_doubles_nothing(new_table, serve):
     rows = cut_off = duplicates = 0
     for first in range(0, KILLS, KILLS_A_TABLE):
         table = new_table(schema(id="integer"), name=f"{first}/orders", enable=True)
-        load = Load(table, serve(table), serve(table))
+        # Each start would wait for a spot check, while the other daemon makes the table grow.
+        victim = serve(config={"tables": [entry(table)], "spot_check": False})
+        load = Load(table, victim, serve(table))
         for client in range(KINDS_OF_RETRY):
             kill_between_commit_and_answer(load, client)
         with ThreadPoolExecutor(CLIENTS) as pool:
