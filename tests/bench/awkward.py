@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from bench import data, measure
 from bench.figures import Figure
 from harness import Table, run, schema
+from harness.gate import accept
 
 COPIES = 4
 
@@ -21,8 +22,9 @@ def _table_of_copies(folder, columns, write, copies=COPIES):
     write(paths[0])
     for path in paths[1:]:
         os.link(paths[0], path)
-    for path in paths:
-        run("append", table, path)
+    for path in paths:  # by `commit`, since `append` would put a portable copy in a file's place
+        add = {"path": path.name, "size": path.stat().st_size, "modificationTime": 1}
+        accept(table, {"add": add | {"partitionValues": {}, "dataChange": True}})
 
 
 def _by_duckdb(value, rows, options):
